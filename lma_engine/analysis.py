@@ -1,0 +1,251 @@
+"""The one validated description of an analysis, to and from TOML."""
+
+import dataclasses
+import math
+import numbers
+import os
+import tomllib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+
+from lma_engine.errors import InputError, listing, suggestion
+from lma_engine.model.families import LINKS
+from lma_engine.model.fields import FIELDS
+from lma_engine.model.priors import explicit_priors
+
+VERSION = 1
+CONTIGUITY_RULES = ("queen", "rook")
+METHODS = ("collapsed", "gibbs")
+
+type FilePath = str | os.PathLike[str]
+
+# Each key of the file is an attribute of the same name, but for `data.path`, which is `data`.
+_SECTIONS = {
+    "data": ("path", "x", "y", "crs", "unit", "id", "neighbours", "shapes"),
+    "mesh": ("path", "max_edge", "outer_edge", "extension", "cutoff", "min_angle", "boundary"),
+    "model": ("formula", "family", "link", "exposure", "trials", "nugget", "fields", "skew", "alpha", "order"),
+    "priors": (),
+    "sampler": ("method", "chains", "warmup", "draws", "max_draws", "seed"),
+    "cv": ("folds", "by"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeshSettings:
+    """A mesh file, or how to generate a mesh. Lengths are in the analysis's `unit`."""
+
+    path: FilePath | None = None
+    max_edge: float | None = None
+    outer_edge: float | None = None
+    extension: float | None = None
+    cutoff: float | None = None
+    min_angle: float | None = None
+    boundary: FilePath | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("path", "boundary"):
+            _check_type(f"mesh.{name}", getattr(self, name), (str, os.PathLike), "a file's path")
+        for name in ("max_edge", "outer_edge"):
+            _check_number(f"mesh.{name}", getattr(self, name), "a positive length", lambda value: value > 0)
+        for name in ("extension", "cutoff"):
+            _check_number(f"mesh.{name}", getattr(self, name), "a length of 0 or more", lambda value: value >= 0)
+        _check_number("mesh.min_angle", self.min_angle, "between 0 and 30 degrees", lambda value: 0 <= value <= 30)
+        if self.path is not None and (others := [name for name in self.given() if name != "path"]):
+            raise InputError(f"[mesh] has a path, so {listing(others)} would have no effect. Keep one or the other.")
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Analysis:
+    """Data, a model, priors and sampler settings. The arguments are the keys of the analysis file.
+
+    `data` and `shapes` take a path, a DataFrame or a GeoDataFrame. `mesh` takes a mesh file's path, or a
+    dict of the keys of [mesh]. What is left as None is inferred from the data.
+    """
+
+    data: Any
+    formula: str
+    x: str | None = None
+    y: str | None = None
+    crs: str | None = None
+    unit: float | None = None
+    id: str | None = None
+    neighbours: FilePath | None = None
+    shapes: Any = None
+    mesh: Any = None
+    family: str | None = None
+    link: str | None = None
+    exposure: str | None = None
+    trials: str | None = None
+    nugget: bool = False
+    fields: Sequence[str] = ("grf", "lma")
+    skew: bool = False
+    alpha: int | None = None
+    order: int | None = None
+    priors: Mapping[str, str] = field(default_factory=dict)
+    method: str = "collapsed"
+    chains: int = 4
+    warmup: int = 500
+    draws: int | None = None
+    max_draws: int = 20_000
+    seed: int = 1
+    folds: int | str | None = None
+    by: str | None = None
+
+    def __post_init__(self) -> None:
+        self._check_types()
+        normalised = {
+            "mesh": _mesh_settings(self.mesh),
+            "fields": _field_names(self.fields),
+            "priors": dict(self.priors),
+            "family": _choice("model.family", self.family, LINKS),
+            "link": _choice("model.link", self.link, {link: 0 for links in LINKS.values() for link in links}),
+            "method": _choice("sampler.method", self.method, METHODS),
+        }
+        if isinstance(self.neighbours, str) and self.neighbours.strip().lower() in CONTIGUITY_RULES:
+            normalised["neighbours"] = self.neighbours.strip().lower()
+        vars(self).update(normalised)
+        explicit_priors(self.priors)
+
+    def _check_types(self) -> None:
+        if not (isinstance(self.data, str | os.PathLike) or hasattr(self.data, "columns")):
+            raise InputError(f"data.path must be a file's path, or a DataFrame in Python, and not {self.data!r}.")
+        if not (self.shapes is None or isinstance(self.shapes, str | os.PathLike) or hasattr(self.shapes, "geometry")):
+            raise InputError("data.shapes must be a file's path, or a GeoDataFrame in Python.")
+        _check_type("model.formula", self.formula or 0, str, 'text such as "y ~ x1 + x2"')
+        for key in ("data.x", "data.y", "data.id", "model.exposure", "model.trials", "cv.by"):
+            _check_type(key, getattr(self, key.partition(".")[2]), str, "a column's name, in quotes")
+        _check_type("data.crs", self.crs, str, 'text such as "EPSG:4326" or "none"')
+        _check_type("data.neighbours", self.neighbours, (str, os.PathLike), '"queen", "rook" or a file\'s path')
+        _check_type("[priors]", self.priors, Mapping, 'a table such as {"sd": "pc(1, 0.05)"}')
+        _check_type("model.nugget", self.nugget, bool, "true or false")
+        _check_type("model.skew", self.skew, bool, "true or false")
+        _check_number("data.unit", self.unit, "a positive number", lambda value: value > 0)
+        _check_whole("model.alpha", self.alpha, 1, 4)
+        _check_whole("model.order", self.order, 0, 3)
+        _check_whole("sampler.chains", self.chains, 1, 64)
+        _check_whole("sampler.warmup", self.warmup, 0, 10**7)
+        _check_whole("sampler.draws", self.draws, 1, 10**7)
+        _check_whole("sampler.max_draws", self.max_draws, 1, 10**7)
+        _check_whole("sampler.seed", self.seed, 0, 2**63 - 1)
+        if not isinstance(self.folds, str):
+            _check_whole("cv.folds", self.folds, 2, 10**7)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with these arguments changed."""
+        return dataclasses.replace(self, **changes)
+
+    @classmethod
+    def from_toml(cls, path: FilePath) -> Self:
+        """Read an analysis file. Its paths are relative to its own folder."""
+        path = Path(path)
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot read the analysis file {path}: {error.strerror}.") from None
+        try:
+            encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+            document = tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
+            return cls(**_arguments(document, path.absolute().parent))
+        except UnicodeDecodeError:
+            raise InputError(f"{path.name} is not UTF-8 text. Save the analysis file as UTF-8.") from None
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path.name} is not a valid analysis (TOML) file: {error}.") from None
+        except InputError as error:
+            raise InputError(f"{path.name}: {error}") from None
+
+    def to_toml(self) -> str:
+        """Return the analysis file's text. Its data must be given by paths."""
+        if not all(isinstance(table, str | os.PathLike | None) for table in (self.data, self.shapes)):
+            raise InputError("An analysis file names its data by path. Save the table, and pass its path as `data`.")
+        document: dict[str, Any] = {"version": VERSION}
+        for section, keys in _SECTIONS.items():
+            values = {"mesh": self.mesh.given(), "priors": self.priors}.get(section)
+            if values is None:
+                values = {key: getattr(self, "data" if key == "path" else key) for key in keys}
+            if written := {key: _plain(value) for key, value in values.items() if value is not None}:
+                document[section] = written
+        return tomli_w.dumps(document)
+
+
+def _arguments(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    version = document.pop("version", VERSION)
+    if version != VERSION:
+        raise InputError(f"Its version is {version!r}, and this release reads version {VERSION}. Update LMA Explorer.")
+    for section, values in document.items():
+        if section not in _SECTIONS or not isinstance(values, dict):
+            raise InputError(f"'{section}' is not a section. {_home_of(section) or suggestion(section, _SECTIONS)}")
+        if section != "priors":
+            _check_keys(section, values)
+    for section, key in (("data", "path"), ("model", "formula")):
+        if key not in document.get(section, {}):
+            raise InputError(f"[{section}] needs a {key}.")
+    for section, keys in (("data", ("path", "shapes", "neighbours")), ("mesh", ("path", "boundary"))):
+        for key, value in document.get(section, {}).items():
+            is_rule = key == "neighbours" and str(value).strip().lower() in CONTIGUITY_RULES
+            if key in keys and isinstance(value, str) and not is_rule:
+                document[section][key] = folder / value.replace("\\", "/")
+    arguments = {"mesh": document.pop("mesh", None), "priors": document.pop("priors", {})}
+    return arguments | {"data" if k == "path" else k: v for values in document.values() for k, v in values.items()}
+
+
+def _check_keys(section: str, keys: Collection[str]) -> None:
+    for key in keys:
+        if key not in _SECTIONS[section]:
+            raise InputError(f"[{section}] has no key '{key}'. {_home_of(key) or suggestion(key, _SECTIONS[section])}")
+
+
+def _home_of(key: str) -> str:
+    return next((f"It belongs under [{section}]." for section, keys in _SECTIONS.items() if key in keys), "")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return Path(value).as_posix()
+    return value.item() if hasattr(value, "item") else value
+
+
+def _mesh_settings(mesh: Any) -> MeshSettings:
+    if isinstance(mesh, MeshSettings):
+        return mesh
+    if isinstance(mesh, Mapping):
+        _check_keys("mesh", mesh)
+        return MeshSettings(**mesh)
+    return MeshSettings(path=mesh)
+
+
+def _field_names(fields: Any) -> tuple[str, ...]:
+    names = fields.split(",") if isinstance(fields, str) else fields
+    if not isinstance(names, Sequence) or not names:
+        raise InputError('model.fields must list at least one field, as in ["grf", "lma"].')
+    return tuple(dict.fromkeys(str(_choice("model.fields", name or "", FIELDS)) for name in names))
+
+
+def _choice(key: str, value: Any, choices: Collection[str]) -> str | None:
+    if value is None:
+        return None
+    if (word := str(value).strip().lower()) not in choices:
+        raise InputError(f"{key} cannot be {value!r}. {suggestion(value, choices)}")
+    return word
+
+
+def _check_type(key: str, value: Any, kind: Any, expected: str) -> None:
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"{key} must be {expected}, and not {value!r}.")
+
+
+def _check_number(key: str, value: Any, expected: str, allowed: Any) -> None:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    if value is not None and not (is_number and allowed(value)):
+        raise InputError(f"{key} must be {expected}, and not {value!r}.")
+
+
+def _check_whole(key: str, value: Any, least: int, most: int) -> None:
+    expected = f"a whole number from {least} to {most:,}"
+    _check_number(key, value, expected, lambda number: isinstance(number, numbers.Integral) and least <= number <= most)

@@ -1,0 +1,43 @@
+"""The errors that a user can meet, and the wording that their messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something is wrong with the data or the analysis. The message names the cause and the remedy."""
+
+
+class SamplingError(RuntimeError):
+    """A run could not go on, although its input was accepted."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit's draws cannot be trusted yet."""
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """Return "a, b and c", cut short with a count after `most` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def rows_named(positions: Iterable[int]) -> str:
+    """Name rows as people count them: from 1, below the header."""
+    numbers = [int(position) + 1 for position in positions]
+    return f"row{'' if len(numbers) == 1 else 's'} {listing(numbers)}"
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest choice, or else lists them."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    return f"The choices are {listing(by_folded.values(), most=20)}."

@@ -1,0 +1,107 @@
+"""Where the rows of a table lie, and the mesh or graph that carries the field over them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import shapely
+
+from lma_engine.analysis import Analysis
+from lma_engine.arrays import Floats
+from lma_engine.data.areas import Areas, has_polygons, read_areas
+from lma_engine.data.files import read_table
+from lma_engine.data.mesh_files import read_boundary, read_mesh
+from lma_engine.data.sites import Sites, read_sites
+from lma_engine.data.table import Table
+from lma_engine.errors import InputError, counted, rows_named
+from lma_engine.space.graph import Graph
+from lma_engine.space.mesh import Mesh
+from lma_engine.space.mesher import generate_mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Geography:
+    """Where the rows are, and the nodes that carry the field: a mesh's vertices, or areas."""
+
+    table: Table
+    places: Sites | Areas
+    space: Mesh | Graph
+    projection: sp.csr_array  # from nodes to every row of the table; empty for a row with no location
+    analysis: Analysis  # with the keys of [data] and [mesh] filled in
+    notes: list[str]
+
+    @property
+    def support(self) -> str:
+        return "points" if isinstance(self.places, Sites) else "areas"
+
+    @property
+    def nodes(self) -> int:
+        return self.projection.shape[1]
+
+    @cached_property
+    def positions(self) -> Floats:
+        """Each node's place on the plane. Areas with no shapes get a layout of their graph."""
+        if isinstance(self.space, Mesh):
+            return self.space.vertices
+        if not isinstance(self.places, Areas) or self.places.shapes is None:
+            return self.space.layout()
+        inside = shapely.point_on_surface(self.places.shapes)
+        return np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
+
+    def node_labels(self) -> dict[str, Any]:
+        """Return what names each node to the user: an area's id, or a vertex in the data's own coordinates."""
+        if isinstance(self.places, Areas):
+            return {"id": self.places.labels}
+        return dict(zip("xy", self.places.plane.to_user(self.positions).T, strict=True))
+
+
+def read_geography(analysis: Analysis, table: Table | None = None) -> Geography:
+    table = read_table(analysis.data) if table is None else table
+    notes = list(table.notes)
+    given_areas = analysis.neighbours is not None or analysis.shapes is not None
+    if given_areas or (has_polygons(table) and analysis.x is None and analysis.y is None):
+        return _areal_geography(table, analysis, notes)
+    return _point_geography(table, analysis, notes)
+
+
+def _areal_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geography:
+    areas = read_areas(table, analysis, notes)
+    if analysis.mesh.given():
+        notes.append("[mesh] has no effect on areas.")
+    rows = np.flatnonzero(areas.located)
+    projection = sp.csr_array((np.ones(len(rows)), (rows, areas.area_of_row[rows])), (len(table), areas.graph.size))
+    analysis = analysis.replace(crs=areas.plane.crs, id=areas.id, neighbours=areas.neighbours, mesh=None)
+    return Geography(table, areas, areas.graph, projection, analysis, notes)
+
+
+def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geography:
+    sites, settings = read_sites(table, analysis, notes), analysis.mesh
+    rows = np.flatnonzero(sites.located)
+    points = sites.points[rows]
+    if not np.ptp(points, axis=0).any():
+        raise InputError(f"All rows of {table.name} lie at one place, so there is no spatial structure. Check x and y.")
+    if settings.path is not None:
+        mesh = read_mesh(Path(settings.path), sites.plane, notes)
+    else:
+        boundary = None if settings.boundary is None else read_boundary(Path(settings.boundary), sites.plane, notes)
+        if boundary is not None and not shapely.intersects_xy(boundary, *points.T).any():
+            raise InputError("No site lies inside the boundary. It must be in the data's own coordinates.")
+        generated = generate_mesh(points, settings, boundary, coarse=(analysis.alpha or 2) > 2)
+        mesh, settings = generated.mesh, generated.settings
+        if generated.sites_kept < generated.sites:
+            notes.append(
+                f"The mesh has nodes at {generated.sites_kept:,} of the {generated.sites:,} sites. "
+                f"Sites within {settings.cutoff:.3g} {sites.plane.unit_name} of a node get none of their own."
+            )
+    projection, inside = mesh.locate(points)
+    if not inside.all():
+        raise InputError(
+            f"{table.name}: {counted((~inside).sum(), 'point')} lie outside the mesh, in {rows_named(rows[~inside])}. "
+            "Check their coordinates, and that the mesh or boundary is in the same ones, or make it larger."
+        )
+    scatter = sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(table), len(rows)))
+    analysis = analysis.replace(x=sites.x, y=sites.y, crs=sites.plane.crs, unit=sites.plane.unit, mesh=settings)
+    return Geography(table, sites, mesh, sp.csr_array(scatter @ projection), analysis, notes)

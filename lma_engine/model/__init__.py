@@ -1,0 +1,1 @@
+"""Families, fields, priors and simulation."""

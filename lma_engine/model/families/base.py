@@ -1,0 +1,81 @@
+"""What a family of responses provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from lma_engine.arrays import Bools, Floats
+
+
+class Family(ABC):
+    """The law of a response given its linear value η. A row's `size` is its exposure or its trials."""
+
+    name: str
+    link: str
+    size_key: str | None = None  # the analysis key that names the column of sizes
+    shape: str | None = None  # the name of its own hyperparameter
+
+    @abstractmethod
+    def faults(self, response: Floats, size: Floats) -> Iterator[tuple[Bools, str]]:
+        """Yield the rows that cannot come from this family, with the reason."""
+
+    @abstractmethod
+    def empirical(self, response: Floats, size: Floats) -> Floats:
+        """Return a finite estimate of η from each row alone."""
+
+    @abstractmethod
+    def pooled(self, response: Floats, size: Floats) -> float:
+        """Return the estimate of η under a model with only an intercept."""
+
+    @abstractmethod
+    def inverse_link(self, eta: Floats) -> Floats:
+        """Return the mean response per unit of size."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: float, shape: float) -> Floats:
+        """Draw responses. `sigma` is the sd of the nugget or of the error, and may be zero."""
+
+
+class IdentityFamily(Family):
+    """y = η + σ·error, with the error Gaussian, or Gaussian given a weight for each row."""
+
+    link = "identity"
+
+    def faults(self, response: Floats, size: Floats) -> Iterator[tuple[Bools, str]]:
+        return iter(())
+
+    def empirical(self, response: Floats, size: Floats) -> Floats:
+        return response
+
+    def pooled(self, response: Floats, size: Floats) -> float:
+        return float(response.mean())
+
+    def inverse_link(self, eta: Floats) -> Floats:
+        return eta
+
+
+class DiscreteFamily(Family):
+    """A family that the sampler reaches through a Gaussian surrogate of each row's likelihood."""
+
+    @abstractmethod
+    def log_likelihood(
+        self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
+    ) -> float:
+        """Write each row's log likelihood and its derivative in η, and return their total.
+
+        Terms that depend on neither η nor the shape are left out.
+        """
+
+    def log_normaliser(self, response: Floats, shape: float) -> float:
+        """Return the terms that depend on the shape alone, which `log_likelihood` may leave to this."""
+        return 0.0
+
+    def faults(self, response: Floats, size: Floats) -> Iterator[tuple[Bools, str]]:
+        yield response < 0, "the response is negative, and a count cannot be"
+        yield np.abs(response - np.round(response)) > 1e-8, "the response is not a whole number, as a count must be"
+        yield size < 0, f"the {self.size_key} column is negative"
+
+
+def with_nugget(rng: np.random.Generator, eta: Floats, sigma: float) -> Floats:
+    return eta + sigma * rng.standard_normal(len(eta)) if sigma else eta

@@ -1,0 +1,51 @@
+"""Counts with mean μ = exposure · exp(η) and variance μ + μ²/dispersion."""
+
+import math
+
+import numpy as np
+
+from lma_engine.arrays import Floats
+from lma_engine.compiled import compiled
+from lma_engine.model.families.poisson import Poisson
+
+
+class NegativeBinomial(Poisson):
+    name = "negative_binomial"
+    shape = "dispersion"
+
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: float, shape: float) -> Floats:
+        return super().draw(rng, eta, size * rng.gamma(shape, 1 / shape, len(eta)), sigma, shape)
+
+    def log_likelihood(
+        self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
+    ) -> float:
+        return _log_likelihood(response, size, eta, shape, by_row, gradient)
+
+    def log_normaliser(self, response: Floats, shape: float) -> float:
+        return _log_normaliser(response, shape)
+
+
+@compiled
+def _log_likelihood(
+    response: Floats, exposure: Floats, eta: Floats, dispersion: float, by_row: Floats, gradient: Floats
+) -> float:
+    total = 0.0
+    for i in range(len(eta)):
+        mean = exposure[i] * math.exp(eta[i])
+        by_row[i] = response[i] * eta[i] - (response[i] + dispersion) * math.log1p(mean / dispersion)
+        gradient[i] = (response[i] - mean) / (1 + mean / dispersion)
+        total += by_row[i]
+    return total
+
+
+@compiled
+def _log_normaliser(response: Floats, dispersion: float) -> float:
+    """Return Σ log Γ(y + φ) − log Γ(φ) − y log φ."""
+    total, at_zero, log_dispersion = 0.0, math.lgamma(dispersion), math.log(dispersion)
+    for count in response:
+        if dispersion > 1e6:
+            # The default prior reaches such φ, where log Γ cancels. Stirling's series is off by under 1/(12φ²) a count.
+            total += (count + dispersion - 0.5) * math.log1p(count / dispersion) - count
+        elif count > 0:
+            total += math.lgamma(count + dispersion) - at_zero - count * log_dispersion
+    return total

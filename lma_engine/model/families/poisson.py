@@ -1,0 +1,52 @@
+"""Counts with mean exposure · exp(η)."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lma_engine.arrays import Bools, Floats
+from lma_engine.compiled import compiled
+from lma_engine.model.families.base import DiscreteFamily, with_nugget
+
+# numpy refuses to draw counts with a mean near 2⁶³.
+LARGEST_MEAN = 1e18
+
+
+class Poisson(DiscreteFamily):
+    name = "poisson"
+    link = "log"
+    size_key = "exposure"
+
+    def faults(self, response: Floats, size: Floats) -> Iterator[tuple[Bools, str]]:
+        yield from super().faults(response, size)
+        yield (size == 0) & (response > 0), "there are cases but the exposure is zero"
+
+    def empirical(self, response: Floats, size: Floats) -> Floats:
+        # Each row is shrunk to the pooled rate by half a case.
+        return np.log((response + 0.5) / (size + 0.5 / math.exp(self.pooled(response, size))))
+
+    def pooled(self, response: Floats, size: Floats) -> float:
+        return math.log(max(response.sum(), 0.5) / size.sum())
+
+    def inverse_link(self, eta: Floats) -> Floats:
+        return np.exp(np.minimum(eta, 600))
+
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: float, shape: float) -> Floats:
+        mean = size * self.inverse_link(with_nugget(rng, eta, sigma))
+        return rng.poisson(np.minimum(mean, LARGEST_MEAN)).astype(float)
+
+    def log_likelihood(
+        self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
+    ) -> float:
+        return _log_likelihood(response, size, eta, by_row, gradient)
+
+
+@compiled
+def _log_likelihood(response: Floats, exposure: Floats, eta: Floats, by_row: Floats, gradient: Floats) -> float:
+    total = 0.0
+    for i in range(len(eta)):
+        mean = exposure[i] * math.exp(eta[i])
+        by_row[i], gradient[i] = response[i] * eta[i] - mean, response[i] - mean
+        total += by_row[i]
+    return total

@@ -1,0 +1,59 @@
+"""Draws from a model's prior."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+
+from lma_engine.arrays import Floats
+from lma_engine.errors import InputError
+from lma_engine.model.hyperparameters import KAPPA, SCALE, SKEW, TAU, VALUES, free_parameters, place, tabulate
+from lma_engine.model.model import Model
+
+INTRINSIC_SWEEPS = 200
+
+
+def draw_hyperparameters(model: Model, rng: np.random.Generator) -> Floats:
+    """Return values as `hyperparameters.place` writes them."""
+    table, values = tabulate(model), np.zeros(VALUES)
+    priors = [model.priors[name] for name in free_parameters(model)]
+    for _ in range(1000):  # σ's prior is truncated
+        quantities = [float(prior.quantile(rng.random())) for prior in priors]
+        theta = [math.log(max(q, 1e-300)) if prior.positive else q for prior, q in zip(priors, quantities, strict=True)]
+        if place(table, np.array(theta, float), values) > -math.inf:
+            return values
+    raise InputError("These priors give values too extreme to simulate from. Narrow them, or fix the parameters.")
+
+
+def draw_coefficients(model: Model, rng: np.random.Generator) -> Floats:
+    prior = model.coefficient_prior
+    return np.linalg.solve(prior.transform, rng.normal(prior.mean, prior.sd))
+
+
+def draw_field(model: Model, values: Floats, rng: np.random.Generator) -> Floats:
+    """Return w at the nodes, from t = s (γ(U − a) + √U Z)."""
+    operator, mixing = model.operator, model.field.mixing
+    noises, unknowns = operator.shape
+    if unknowns == 0:
+        return np.zeros(operator.basis.shape[0])
+    matrix, shapes = operator.at(values[KAPPA]), values[TAU] * operator.weights
+    # Z comes first, so that a GRF and an LMA from one seed share it.
+    normal = rng.standard_normal(noises)
+    u = np.exp(mixing.draw_log(rng, shapes)) if mixing else shapes
+    if noises == unknowns:
+        noise = values[SKEW] * (u - shapes) + np.sqrt(u + model.variance_floor * shapes) * normal
+        field = spsolve(sp.csc_array(matrix), noise)
+    else:
+        field = _given_variances(matrix, u, normal)
+        # An intrinsic LMA's differences are not independent. Gibbs sweeps bring the field to its law.
+        for _ in range(INTRINSIC_SWEEPS if mixing else 0):
+            u = 1 / rng.wald(math.sqrt(2) / np.maximum(np.abs(matrix @ field), 1e-12), 2.0)
+            field = _given_variances(matrix, u, rng.standard_normal(noises))
+    return values[SCALE] * math.sqrt(model.noise_factor) * (operator.basis @ field)
+
+
+def _given_variances(matrix: sp.csr_array, variances: Floats, normal: Floats) -> Floats:
+    """Return a draw of N(0, (K'V⁻¹K)⁻¹) for a tall K: the weighted least squares fit to its noise."""
+    weighted = sp.diags_array(variances**-0.5) @ matrix
+    return spsolve(sp.csc_array(weighted.T @ weighted), weighted.T @ normal)

@@ -1,0 +1,53 @@
+"""A posterior in ArviZ's layout."""
+
+from importlib.metadata import version
+
+import numpy as np
+import xarray as xr
+
+from lma_engine.data.areas import Areas
+from lma_engine.results.posterior import Posterior
+
+
+def datatree_of(posterior: Posterior) -> xr.DataTree:
+    draws, scalars, data = posterior.draws, len(posterior.hyperparameters), posterior.problem.dataset
+    chain_and_draw = {"chain": np.arange(len(draws)), "draw": np.arange(draws.shape[1])}
+    attributes = {
+        "inference_library": "lma-explorer",
+        "inference_library_version": version("lma-explorer"),
+        "converged": int(posterior.diagnostics.converged),
+        "convergence": posterior.diagnostics.verdict(),
+    }
+    variables = {name: (("chain", "draw"), draws[..., i]) for i, name in enumerate(posterior.hyperparameters)}
+    beta = (("chain", "draw", "term"), draws[..., scalars : scalars + len(data.terms)])
+    groups = {
+        "/": xr.Dataset(attrs=attributes),
+        "posterior": xr.Dataset({**variables, "beta": beta}, chain_and_draw | {"term": data.terms}, attributes),
+        "observed_data": xr.Dataset({"response": ("row", data.response[data.fitted])}, {"row": data.kept[data.fitted]}),
+    }
+    if posterior.model.field.spatial:
+        groups |= {"field": _field(posterior), "field_draws": _field_draws(posterior)}
+    if len(posterior.model.operator.sites):
+        z, beyond = posterior.spikes
+        nodes = (("site", "end"), posterior.model.operator.sites)
+        groups["spikes"] = xr.Dataset({"z": ("site", z), "p_beyond_3": ("site", beyond), "nodes": nodes})
+    return xr.DataTree.from_dict(groups)
+
+
+def _field(posterior: Posterior) -> xr.Dataset:
+    geography, operator = posterior.problem.geography, posterior.model.operator
+    mean, sd = posterior.field
+    field = xr.Dataset({"mean": ("node", mean), "sd": ("node", sd)}, {"node": np.arange(geography.nodes)})
+    if operator.root_order is not None:
+        field["root_order"] = ("position", operator.root_order)
+    if isinstance(geography.places, Areas):
+        field["edges"] = (("edge", "end"), geography.space.edges)
+    return field.assign_coords({name: ("node", values) for name, values in geography.node_labels().items()})
+
+
+def _field_draws(posterior: Posterior) -> xr.Dataset:
+    chains, nodes = posterior.chains, posterior.problem.geography.nodes
+    shared = sorted(set.intersection(*(set(chain.field_draws) for chain in chains)))
+    w = np.array([[chain.field_draws[draw] for draw in shared] for chain in chains]).reshape(len(chains), -1, nodes)
+    coordinates = {"chain": np.arange(len(chains)), "draw": np.array(shared, np.int64), "node": np.arange(nodes)}
+    return xr.Dataset({"w": (("chain", "draw", "node"), w)}, coordinates)

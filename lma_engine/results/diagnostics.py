@@ -1,0 +1,70 @@
+"""Whether chains have converged, in numbers and in words."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from lma_engine.arrays import Floats
+from lma_engine.errors import listing
+
+LARGEST_R_HAT = 1.01
+LEAST_ESS = 400
+_FEWEST_DRAWS = 8
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Rank-normalised split R-hat and effective sample sizes, for each quantity that varies."""
+
+    names: list[str]
+    r_hat: Floats
+    ess_bulk: Floats
+    ess_tail: Floats
+
+    @property
+    def least_ess(self) -> Floats:
+        return np.minimum(self.ess_bulk, self.ess_tail)
+
+    @property
+    def unsettled(self) -> list[str]:
+        """The quantities that fail, the worst first. One whose diagnostics cannot be computed fails."""
+        failing = np.flatnonzero(~((self.r_hat < LARGEST_R_HAT) & (self.least_ess > LEAST_ESS)))
+        return [self.names[i] for i in failing[np.argsort(self.least_ess[failing])]]
+
+    @property
+    def converged(self) -> bool:
+        return not self.unsettled
+
+    def verdict(self) -> str:
+        if np.isnan(self.r_hat).all():
+            return "Not converged: there are too few draws to tell. Draw more."
+        figures = f"R-hat up to {np.nanmax(self.r_hat):.3f}, at least {np.nanmin(self.least_ess):,.0f} effective draws"
+        if self.converged:
+            return f"Converged: {figures}."
+        names = list(dict.fromkeys(name.partition(" at row ")[0] for name in self.unsettled))
+        return (
+            f"Not converged: {listing(names, 3)} {'has' if len(names) == 1 else 'have'} not settled ({figures}). "
+            f"Draw more, until R-hat is below {LARGEST_R_HAT} and effective draws pass {LEAST_ESS}."
+        )
+
+
+def diagnose(draws: Floats, names: list[str]) -> Diagnostics:
+    """Diagnose draws of the shape (chain, draw, quantity)."""
+    from arviz_stats.base import array_stats
+
+    if draws.shape[1] < _FEWEST_DRAWS:
+        unknown = np.full(len(names), np.nan)
+        return Diagnostics(names, unknown, unknown, unknown)
+    by_quantity = np.ascontiguousarray(draws.transpose(2, 0, 1))
+    half = draws.shape[1] // 2
+    # R-hat needs two chains, so a lone one is compared with itself.
+    chains = by_quantity if len(draws) > 1 else by_quantity[:, 0, : 2 * half].reshape(-1, 2, half)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # a chain that never moved gives NaN, which is reported as unsettled
+        return Diagnostics(
+            names,
+            r_hat=array_stats.rhat(chains),
+            ess_bulk=array_stats.ess(by_quantity, method="bulk"),
+            ess_tail=array_stats.ess(by_quantity, method="tail", prob=(0.05, 0.95)),
+        )

@@ -1,0 +1,80 @@
+"""Fitted models, as the Python interface returns them."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from lma_engine.analysis import FilePath
+from lma_engine.errors import counted
+from lma_engine.problem import Problem
+from lma_engine.results.posterior import Posterior
+from lma_engine.results.tables import parameter_table, row_table, spike_table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Fit:
+    """One fitted model."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R-hat is below 1.01 and every effective sample size is above 400."""
+        return self._posterior.diagnostics.converged
+
+    def summary(self) -> pd.DataFrame:
+        """Return a line for each hyperparameter and coefficient. `converged` is that line's own verdict."""
+        return parameter_table(self._posterior)
+
+    def rows(self) -> pd.DataFrame:
+        """Return a line for each input row, with the posterior of its predictor Xβ + Aw."""
+        return row_table(self._posterior)
+
+    def spikes(self, most: int = 10) -> pd.DataFrame:
+        """Return the strongest spikes, with their places in the data's own coordinates or ids."""
+        return spike_table(self._posterior, most)
+
+    def to_datatree(self) -> "xr.DataTree":
+        """Return the draws in ArviZ's layout, as they are saved in FIELD.nc."""
+        from lma_engine.results.datatree import datatree_of
+
+        return datatree_of(self._posterior)
+
+    def __repr__(self) -> str:
+        posterior = self._posterior
+        size = f"{counted(len(posterior.chains), 'chain')} of {counted(posterior.draws_per_chain, 'draw')}"
+        return f"<{posterior.model.field.label} fit, {size}. {posterior.diagnostics.verdict()}>"
+
+
+class Fits(Mapping[str, Fit]):
+    """The fitted models of one analysis, by field."""
+
+    def __init__(self, problem: Problem, posteriors: dict[str, Posterior]) -> None:
+        self._problem, self._posteriors = problem, posteriors
+
+    @property
+    def notes(self) -> list[str]:
+        """All that was guessed, repaired or dropped."""
+        return list(self._problem.notes)
+
+    def save(self, folder: FilePath) -> None:
+        """Write a run folder, which must not exist yet or must be empty."""
+        from lma_engine.runs.folder import write_run
+
+        write_run(folder, self._problem, self._posteriors)
+
+    def __getitem__(self, field: str) -> Fit:
+        return Fit(self._posteriors[field])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._posteriors)
+
+    def __len__(self) -> int:
+        return len(self._posteriors)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{field}: {fit!r}" for field, fit in self.items())

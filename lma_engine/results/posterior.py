@@ -1,0 +1,114 @@
+"""The posterior of one model, as arrays."""
+
+from functools import cached_property
+
+import numpy as np
+
+from lma_engine.arrays import Floats
+from lma_engine.errors import SamplingError, counted
+from lma_engine.model.hyperparameters import reported_names
+from lma_engine.problem import Problem
+from lma_engine.results.diagnostics import Diagnostics, diagnose
+from lma_engine.results.draws import ChainDraws, pooled_moments
+from lma_engine.results.moments import field_moments, predictor_moments
+from lma_engine.sampling.tally import Moments, moment_pairs, trace_width
+
+
+class Posterior:
+    """What one model's chains say so far, as arrays. It can be taken while they run."""
+
+    def __init__(self, problem: Problem, field: str, chains: tuple[ChainDraws, ...]) -> None:
+        self.problem, self.model, self.chains = problem, problem.models[field], chains
+        self.hyperparameters = reported_names(self.model)
+        self.terms = problem.dataset.terms
+        self.draws_per_chain = min(chain.state.draws for chain in chains)
+
+    @cached_property
+    def traces(self) -> list[Floats]:
+        """Each chain's iterations, warm-up included: hyperparameters, coefficients, watched predictors."""
+        return [chain.trace(trace_width(self.model)) for chain in self.chains]
+
+    @cached_property
+    def draws(self) -> Floats:
+        """The draws that every chain has reached, as (chain, draw, quantity)."""
+        warmup = self.problem.analysis.warmup
+        return np.stack([trace[warmup : warmup + self.draws_per_chain] for trace in self.traces])
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The name of each quantity in a trace."""
+        data = self.problem.dataset
+        watched = data.kept[data.fitted][self.model.watched_rows]
+        terms = [f"beta[{term}]" if term in self.hyperparameters else term for term in self.terms]
+        return [*self.hyperparameters, *terms, *(f"the predictor at row {row + 1}" for row in watched)]
+
+    @cached_property
+    def varying(self) -> list[int]:
+        """The positions of the quantities that no `fixed` prior has made constant."""
+        priors = self.model.priors
+        constant = {prior.quantity for prior in priors.values() if prior.fixed}
+        # Each readable quantity is tied to one of the paper's parameters, given some others.
+        ties = [("range", "kappa", []), ("spikiness", "tau", ["kappa"])]
+        ties.append(("sd", self.model.field.scale, [name for name in ("kappa", "tau", "skew") if name in priors]))
+        if self.model.operator.spectrum.power == 0:
+            ties[-1] = ("sd", "xi", [])
+        for readable, parameter, given in ties:
+            if constant & {readable, parameter} and constant.issuperset(given):
+                constant |= {readable, parameter}
+        return [
+            position
+            for position, name in enumerate(self.names)
+            if name not in constant or position >= len(self.hyperparameters)
+        ]
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnose(self.draws[..., self.varying], [self.names[position] for position in self.varying])
+
+    @cached_property
+    def sums(self) -> Moments:
+        if (sums := pooled_moments(self.chains)) is None:
+            raise SamplingError(f"The {self.model.field.label} has no draws yet.")
+        return sums
+
+    @property
+    def started(self) -> bool:
+        return any(chain.state.done for chain in self.chains)
+
+    @cached_property
+    def field(self) -> tuple[Floats, Floats]:
+        return field_moments(self.sums, moment_pairs(self.model))
+
+    @cached_property
+    def predictor(self) -> tuple[Floats, Floats]:
+        return predictor_moments(
+            self.sums, moment_pairs(self.model), self.problem.projection, self.problem.dataset.design
+        )
+
+    @cached_property
+    def spikes(self) -> tuple[Floats, Floats]:
+        """The mean of each z_i, and P(|z_i| > 3)."""
+        return self.sums.spike / self.sums.count, self.sums.spike_beyond / self.sums.count
+
+    @property
+    def spike_positions(self) -> Floats:
+        return self.problem.geography.positions[self.model.operator.sites].mean(axis=1)
+
+    @property
+    def cpu_seconds(self) -> float:
+        return sum(chain.cpu_seconds for chain in self.chains)
+
+    @property
+    def failures(self) -> int:
+        return sum(chain.state.failures for chain in self.chains)
+
+    @property
+    def cautions(self) -> list[str]:
+        """What a reader must know before trusting the results."""
+        cautions = [] if self.diagnostics.converged else [self.diagnostics.verdict()]
+        if self.failures > 0.01 * sum(chain.state.done for chain in self.chains):
+            cautions.append(
+                f"{counted(self.failures, 'proposal')} could not be evaluated in floating point, and part of the "
+                "posterior may be cut off. Use a coarser mesh, a lower alpha or order, or a prior against long ranges."
+            )
+        return cautions

@@ -1,0 +1,29 @@
+"""The ranked table of spikes."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from lma_engine.arrays import Floats, Ints
+
+
+def strongest_spikes(z: Floats, sites: Ints, edges: Ints, nodes: int, most: int) -> Ints:
+    """Return the noises with the largest |z|, without those that merely flank a stronger one.
+
+    A peak narrower than the range shows as one spike in a ring of weaker ones of the other sign. A
+    neighbour of the same sign is a spike of its own, and stays.
+    """
+    touches = sp.csr_array(
+        (np.ones(sites.size), (np.repeat(np.arange(len(sites)), 2), sites.ravel())), (len(sites), nodes)
+    )
+    links = sp.csr_array((np.ones(len(edges)), tuple(edges.T)), (nodes, nodes))
+    near = sp.csr_array(touches @ (links + links.T) @ touches.T)
+    chosen: list[int] = []
+    flank = np.zeros(len(z), bool)
+    for site in np.argsort(-np.abs(z), kind="stable"):
+        if len(chosen) == most:
+            break
+        if not flank[site]:
+            chosen.append(site)
+            around = near.indices[near.indptr[site] : near.indptr[site + 1]]
+            flank[around[z[around] * z[site] < 0]] = True
+    return np.array(chosen, np.int64)

@@ -1,0 +1,1 @@
+"""Background jobs, worker processes and the run folder."""

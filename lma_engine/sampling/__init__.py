@@ -1,0 +1,1 @@
+"""Markov chains: their state, their moves and their warm-up."""

@@ -1,0 +1,1 @@
+"""The moves of the collapsed sampler. Each leaves the posterior exactly invariant."""

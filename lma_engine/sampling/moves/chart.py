@@ -1,0 +1,43 @@
+"""Coordinates in which proposals are made: the total sd of field and nugget, and their log ratio.
+
+Where the two trade off, θ's posterior is L-shaped, and this straightens it. The Jacobian is constant.
+"""
+
+import math
+
+from lma_engine.arrays import Floats
+from lma_engine.compiled import Record, compiled
+from lma_engine.model.hyperparameters import SCALE, SHAPE, SIGMA
+from lma_engine.sampling.target import Target
+
+
+class Chart(Record):
+    field: int  # positions in θ; -1 where there is no such pair
+    nugget: int
+    offset: float  # log sd − θ[field], roughly
+    slope: float  # log σ / θ[nugget]; a dispersion acts as a nugget with σ² = 1/dispersion
+
+
+def chart_of(target: Target) -> Chart:
+    model, coordinate = target.model, target.table.coordinate
+    nugget, slope = (coordinate[SHAPE], -0.5) if "dispersion" in model.priors else (coordinate[SIGMA], 1.0)
+    if min(coordinate[SCALE], nugget) < 0:
+        return Chart(field=-1, nugget=-1, offset=0.0, slope=1.0)
+    offset = math.log(model.guesses["sd"] / model.guesses[model.priors[model.field.scale].quantity])
+    return Chart(field=coordinate[SCALE], nugget=nugget, offset=offset, slope=slope)
+
+
+@compiled
+def enter_chart(chart: Chart, theta: Floats) -> None:
+    if chart.field >= 0:
+        log_sd = theta[chart.field] + chart.offset
+        theta[chart.nugget] = chart.slope * theta[chart.nugget] - log_sd
+        theta[chart.field] = log_sd + 0.5 * math.log1p(math.exp(2 * theta[chart.nugget]))
+
+
+@compiled
+def leave_chart(chart: Chart, theta: Floats) -> None:
+    if chart.field >= 0:
+        log_sd = theta[chart.field] - 0.5 * math.log1p(math.exp(2 * theta[chart.nugget]))
+        theta[chart.nugget] = (theta[chart.nugget] + log_sd) / chart.slope
+        theta[chart.field] = log_sd - chart.offset

@@ -1,0 +1,60 @@
+"""What a sampler provides to the chain that drives it."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from lma_engine.arrays import Floats
+from lma_engine.model.model import Model
+
+
+class Draw(NamedTuple):
+    """One joint draw. The arrays may be overwritten by the next step."""
+
+    values: Floats  # the hyperparameters, as `hyperparameters.place` writes them
+    x: Floats  # the field's coordinates u, and then the coefficients' b
+    spikes: Floats  # z_i = t_i / √((1 + γ²) E V_i)
+
+
+class Coordinates(NamedTuple):
+    """The way back from a sampler's x: w = basis · u and β = origin + transform · b."""
+
+    basis: sp.csr_array
+    origin: Floats
+    transform: Floats
+
+
+class Sampler(ABC):
+    """A Markov chain for one model. It can be reused for any chain, by loading that chain's arrays."""
+
+    coordinates: Coordinates
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.rng = np.random.default_rng(0)
+
+    @abstractmethod
+    def arrays(self) -> dict[str, Floats]:
+        """Return the live arrays that, with the generator, determine every later draw."""
+
+    @abstractmethod
+    def start(self, warmup: int) -> None:
+        """Choose starting values, on arrays that are as they were when the sampler was made."""
+
+    @abstractmethod
+    def resume(self, done: int, warmup: int) -> None:
+        """Rebuild all that is cached, after the arrays have been loaded."""
+
+    @abstractmethod
+    def step(self, done: int, warmup: int) -> None:
+        """Do one iteration, after `done` earlier ones. Adapt only within the warm-up."""
+
+    @abstractmethod
+    def draw(self) -> Draw: ...
+
+    @property
+    @abstractmethod
+    def failures(self) -> int:
+        """The number of proposals that were rejected because a matrix would not factorise."""

@@ -1,0 +1,156 @@
+"""Running sums over a chain's draws, so that memory does not grow with draws × nodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from lma_engine.arrays import Floats, Indices, Offsets
+from lma_engine.compiled import Record, compiled
+from lma_engine.linalg.structure import structure_of
+from lma_engine.model.hyperparameters import position_of, reported_names
+from lma_engine.model.model import Model
+from lma_engine.sampling.sampler import Coordinates
+
+SPIKE_THRESHOLD = 3.0
+
+
+def moment_pairs(model: Model) -> sp.csr_array:
+    """Return the pairs of nodes that can share a row, whose covariances give any row's predictor sd."""
+    nodes = model.projection.shape[1]
+    pairs = sp.eye_array(nodes) + (structure_of(model.operator.stiffness) if model.operator.continuous else 0)
+    return structure_of(sp.tril(pairs)).sorted_indices()
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sums over draws. β is summed about an origin near its mean, which keeps its variance from cancelling."""
+
+    count: Floats
+    origin: Floats
+    w: Floats
+    w_w: Floats  # on `moment_pairs`
+    w_beta: Floats
+    beta: Floats
+    beta_beta: Floats
+    level: Floats  # the sums of c and c², where c is the mean of Aw over the rows
+    w_level: Floats
+    spike: Floats
+    spike_beyond: Floats  # how often |z| passed the threshold
+
+
+class Rows(Record):
+    starts: Offsets
+    columns: Indices
+    values: Floats
+
+
+class Tally(Record):
+    """Turns a sampler's draw into w, β and a line of the trace, and adds it to the sums."""
+
+    basis: Rows
+    transform: Floats
+    pairs: Rows
+    level_weights: Floats
+    reported: Indices
+    watched: Rows
+    watched_design: Floats
+    w_now: Floats
+    beta_now: Floats
+    count: Floats
+    origin: Floats
+    w: Floats
+    w_w: Floats
+    w_beta: Floats
+    beta: Floats
+    beta_beta: Floats
+    level: Floats
+    w_level: Floats
+    spike: Floats
+    spike_beyond: Floats
+
+
+def new_tally(model: Model, coordinates: Coordinates) -> Tally:
+    nodes, terms, spikes = model.projection.shape[1], model.design.shape[1], len(model.operator.sites)
+    pairs = moment_pairs(model)
+    return Tally(
+        basis=_rows(coordinates.basis),
+        transform=coordinates.transform,
+        pairs=_rows(pairs),
+        level_weights=model.projection.mean(axis=0),
+        reported=np.array([position_of(name) for name in reported_names(model)], np.uint32),
+        watched=_rows(model.projection[model.watched_rows]),
+        watched_design=model.design[model.watched_rows],
+        w_now=np.zeros(nodes),
+        beta_now=np.zeros(terms),
+        count=np.zeros(1),
+        origin=coordinates.origin,
+        w=np.zeros(nodes),
+        w_w=np.zeros(pairs.nnz),
+        w_beta=np.zeros((nodes, terms)),
+        beta=np.zeros(terms),
+        beta_beta=np.zeros((terms, terms)),
+        level=np.zeros(2),
+        w_level=np.zeros(nodes),
+        spike=np.zeros(spikes),
+        spike_beyond=np.zeros(spikes),
+    )
+
+
+def trace_width(model: Model) -> int:
+    """A line of the trace holds the reported hyperparameters, β, and the predictor at the watched rows."""
+    return len(reported_names(model)) + model.design.shape[1] + len(model.watched_rows)
+
+
+def _rows(matrix: sp.csr_array) -> Rows:
+    return Rows(starts=matrix.indptr, columns=matrix.indices, values=matrix.data)
+
+
+@compiled
+def _multiply(matrix: Rows, vector: Floats, out: Floats) -> None:
+    starts, columns, values = matrix.starts, matrix.columns, matrix.values
+    for i in range(len(out)):
+        out[i] = 0.0
+        for p in range(starts[i], starts[i + 1]):
+            out[i] += values[p] * vector[columns[p]]
+
+
+@compiled
+def record(tally: Tally, values: Floats, x: Floats, spikes: Floats, line: Floats) -> None:
+    w, beta, transform, reported = tally.w_now, tally.beta_now, tally.transform, tally.reported
+    terms, scalars, watched_design = len(beta), len(reported), tally.watched_design
+    _multiply(tally.basis, x, w)
+    _multiply(tally.watched, w, line[scalars + terms :])
+    for k in range(scalars):
+        line[k] = values[reported[k]]
+    for j in range(terms):
+        beta[j] = 0.0
+        for k in range(terms):
+            beta[j] += transform[j, k] * x[len(x) - terms + k]
+        line[scalars + j] = tally.origin[j] + beta[j]
+        for i in range(len(watched_design)):
+            line[scalars + terms + i] += watched_design[i, j] * line[scalars + j]
+
+    level, level_weights = 0.0, tally.level_weights
+    for i in range(len(w)):
+        level += level_weights[i] * w[i]
+    tally.count[0] += 1
+    tally.level[0] += level
+    tally.level[1] += level * level
+    starts, columns = tally.pairs.starts, tally.pairs.columns
+    w_sum, w_w, w_beta, w_level, beta_beta = tally.w, tally.w_w, tally.w_beta, tally.w_level, tally.beta_beta
+    for i in range(len(w)):
+        w_sum[i] += w[i]
+        w_level[i] += w[i] * level
+        for p in range(starts[i], starts[i + 1]):
+            w_w[p] += w[i] * w[columns[p]]
+        for j in range(terms):
+            w_beta[i, j] += w[i] * beta[j]
+    for j in range(terms):
+        tally.beta[j] += beta[j]
+        for k in range(terms):
+            beta_beta[j, k] += beta[j] * beta[k]
+    spike, beyond = tally.spike, tally.spike_beyond
+    for i in range(len(spikes)):
+        spike[i] += spikes[i]
+        beyond[i] += abs(spikes[i]) > SPIKE_THRESHOLD

@@ -1,0 +1,1 @@
+"""Meshes, neighbour graphs, and the sparse operators that they define."""

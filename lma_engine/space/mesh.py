@@ -1,0 +1,72 @@
+"""A triangular mesh, and the location of points in it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+import shapely
+
+from lma_engine.arrays import Bools, Floats, Ints
+
+MOST_NODES = 200_000
+# A point on the mesh's edge may fall this far outside, as a share of a triangle, through rounding in a file.
+_EDGE_TOLERANCE = 1e-5
+_POINTS_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    vertices: Floats  # (nodes, 2)
+    triangles: Ints  # (triangles, 3)
+
+    @cached_property
+    def signed_areas(self) -> Floats:
+        a, b, c = self.vertices[self.triangles].transpose(1, 0, 2)
+        return _cross(b - a, c - a) / 2
+
+    @cached_property
+    def edges(self) -> Ints:
+        pairs = np.sort(self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
+        return np.column_stack(np.divmod(np.unique(pairs[:, 0] * len(self.vertices) + pairs[:, 1]), len(self.vertices)))
+
+    def smallest_angles(self) -> Floats:
+        """Return each triangle's smallest angle, in degrees."""
+        corners = self.vertices[self.triangles]
+        sides = np.sort(np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2), axis=1)
+        sines = 2 * np.abs(self.signed_areas) / (sides[:, 1] * sides[:, 2])
+        return np.degrees(np.arcsin(np.minimum(sines, 1)))
+
+    def without_unused_nodes(self) -> "Mesh":
+        used, renumbered = np.unique(self.triangles, return_inverse=True)
+        return Mesh(self.vertices[used], renumbered.reshape(-1, 3).astype(np.int64))
+
+    def locate(self, points: Floats) -> tuple[sp.csr_array, Bools]:
+        """Return the barycentric projection A, and which points lie inside. The others have empty rows."""
+        corners = self.vertices[self.triangles]
+        low, high = corners.min(axis=1), corners.max(axis=1)
+        margin = _EDGE_TOLERANCE * (high - low).max(axis=1, keepdims=True)
+        tree = shapely.STRtree(shapely.box(*(low - margin).T, *(high + margin).T))
+        home, weights = np.zeros(len(points), np.int64), np.zeros((len(points), 3))
+        for start in range(0, len(points), _POINTS_AT_ONCE):
+            point, triangle = tree.query(shapely.points(points[start : start + _POINTS_AT_ONCE]))
+            point += start
+            spokes = corners[triangle] - points[point, None]
+            shares = _cross(np.roll(spokes, -1, axis=1), np.roll(spokes, -2, axis=1))
+            shares /= 2 * self.signed_areas[triangle, None]
+            depth = shares.min(axis=1)
+            deepest_first = np.lexsort((-depth, point))
+            best = deepest_first[np.unique(point[deepest_first], return_index=True)[1]]
+            best = best[depth[best] >= -_EDGE_TOLERANCE]
+            home[point[best]] = triangle[best]
+            weights[point[best]] = np.where(shares[best] > 1e-12, shares[best], 0.0)
+        inside = weights.any(axis=1)
+        weights[inside] /= weights[inside].sum(axis=1, keepdims=True)
+        entries = (np.repeat(np.arange(len(points)), 3), self.triangles[home].ravel())
+        projection = sp.csr_array((weights.ravel(), entries), shape=(len(points), len(self.vertices)))
+        projection.eliminate_zeros()
+        return projection, inside
+
+
+def _cross(first: Floats, second: Floats) -> Floats:
+    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]

@@ -1,0 +1,163 @@
+"""The automatic mesh: a node at each site, fine over the data, with a coarser margin."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pythoncdt as cdt
+import shapely
+from scipy.spatial import KDTree
+
+from lma_engine.analysis import MeshSettings
+from lma_engine.arrays import Floats
+from lma_engine.errors import InputError
+from lma_engine.space.mesh import MOST_NODES, Mesh
+
+# With no cutoff given, sites are thinned until at most this many remain.
+SITE_BUDGET = 600
+# Coordinates are scaled to a unit diagonal and rounded, so that neither their unit nor origin changes the mesh.
+_DIGITS = 9
+_LEAST_CUTOFF = 1e-4
+_SPLITTING_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class GeneratedMesh:
+    mesh: Mesh
+    settings: MeshSettings  # with every default filled in
+    sites: int  # distinct places in the data
+    sites_kept: int  # those that became nodes
+
+
+def generate_mesh(
+    points: Floats, settings: MeshSettings, boundary: shapely.Geometry | None = None, coarse: bool = False
+) -> GeneratedMesh:
+    """Mesh the points. The result depends on their set alone, and not on their order.
+
+    `coarse` doubles the default cutoff, for smooth fields: their operators lose precision on short edges.
+    """
+    origin, diagonal = points.min(axis=0), float(np.hypot(*np.ptp(points, axis=0)))
+
+    def scaled(coordinates: Floats) -> Floats:
+        return np.round((coordinates - origin) / diagonal, _DIGITS)
+
+    def length(given: float | None, default: float) -> float:
+        return round(default if given is None else given / diagonal, _DIGITS)
+
+    sites = np.unique(scaled(points), axis=0)
+    max_edge = max(length(settings.max_edge, 1 / 16), 10.0**-_DIGITS)
+    outer_edge = max(length(settings.outer_edge, 3 * max_edge), max_edge)
+    extension = length(settings.extension, 0.25 if boundary is None else 0.0)
+    cutoff = max(length(settings.cutoff, max_edge / (2.5 if coarse else 5)), _LEAST_CUTOFF)
+    min_angle = 21.0 if settings.min_angle is None else settings.min_angle
+
+    outline = None if boundary is None else shapely.transform(boundary, scaled)
+    inner, domain = _regions(sites, outline, max_edge, extension)
+    _check_size(inner.area / max_edge**2 + domain.area / outer_edge**2 + domain.length / outer_edge)
+    kept = _thinned(sites, cutoff)
+    while settings.cutoff is None and len(kept) > SITE_BUDGET:
+        cutoff = round(cutoff * 1.1, _DIGITS)
+        kept = _thinned(sites, cutoff)
+    _check_size(len(kept))
+
+    rings = _rings(domain, outer_edge if extension > 0 else max_edge)
+    clear = shapely.distance(shapely.points(kept), domain.boundary) > min(cutoff, max_edge) / 4
+    nodes = kept[clear & shapely.contains_xy(domain, *kept.T)]
+    sites_kept = len(nodes)
+    nodes = _filled(nodes, inner.intersection(domain.buffer(-0.4 * max_edge)), max_edge)
+    nodes = _filled(nodes, domain.buffer(-0.4 * outer_edge).difference(inner), outer_edge)
+
+    budget = min(4 * (len(nodes) + sum(map(len, rings))) + 1000, MOST_NODES)
+    for _ in range(_SPLITTING_ROUNDS):
+        mesh = _triangulated(rings, nodes, min_angle, budget, min(cutoff, max_edge) / 4)
+        extra = _long_edge_midpoints(mesh, inner, domain, max_edge, outer_edge)
+        if not len(extra):
+            break
+        interior = shapely.distance(shapely.points(mesh.vertices), domain.boundary) > 10.0**-_DIGITS
+        nodes = np.vstack([mesh.vertices[interior], extra])
+    _check_size(len(mesh.vertices))
+    lengths = {"max_edge": max_edge, "outer_edge": outer_edge, "extension": extension, "cutoff": cutoff}
+    resolved = replace(settings, min_angle=min_angle, **{name: value * diagonal for name, value in lengths.items()})  # type: ignore[arg-type]
+    return GeneratedMesh(Mesh(mesh.vertices * diagonal + origin, mesh.triangles), resolved, len(sites), sites_kept)
+
+
+def _check_size(nodes: float) -> None:
+    if nodes > MOST_NODES:
+        raise InputError(
+            f"These mesh settings need over {MOST_NODES:,} nodes, which is the limit. "
+            "Raise max_edge or cutoff, or lower extension. All three are in the analysis's `unit`."
+        )
+
+
+def _regions(
+    sites: Floats, outline: shapely.Geometry | None, max_edge: float, extension: float
+) -> tuple[shapely.Geometry, shapely.Geometry]:
+    """Return the finely meshed region, and the whole domain."""
+    if outline is None:
+        hull = shapely.multipoints(sites).convex_hull
+        rim = min(max_edge, 0.1) / 2
+        reach = max(extension, rim)
+        return hull.buffer(rim), hull.buffer(reach).simplify(reach / 12)
+    if extension == 0:
+        return outline, outline
+    filled = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(outline))))
+    return outline, filled.buffer(extension).simplify(extension / 12).difference(filled.difference(outline))
+
+
+def _thinned(sites: Floats, cutoff: float) -> Floats:
+    """Keep sites, in order, that lie further than the cutoff from all those kept before."""
+    # One site per small cell goes first, so that a million rows cost no more than the cells do.
+    cells = np.floor(sites / (cutoff / 2)).astype(np.int64)
+    candidates = sites[np.sort(np.unique(cells[:, 0] * 2**31 + cells[:, 1], return_index=True)[1])]
+    tree, dropped = KDTree(candidates), np.zeros(len(candidates), bool)
+    for i, site in enumerate(candidates):
+        if not dropped[i]:
+            dropped[tree.query_ball_point(site, cutoff)] = True
+            dropped[i] = False
+    return candidates[~dropped]
+
+
+def _rings(domain: shapely.Geometry, longest: float) -> list[Floats]:
+    rings = shapely.get_rings(shapely.get_parts(shapely.segmentize(domain, longest)))
+    return [shapely.get_coordinates(ring)[:-1] for ring in rings]
+
+
+def _filled(nodes: Floats, region: shapely.Geometry, longest: float) -> Floats:
+    """Add a triangular lattice over the region, wherever no node is near."""
+    if region.is_empty:
+        return nodes
+    spacing = 0.75 * longest
+    left, bottom, right, top = region.bounds
+    x, y = np.meshgrid(np.arange(left, right, spacing), np.arange(bottom, top, spacing * math.sqrt(3) / 2))
+    x[1::2] += spacing / 2
+    lattice = np.column_stack([x.ravel(), y.ravel()])[shapely.contains_xy(region, x.ravel(), y.ravel())]
+    if len(nodes) and len(lattice):
+        lattice = lattice[KDTree(nodes).query(lattice)[0] > 0.65 * spacing]
+    return np.vstack([nodes, lattice])
+
+
+def _triangulated(rings: list[Floats], nodes: Floats, min_angle: float, budget: int, shortest: float) -> Mesh:
+    """Return the constrained Delaunay triangulation, refined by angle within a budget of new nodes."""
+    vertices, index = np.unique(np.vstack([*rings, nodes]), axis=0, return_inverse=True)
+    loops = np.split(index.ravel(), np.cumsum([len(ring) for ring in rings]))[:-1]
+    edges = np.vstack([np.column_stack([loop, np.roll(loop, -1)]) for loop in loops])
+    work = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.TRY_RESOLVE, 1e-12)
+    work.insert_vertices(np.ascontiguousarray(vertices))
+    work.insert_edges(np.ascontiguousarray(edges[edges[:, 0] != edges[:, 1]], np.uint32))
+    outside = work.collect_outer_triangles_and_holes()
+    work.refine_triangles(budget, cdt.RefinementCriterion.SMALLEST_ANGLE, math.radians(min_angle), outside, shortest)
+    work.finalize_triangulation(outside)
+    corners = work.vertices_array()
+    triangles = work.triangles_array()["vertices"].astype(np.int64)
+    return Mesh(np.column_stack([corners["x"], corners["y"]]), triangles).without_unused_nodes()
+
+
+def _long_edge_midpoints(
+    mesh: Mesh, inner: shapely.Geometry, domain: shapely.Geometry, max_edge: float, outer_edge: float
+) -> Floats:
+    ends = mesh.vertices[mesh.edges]
+    middles, lengths = ends.mean(axis=1), np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+    fine = shapely.intersects_xy(inner, ends[..., 0], ends[..., 1]).all(axis=1)
+    middles = middles[lengths > np.where(fine, max_edge, outer_edge) * (1 + 1e-6)]
+    middles = middles[shapely.distance(shapely.points(middles), domain.boundary) > 10.0**-_DIGITS]
+    return _thinned(middles, 0.55 * max_edge) if len(middles) else middles
