@@ -1,0 +1,3 @@
+from lma_explorer.cli import main
+
+main()

@@ -1,0 +1,59 @@
+"""Words and number formats that the app and the command line share."""
+
+import math
+
+from lma_engine.errors import counted
+from lma_engine.problem import Problem
+from lma_engine.results.diagnostics import LEAST_ESS
+from lma_engine.runs.job import Progress
+from lma_engine.space.graph import Graph
+
+FAMILY_LABELS = {
+    "gaussian": "Gaussian",
+    "student_t": "Student t",
+    "poisson": "Poisson",
+    "negative_binomial": "Negative binomial",
+    "binomial": "Binomial",
+}
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Return a number to this many significant digits, without an exponent at everyday sizes."""
+    if not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def describe_space(problem: Problem) -> str:
+    space = problem.geography.space
+    if isinstance(space, Graph):
+        return f"{counted(space.size, 'area')}, {counted(len(space.edges), 'link')}, {counted(space.components, 'component')}"
+    return f"a mesh of {len(space.vertices):,} nodes and {len(space.triangles):,} triangles"
+
+
+def describe_model(problem: Problem) -> str:
+    analysis, family = problem.analysis, problem.dataset.family
+    parts = [f"{FAMILY_LABELS[family.name]} family", f"{family.link} link"]
+    parts += [f"{key} {getattr(analysis, key)}" for key in ("exposure", "trials") if getattr(analysis, key)]
+    parts += ["a nugget"] * analysis.nugget + ["skewed"] * analysis.skew
+    parts.append(f"order {analysis.order}" if analysis.alpha is None else f"alpha {analysis.alpha}")
+    return ", ".join(parts)
+
+
+def describe_progress(progress: Progress, compiled: bool) -> str:
+    found = progress.diagnostics
+    if progress.phase == "starting":
+        return "Starting" if compiled else "Compiling the sampler, which happens once and takes about half a minute"
+    if progress.phase == "warm-up":
+        return "Warming up"
+    if progress.phase == "stopped":
+        return "Stopped"
+    if found is None:
+        return "Sampling"
+    if progress.phase == "finished":
+        return "Converged" if found.converged else "Not converged"
+    return f"Sampling on: R-hat {found.r_hat.max():.3f}, {found.least_ess.min():,.0f} of {LEAST_ESS} effective draws"
