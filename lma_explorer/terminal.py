@@ -33,7 +33,7 @@ def print_problem(problem: Problem) -> None:
     facts, analysis = problem.facts(), problem.analysis
     lines = {
         "Data": f"{problem.geography.table.name}: {counted(facts['rows'], 'row')}, of which {facts['rows_used']:,} are fitted",
-        "Space": f"{facts['support']}: {describe_space(problem)}",
+        "Space": f"{facts['support']}: {describe_space(problem.geography)}",
         "Formula": analysis.formula,
         "Model": describe_model(problem),
         "Means": ", ".join(
@@ -106,7 +106,7 @@ def _parameters(posterior: Posterior) -> Table:
         table.add_column(heading, justify="right", no_wrap=True)
     for position, (name, line) in enumerate(parameter_table(posterior).iterrows()):
         values = [number(line[column]) for column in ("mean", "sd", "q025", "median", "q975")]
-        checks = [number(min(line["ess_bulk"], line["ess_tail"]), 1), number(line["r_hat"], 4)]
+        checks = [number(min(line["ess_bulk"], line["ess_tail"]), 1), f"{line['r_hat']:.3f}"]
         table.add_row(
             str(name) + ("" if line["converged"] else " (!)"),
             *values,

@@ -3,6 +3,8 @@
 import math
 
 from lma_engine.errors import counted
+from lma_engine.geography import Geography
+from lma_engine.model.priors import Prior
 from lma_engine.problem import Problem
 from lma_engine.results.diagnostics import LEAST_ESS
 from lma_engine.runs.job import Progress
@@ -15,6 +17,19 @@ FAMILY_LABELS = {
     "negative_binomial": "Negative binomial",
     "binomial": "Binomial",
 }
+PARAMETER_LABELS = {
+    "range": "Range of correlation",
+    "sd": "Field sd",
+    "spikiness": "Spikiness",
+    "skew": "Skew (γ)",
+    "sigma": "Error or nugget sd (σ)",
+    "df": "Degrees of freedom",
+    "dispersion": "Dispersion",
+    "kappa": "Decay of correlation (κ)",
+    "xi": "Gaussian noise scale (ξ)",
+    "lambda": "Heavy-tailed noise scale (λ)",
+    "tau": "Noise shape (τ)",
+}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -25,11 +40,12 @@ def number(value: float, digits: int = 3) -> str:
         return "0"
     if not 1e-4 <= abs(value) < 1e9:
         return f"{value:.{digits - 1}e}"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    magnitude = int(f"{value:.{digits - 1}e}".partition("e")[2])
+    return f"{value:,.{max(digits - 1 - magnitude, 0)}f}"
 
 
-def describe_space(problem: Problem) -> str:
-    space = problem.geography.space
+def describe_space(geography: Geography) -> str:
+    space = geography.space
     if isinstance(space, Graph):
         return f"{counted(space.size, 'area')}, {counted(len(space.edges), 'link')}, {counted(space.components, 'component')}"
     return f"a mesh of {len(space.vertices):,} nodes and {len(space.triangles):,} triangles"
@@ -57,3 +73,10 @@ def describe_progress(progress: Progress, compiled: bool) -> str:
     if progress.phase == "finished":
         return "Converged" if found.converged else "Not converged"
     return f"Sampling on: R-hat {found.r_hat.max():.3f}, {found.least_ess.min():,.0f} of {LEAST_ESS} effective draws"
+
+
+def describe_prior(prior: Prior) -> str:
+    if prior.fixed:
+        return f"{prior.quantity} is fixed at {number(float(prior.quantile(0.5)))}."
+    low, high = (number(value, 2) for value in prior.quantile([0.05, 0.95]))
+    return f"90% sure that {prior.quantity} is between {low} and {high}."

@@ -66,7 +66,9 @@ def write_simulation(simulation: lma.Simulation, path: Path) -> None:
 def build_prevalence() -> None:
     rng = np.random.default_rng(1)
     villages, children = 90, 20
-    places = pd.DataFrame({"village": np.arange(villages) + 1, "x": rng.uniform(0, 120, villages), "y": rng.uniform(0, 90, villages)})
+    places = pd.DataFrame(
+        {"village": np.arange(villages) + 1, "x": rng.uniform(0, 120, villages), "y": rng.uniform(0, 90, villages)}
+    )
     survey = places.loc[places.index.repeat(children)].round(1).reset_index(drop=True)
     survey["age"] = rng.integers(1, 10, len(survey))
     survey["net"] = (rng.random(len(survey)) < rng.uniform(0.2, 0.8, villages).repeat(children)).astype(int)

@@ -28,10 +28,9 @@ def unused_priors(priors: Mapping[str, str], parameters: Collection[str]) -> lis
 def check_combination(analysis: "Analysis", family: Family, size: Floats) -> None:
     """Refuse a model that is not defined. The analysis has `alpha` on a mesh, and `order` on a graph."""
     mixed = listing(FIELDS[name].label for name in analysis.fields if FIELDS[name].mixing)
-    if analysis.nugget and family.link == "identity":
-        raise InputError(f"The {family.name} family always has its own error term, sigma. Remove nugget = true.")
-    if analysis.nugget and family.shape:
-        raise InputError(f"The {family.name} family's dispersion does a nugget's work. Remove nugget = true.")
+    if analysis.nugget and not family.takes_nugget:
+        own = "sigma" if family.link == "identity" else family.shape
+        raise InputError(f"The {family.name} family's own {own} does a nugget's work. Remove nugget = true.")
     if analysis.skew and not mixed:
         raise InputError('Only the LMA and the NIG field can be skewed. Add "lma" or "nig" to fields, or remove skew.')
     if analysis.alpha is None:

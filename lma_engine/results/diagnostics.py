@@ -1,5 +1,6 @@
 """Whether chains have converged, in numbers and in words."""
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -36,17 +37,18 @@ class Diagnostics:
     def converged(self) -> bool:
         return not self.unsettled
 
+    def figures(self) -> str:
+        """Return the worst R-hat and the fewest effective draws, rounded down so that a pass reads as one."""
+        return f"R-hat {math.floor(1000 * np.nanmax(self.r_hat)) / 1000:.3f}, {int(np.nanmin(self.least_ess)):,} effective draws"
+
     def verdict(self) -> str:
-        if np.isnan(self.r_hat).all():
-            return "Not converged: there are too few draws to tell. Draw more."
-        figures = f"R-hat up to {np.nanmax(self.r_hat):.3f}, at least {np.nanmin(self.least_ess):,.0f} effective draws"
+        if np.isnan(self.r_hat).all() or np.isnan(self.least_ess).all():
+            return "Not converged: there are too few draws to tell."
         if self.converged:
-            return f"Converged: {figures}."
+            return f"Converged ({self.figures()})."
         names = list(dict.fromkeys(name.partition(" at row ")[0] for name in self.unsettled))
-        return (
-            f"Not converged: {listing(names, 3)} {'has' if len(names) == 1 else 'have'} not settled ({figures}). "
-            f"Draw more, until R-hat is below {LARGEST_R_HAT} and effective draws pass {LEAST_ESS}."
-        )
+        verb = "has" if len(names) == 1 else "have"
+        return f"Not converged ({self.figures()}): {listing(names, 2)} {verb} not settled. More draws are needed."
 
 
 def diagnose(draws: Floats, names: list[str]) -> Diagnostics:

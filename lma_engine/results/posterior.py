@@ -7,6 +7,7 @@ import numpy as np
 from lma_engine.arrays import Floats
 from lma_engine.errors import SamplingError, counted
 from lma_engine.model.hyperparameters import reported_names
+from lma_engine.model.priors import KEYS
 from lma_engine.problem import Problem
 from lma_engine.results.diagnostics import Diagnostics, diagnose
 from lma_engine.results.draws import ChainDraws, pooled_moments
@@ -20,7 +21,8 @@ class Posterior:
     def __init__(self, problem: Problem, field: str, chains: tuple[ChainDraws, ...]) -> None:
         self.problem, self.model, self.chains = problem, problem.models[field], chains
         self.hyperparameters = reported_names(self.model)
-        self.terms = problem.dataset.terms
+        # A covariate may well be called "range" or "sd".
+        self.coefficients = [f"beta[{term}]" if term in KEYS else term for term in problem.dataset.terms]
         self.draws_per_chain = min(chain.state.draws for chain in chains)
 
     @cached_property
@@ -39,8 +41,7 @@ class Posterior:
         """The name of each quantity in a trace."""
         data = self.problem.dataset
         watched = data.kept[data.fitted][self.model.watched_rows]
-        terms = [f"beta[{term}]" if term in self.hyperparameters else term for term in self.terms]
-        return [*self.hyperparameters, *terms, *(f"the predictor at row {row + 1}" for row in watched)]
+        return [*self.hyperparameters, *self.coefficients, *(f"the predictor at row {row + 1}" for row in watched)]
 
     @cached_property
     def varying(self) -> list[int]:

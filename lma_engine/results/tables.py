@@ -12,7 +12,7 @@ from lma_engine.results.spikes import strongest_spikes
 
 
 def parameter_table(posterior: Posterior) -> pd.DataFrame:
-    count = len(posterior.hyperparameters) + len(posterior.terms)
+    count = len(posterior.hyperparameters) + len(posterior.coefficients)
     draws = posterior.draws[..., :count].reshape(-1, count)
     if not len(draws):
         draws = np.full((2, count), np.nan)

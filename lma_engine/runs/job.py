@@ -101,6 +101,8 @@ class Job:
         finally:
             for future in self._pending:
                 future.cancel()
+            for field, run in self._runs.items():
+                self._runs[field] = replace(run, tested=self.posterior(field))
             self._ended.set()
 
     def _submit(self, field: str, chain: int) -> None:

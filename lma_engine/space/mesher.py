@@ -34,7 +34,7 @@ def generate_mesh(
 ) -> GeneratedMesh:
     """Mesh the points. The result depends on their set alone, and not on their order.
 
-    `coarse` doubles the default cutoff, for smooth fields: their operators lose precision on short edges.
+    `coarse` raises the default cutoff, for smooth fields: their operators lose precision on short edges.
     """
     origin, diagonal = points.min(axis=0), float(np.hypot(*np.ptp(points, axis=0)))
 
@@ -48,7 +48,7 @@ def generate_mesh(
     max_edge = max(length(settings.max_edge, 1 / 16), 10.0**-_DIGITS)
     outer_edge = max(length(settings.outer_edge, 3 * max_edge), max_edge)
     extension = length(settings.extension, 0.25 if boundary is None else 0.0)
-    cutoff = max(length(settings.cutoff, max_edge / (2.5 if coarse else 5)), _LEAST_CUTOFF)
+    cutoff = max(length(settings.cutoff, max_edge / (2.5 if coarse else 10)), _LEAST_CUTOFF)
     min_angle = 21.0 if settings.min_angle is None else settings.min_angle
 
     outline = None if boundary is None else shapely.transform(boundary, scaled)

@@ -16,6 +16,10 @@ class Family(ABC):
     size_key: str | None = None  # the analysis key that names the column of sizes
     shape: str | None = None  # the name of its own hyperparameter
 
+    @property
+    def takes_nugget(self) -> bool:
+        return self.link != "identity" and self.shape is None
+
     @abstractmethod
     def faults(self, response: Floats, size: Floats) -> Iterator[tuple[Bools, str]]:
         """Yield the rows that cannot come from this family, with the reason."""

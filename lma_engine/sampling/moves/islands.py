@@ -34,6 +34,8 @@ class Islands(Move):
         entry_rows = np.repeat(np.arange(len(target.response)), np.diff(data.starts.astype(np.int64)))
         on_island = island_of[data.columns] >= 0
         self.rows, self.row_island = entry_rows[on_island], island_of[data.columns[on_island]]
+        # At κ = 0 a pair of areas has one coordinate too, which enters their rows with opposite signs.
+        self.signs = target.system.data.values[on_island]
 
     def run(self) -> None:
         target, point, rows, count = self.target, self.target.current, self.rows, len(self.noises)
@@ -42,11 +44,11 @@ class Islands(Move):
         t = point.noise_mean[self.noises] + target.rng.standard_normal(count) / np.sqrt(point.precision[self.noises])
         step = t / point.k_values[self.entries] - point.x[self.coordinates]
         by_row, gradient = np.zeros(len(rows)), np.zeros(len(rows))
-        eta = point.eta[rows] + step[self.row_island]
+        eta = point.eta[rows] + self.signs * step[self.row_island]
         self.family.log_likelihood(target.response[rows], target.size[rows], eta, point.values[SHAPE], by_row, gradient)
         gain = np.bincount(self.row_island, by_row - point.row_log_likelihood[rows], count)
         step = np.where(gain > -target.rng.standard_exponential(count), step, 0.0)
         if step.any():
             point.x[self.coordinates] += step
-            point.eta[rows] += step[self.row_island]
+            point.eta[rows] += self.signs * step[self.row_island]
             target.adopt_latent()

@@ -18,7 +18,7 @@ class MixingGivenField(Move):
 
     def __init__(self, target: Target, mixing: MixingLaw) -> None:
         super().__init__(target)
-        self.law = mixing.coefficients
+        self.law = mixing.coefficients.copy()
 
     def run(self) -> None:
         target = self.target

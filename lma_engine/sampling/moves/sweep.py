@@ -35,7 +35,7 @@ class Sweep(Move):
         self.work = CavityWork(
             system=target.system,
             random=target.random,
-            law=mixing.coefficients,
+            law=mixing.coefficients.copy(),
             vector=np.zeros(size),
             path=np.zeros(size),
             other_path=np.zeros(size),

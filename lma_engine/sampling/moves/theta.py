@@ -10,11 +10,12 @@ from lma_engine.model.fields.base import Randomness
 from lma_engine.model.hyperparameters import TAU, free_parameters, starting_region
 from lma_engine.sampling.marginal import Point
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.moves.chart import Chart, chart_of, enter_chart, leave_chart
+from lma_engine.sampling.moves.chart import Chart, chart_of, enter_chart, fit_chart, leave_chart
 from lma_engine.sampling.target import Target
 from lma_engine.sampling.warmup import Stage
 
 _DEGREES_OF_FREEDOM = 6.0
+_MOST_KEPT = 1000
 
 
 def collapsed_coordinates(target: Target) -> int:
@@ -74,7 +75,9 @@ class Independence(ThetaMove):
     def __init__(self, target: Target) -> None:
         super().__init__(target)
         size = collapsed_coordinates(target)
-        self.moments = self.remember("moments", np.zeros((size + 1, size + 1)))
+        self.kept = self.remember("kept", np.zeros((_MOST_KEPT, size)))
+        self.count = self.remember("count", np.zeros(1))
+        self.remember("offset", self.chart.offset)
         self.centre = self.remember("centre", np.zeros(size))
         self.root = self.remember("root", np.zeros((size, size)))
         self.inverse_root = self.remember("inverse_root", np.zeros((size, size)))
@@ -95,16 +98,17 @@ class Independence(ThetaMove):
             )
 
     def tune(self, stage: Stage) -> None:
-        if stage.share > 0.25:
-            extended = np.append(self.target.current.theta[: len(self.centre)], 1.0)
-            enter_chart(self.chart, extended)
-            self.moments += extended[:, None] * extended
-        count = self.moments[-1, -1]
-        if stage.ends_window and count >= 15 * len(self.centre):
-            mean = self.moments[-1, :-1] / count
-            variances, axes = np.linalg.eigh(self.moments[:-1, :-1] / count - np.outer(mean, mean))
-            if variances.min() > 1e-12:
-                self.centre[:] = mean
+        # Draws are kept from the last three quarters, evenly thinned if there are too many.
+        stride = stage.total // _MOST_KEPT + 1
+        if stage.share > 0.25 and stage.done % stride == 0:
+            self.kept[int(self.count[0])] = self.target.current.theta[: len(self.centre)]
+            self.count += 1
+        if stage.ends_window and self.count >= 15 * len(self.centre):
+            points = fit_chart(self.chart, self.kept[: int(self.count[0])])
+            variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(points.T)))
+            self.root[:] = 0
+            if variances.min() > 1e-14:
+                self.centre[:] = points.mean(axis=0)
                 self.root[:] = axes * np.sqrt(variances) @ axes.T
                 self.inverse_root[:] = axes / np.sqrt(variances) @ axes.T
 

@@ -1,0 +1,149 @@
+"""One visitor's work: the analysis being edited, what the engine makes of it, and the latest run.
+
+It holds no widgets, and belongs to the server. Views read it on a timer, so a reloaded page finds it as it was.
+"""
+
+import logging
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from lma_engine.analysis import Analysis
+from lma_engine.data.files import read_table
+from lma_engine.data.table import Table
+from lma_engine.errors import InputError
+from lma_engine.geography import Geography, read_geography
+from lma_engine.problem import Problem, prepare
+from lma_engine.runs.job import Job
+from lma_engine.runs.tasks import Executor
+from lma_explorer.examples import EXAMPLES
+from lma_explorer.uploads import draft_from_upload
+
+_GEOGRAPHY_KEYS = ("data", "x", "y", "crs", "unit", "id", "neighbours", "shapes", "mesh", "alpha")
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """The arguments of an `Analysis`, which need not be valid yet, and as much as could be made of them."""
+
+    arguments: dict[str, Any]
+    table: Table
+    example: str | None = None
+    geography: Geography | None = None
+    problem: Problem | None = None
+    error: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    job: Job
+    arguments: dict[str, Any]
+
+
+class State:
+    """Changes are made one at a time in a background thread, so that a slow file never blocks the page."""
+
+    def __init__(self, executor: Executor, analysis_file: Path | None = None) -> None:
+        self._executor, self._queue = executor, ThreadPoolExecutor(1)
+        self._uploads = tempfile.TemporaryDirectory(prefix="lma-explorer-")
+        self._latest: Future[None] | None = None
+        self.open_pages = 0
+        self.run: Run | None = None
+        self.refusal = ""  # why the last upload was turned away
+        self.draft = _opened(analysis_file) if analysis_file else _example(next(iter(EXAMPLES)))
+
+    @property
+    def busy(self) -> bool:
+        return self._latest is not None and not self._latest.done()
+
+    @property
+    def running(self) -> bool:
+        return self.run is not None and self.run.job.running
+
+    @property
+    def outdated(self) -> bool:
+        return self.run is not None and _given(self.run.arguments) != _given(self.draft.arguments)
+
+    def open_example(self, name: str) -> Future[None]:
+        return self._change(lambda: _example(name))
+
+    def upload(self, files: dict[str, bytes]) -> Future[None]:
+        def read() -> Draft:
+            arguments = draft_from_upload(files, Path(tempfile.mkdtemp(dir=self._uploads.name)), self.draft.arguments)
+            if arguments["data"] != self.draft.arguments["data"]:
+                return _prepared(Draft(arguments, read_table(arguments["data"])))
+            # A mesh or neighbour file that does not suit is turned away, and the analysis stays as it was.
+            draft = self._edited(arguments)
+            if draft.geography is None and self.draft.geography is not None and draft.arguments.get("id"):
+                raise InputError(draft.error)
+            return draft
+
+        return self._change(read)
+
+    def edit(self, **changes: Any) -> Future[None]:
+        return self._change(lambda: self._edited(self.draft.arguments | changes))
+
+    def fit(self) -> Future[None]:
+        """Start a run, once every earlier change has been made."""
+
+        def start() -> Draft:
+            if self.draft.problem and not self.running:
+                self.run = Run(Job(self.draft.problem, self._executor), self.draft.arguments)
+            return self.draft
+
+        return self._change(start)
+
+    def stop(self) -> None:
+        if self.run:
+            self.run.job.stop()
+
+    def close(self) -> None:
+        self.stop()
+        self._queue.shutdown(cancel_futures=True)
+        self._uploads.cleanup()
+
+    def _edited(self, arguments: dict[str, Any]) -> Draft:
+        old = self.draft
+        same_place = all(arguments.get(key) == old.arguments.get(key) for key in _GEOGRAPHY_KEYS)
+        return _prepared(Draft(arguments, old.table, old.example, old.geography if same_place else None))
+
+    def _change(self, make: Callable[[], Draft]) -> Future[None]:
+        def apply() -> None:
+            try:
+                self.draft, self.refusal = make(), ""
+            except InputError as error:
+                self.refusal = str(error)
+            except Exception as error:  # a fault of ours must not cost the visitor their work
+                logging.getLogger(__name__).exception("A change failed")
+                self.refusal = f"That change failed unexpectedly, and was not made: {error!r}"
+
+        self._latest = self._queue.submit(apply)
+        return self._latest
+
+
+def _given(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in arguments.items() if value not in (None, {})}
+
+
+def _example(name: str) -> Draft:
+    return replace(_opened(EXAMPLES[name].analysis_file), example=name)
+
+
+def _opened(analysis_file: Path) -> Draft:
+    analysis = Analysis.from_toml(analysis_file)
+    arguments = vars(analysis) | {"mesh": analysis.mesh.given()}
+    return _prepared(Draft(arguments, read_table(analysis.data)))
+
+
+def _prepared(draft: Draft) -> Draft:
+    try:
+        if draft.geography is None:
+            # The map does not wait for a valid model.
+            place = Analysis(formula="y ~ 1", **{key: draft.arguments.get(key) for key in _GEOGRAPHY_KEYS})
+            draft = replace(draft, geography=read_geography(place, draft.table))
+        return replace(draft, problem=prepare(Analysis(**draft.arguments), draft.geography))
+    except InputError as error:
+        return replace(draft, error=str(error))

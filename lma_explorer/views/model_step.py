@@ -1,0 +1,98 @@
+"""Step 3: the formula, the family and the fields."""
+
+import panel_material_ui as pmui
+
+from lma_engine.model.families import LINKS, family_named
+from lma_engine.model.fields import FIELDS
+from lma_explorer.formula_text import Picks, picks_of, quoted
+from lma_explorer.state import Draft, State
+from lma_explorer.views.base import CONTROL, SELECT, SWITCH, Step, choose, column, column_options
+from lma_explorer.views.data_step import is_areal
+from lma_explorer.wording import FAMILY_LABELS
+
+_FAMILY_HELP = {
+    "gaussian": "Measurements, with normal errors.",
+    "student_t": "Measurements, of which a few may be bad.",
+    "poisson": "Counts.",
+    "negative_binomial": "Counts that vary more than Poisson ones.",
+    "binomial": "Yes or no, or successes out of trials.",
+}
+_ALPHAS = {
+    "Very rough (α = 1, GRF only)": 1,
+    "Usual (α = 2)": 2,
+    "Smooth (α = 3, GRF only)": 3,
+    "Very smooth (α = 4)": 4,
+}
+_ORDERS = {"Rough (order 0, CAR)": 0, "Usual (order 1, SAR)": 1, "Smooth (order 2)": 2, "Very smooth (order 3)": 3}
+
+
+class ModelStep(Step):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.response = pmui.Select(label="Response", **SELECT)
+        self.logged = pmui.Switch(label="Model its logarithm", **SWITCH)
+        self.covariates = pmui.MultiChoice(label="Covariates", **SELECT)
+        for picker in (self.response, self.logged, self.covariates):
+            self.on_change(picker, lambda _: self._pick())
+        self.formula = pmui.TextInput(
+            label="Formula", helper_text="Or type it, as in y ~ log(x) + C(group).", **CONTROL
+        )
+        self.on_change(self.formula, lambda text: state.edit(formula=text))
+
+        self.family = self.on_change(pmui.Select(label="Family", **SELECT), self._change_family)
+        self.link = self.bound(pmui.Select(label="Link", **SELECT), "link")
+        self.sizes = {
+            key: self.bound(pmui.Select(label=label, helper_text=hint, **SELECT), key)
+            for key, label, hint in (
+                ("exposure", "Exposure", "Population, effort or expected count."),
+                ("trials", "Trials", "The number tested in each row."),
+            )
+        }
+        self.nugget = self.bound(pmui.Switch(label="Extra noise in each row (nugget)", **SWITCH), "nugget")
+
+        options = {field.label: name for name, field in FIELDS.items()}
+        hint = "GRF is Gaussian. LMA and NIG have heavy tails."
+        self.fields = pmui.MultiChoice(label="Fields to compare", options=options, helper_text=hint, **SELECT)
+        self.on_change(self.fields, lambda names: state.edit(fields=tuple(name for name in FIELDS if name in names)))
+        self.skew = self.bound(pmui.Switch(label="Let spikes favour one direction (skew)", **SWITCH), "skew")
+        self.alpha = self.bound(pmui.Select(label="Smoothness", **SELECT), "alpha")
+        self.order = self.bound(pmui.Select(label="Smoothness", **SELECT), "order")
+        self.layout = column(
+            *(self.response, self.logged, self.covariates, self.formula, self.family, self.link),
+            *(*self.sizes.values(), self.nugget, self.fields, self.skew, self.alpha, self.order),
+        )
+
+    def show(self, draft: Draft) -> None:
+        self.formula.value = draft.arguments["formula"]
+        picks, columns = picks_of(self.formula.value), {name: quoted(name) for name in draft.table.columns}
+        choose(self.response, columns, picks.response)
+        self.logged.value = picks.logged
+        others = {name: term for name, term in columns.items() if term != picks.response}
+        typed = {term: term for term in picks.terms if term not in others.values()}
+        self.covariates.param.update(options=others | typed, value=list(picks.terms))
+
+        family = family_named(self.setting("family") or "gaussian")
+        choose(self.family, {label: name for name, label in FAMILY_LABELS.items()}, family.name)
+        self.family.helper_text = _FAMILY_HELP[family.name]
+        choose(self.link, LINKS[family.name], self.setting("link") or family.link)
+        self.link.visible = len(LINKS[family.name]) > 1
+        for key, widget in self.sizes.items():
+            choose(widget, column_options(draft, "None"), self.setting(key) or "")
+            widget.visible = key == family.size_key or bool(widget.value)
+        self.nugget.value = bool(self.setting("nugget"))
+        self.nugget.visible = family.takes_nugget or self.nugget.value
+
+        self.fields.value, self.skew.value = list(self.setting("fields")), bool(self.setting("skew"))
+        choose(self.alpha, _ALPHAS, self.setting("alpha") or 2)
+        choose(self.order, _ORDERS, 1 if self.setting("order") is None else self.setting("order"))
+        self.order.visible, self.alpha.visible = is_areal(draft), not is_areal(draft)
+
+    def _pick(self) -> None:
+        terms = tuple(term for term in self.covariates.value if term != self.response.value)
+        self.state.edit(formula=Picks(self.response.value, self.logged.value, terms).formula())
+
+    def _change_family(self, name: str) -> None:
+        """Change the family, and clear the options that it does not have."""
+        family = family_named(name)
+        cleared = dict.fromkeys(key for key in self.sizes if key != family.size_key)
+        self.state.edit(family=name, link=None, nugget=self.nugget.value and family.takes_nugget, **cleared)

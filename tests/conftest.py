@@ -1,0 +1,35 @@
+import pytest
+from hypothesis import settings
+
+from lma_engine.runs.pool import WorkerPool
+from lma_engine.sampling.kernels import load_kernels
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    """Compile once, under the lock, before any test's clock starts."""
+    load_kernels()
+
+
+@pytest.fixture(scope="session")
+def pool():
+    with WorkerPool(2) as workers:
+        yield workers
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Print the figures that statistical tests have recorded with `record_property`."""
+    reports = [report for kind in ("passed", "failed") for report in terminalreporter.stats.get(kind, [])]
+    recorded = [pair for report in reports for pair in report.user_properties]
+    for text in sorted(value for name, value in recorded if name == "figure"):
+        terminalreporter.write_line(text)
+    if grids := [value for name, value in recorded if name == "z_scores"]:
+        scores = [abs(z) for grid in grids for z in grid]
+        terminalreporter.write_line(
+            f"joint-distribution tests: {len(grids)} models, {len(scores):,} z-scores, "
+            f"root mean square {(sum(z * z for z in scores) / len(scores)) ** 0.5:.3f}, "
+            f"{sum(z > 1.96 for z in scores) / len(scores):.1%} beyond 1.96, largest {max(scores):.2f}"
+        )
