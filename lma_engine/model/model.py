@@ -36,9 +36,7 @@ class Model:
     @property
     def variance_floor(self) -> float:
         """Return the f in V = s²(U + f·a). On a mesh U can underflow, and P would not factorise without it."""
-        if not (self.field.mixing and self.operator.continuous):
-            return 0.0
-        return 1e-6 if self.operator.power == 2 else 1e-3
+        return 1e-6 if self.field.mixing and self.operator.continuous else 0.0
 
 
 def parameters_of(field: Field, family: Family, on_mesh: bool, nugget: bool, skew: bool) -> list[str]:

@@ -93,7 +93,7 @@ class Forward:
 
     @property
     def floor(self):
-        return {2: 1e-6, 4: 1e-3}.get(getattr(self.twin, "alpha", None), 0.0)
+        return 1e-6 if hasattr(self.twin, "alpha") else 0.0
 
     def scale(self, values):
         return values["lambda"] * math.sqrt(self.twin.noise_factor) if self.mixed else values["xi"]

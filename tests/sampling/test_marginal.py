@@ -1,0 +1,121 @@
+"""The collapsed likelihood and the draw of the field, against dense Gaussian algebra."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from lma_engine.model.hyperparameters import SCALE, SHAPE, SIGMA, SKEW, starting_region
+from lma_engine.sampling.latent import add_residual_gradient, recover_noise
+from lma_engine.sampling.moves.cavity import swap_nodes, update_node
+from lma_engine.sampling.moves.sweep import Sweep
+from lma_engine.sampling.target import Target
+from tests import dense
+from tests.small_models import ROWS, SPACES, Kind, fields_on, priors_for, small_model
+
+
+def target_at(kind, seed):
+    model, twin = small_model(kind, priors_for(kind, "paper"))
+    target = Target(model, rng := np.random.default_rng(seed))
+    point, centre = target.current, starting_region(model)[0]
+    point.theta[:] = centre + rng.normal(0, 0.4, len(centre))
+    target.place(point)
+    point.log_u[:] = np.log(target.shapes(point)) + rng.normal(0, 1, len(point.log_u))
+    target.system.data.weight[:] = 1 if kind.family == "gaussian" else np.linspace(0.3, 3, ROWS)
+    target.noise[:] = rng.normal(size=len(target.noise))
+    assert target.refresh()
+    return target, twin
+
+
+def dense_prior(target, twin):
+    """Return the mean and covariance of (w, β), and the intrinsic models' term in the scale."""
+    model, values, shapes = target.model, target.current.values, target.shapes(target.current)
+    scale, mean, extra = values[SCALE], np.zeros(len(twin.basis)), 0.0
+    variances = scale**2 * twin.weights
+    if model.field.mixing:
+        scale, u = scale * np.sqrt(twin.noise_factor), np.exp(target.current.log_u)
+        variances = scale**2 * (u + model.variance_floor * shapes)
+        if values[SKEW]:
+            mean = np.linalg.solve(twin.operator(values[0]), scale * values[SKEW] * (u - shapes))
+    if isinstance(twin, dense.IntrinsicField):
+        # Given U, the mixture's density of w does not integrate to one.
+        rows = twin.rows @ twin.basis
+        extra = (len(rows) - rows.shape[1]) * np.log(scale) - np.log(variances).sum() / 2
+        extra -= np.linalg.slogdet(rows.T @ (rows / variances[:, None]))[1] / 2
+    covariance = np.zeros((len(mean) + 2,) * 2)
+    covariance[:-2, :-2], covariance[-2:, -2:] = dense.covariance(twin, values[0], variances), 0.6**2 * np.eye(2)
+    return np.r_[mean, 0.2, 0.2], covariance, extra
+
+
+def dense_data(target):
+    model, data, sigma = target.model, target.system.data, target.current.values[SIGMA]
+    errors = sigma**2 / data.weight if data.identity else 1 / data.weight + sigma**2
+    return np.hstack([model.projection.toarray(), model.design]), data.target + data.base, errors
+
+
+KINDS = [
+    Kind(family, field, space)
+    for family in ("gaussian", "poisson+nugget")
+    for space in SPACES
+    for field in fields_on(space)[:3]
+]
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+def test_log_m_is_the_dense_marginal_likelihood_up_to_one_constant(kind):
+    gaps = []
+    for seed in range(4):
+        target, twin = target_at(kind, seed)
+        (mean, covariance, extra), (design, observed, errors) = dense_prior(target, twin), dense_data(target)
+        law = stats.multivariate_normal(design @ mean, design @ covariance @ design.T + np.diag(errors))
+        gaps.append(target.log_likelihood(target.current) - law.logpdf(observed) - extra)
+    assert np.ptp(gaps) < 1e-7
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+def test_the_field_has_the_dense_conditional_mean_and_covariance(kind):
+    target, twin = target_at(kind, 0)
+    (mean, covariance, _), (design, observed, errors) = dense_prior(target, twin), dense_data(target)
+    gain = covariance @ design.T @ np.linalg.inv(design @ covariance @ design.T + np.diag(errors))
+    basis, origin, transform = target.coordinates
+
+    def realised(noise):
+        target.noise[: len(noise)] = noise
+        target.realise(target.current)
+        return np.r_[basis @ target.current.x[:-2], origin + transform @ target.current.x[-2:]]
+
+    size = target.system.pattern.size
+    centre = realised(np.zeros(size))
+    root = np.array([realised(unit) - centre for unit in np.eye(size)])
+    np.testing.assert_allclose(centre, mean + gain @ (observed - design @ mean), atol=1e-7)
+    np.testing.assert_allclose(root.T @ root, covariance - gain @ design @ covariance, atol=1e-7)
+
+
+@pytest.mark.parametrize("family", ["poisson", "probit+nugget", "logit", "negative_binomial"])
+def test_the_gradient_of_r_and_the_way_back_to_the_noise(family):
+    target, _ = target_at(Kind(family, "lma", "alpha2"), 0)
+    point, start, gradient, recovered = target.current, target.noise.copy(), *np.zeros((2, len(target.noise)))
+    add_residual_gradient(target.system, point, 1.0, gradient)
+    recover_noise(target.system, point, point.x, point.eta, recovered)
+    np.testing.assert_allclose(recovered, start, atol=1e-9)
+    assert (point.values[SHAPE] > 0) == (family == "negative_binomial")
+
+    def residual(noise):
+        target.noise[:] = noise
+        return target.realise(point)
+
+    differences = [(residual(start + step) - residual(start - step)) / 2e-5 for step in 1e-5 * np.eye(len(start))]
+    np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "kind", [Kind("gaussian", "lma+skew", "alpha2"), Kind("poisson", "nig+skew", "alpha4")], ids=str
+)
+def test_cavity_updates_account_exactly_for_their_change_in_m(kind):
+    target, _ = target_at(kind, 0)
+    mixing, point, rng = target.model.field.mixing, target.current, target.rng
+    work, before, gains = Sweep(target, mixing).work, target.log_likelihood(point), []
+    for node in rng.integers(9, size=60):
+        gains.append(update_node(work, point, int(node), mixing.draw_log(rng, np.full(3, target.shapes(point)[node]))))
+        gains.append(swap_nodes(work, point, int(node), int(node + 1) % 9))
+    assert np.count_nonzero(gains[1::2]) > 5
+    assert before + sum(gains) == pytest.approx(target.log_likelihood(point), abs=1e-5)
