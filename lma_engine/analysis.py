@@ -248,4 +248,4 @@ def _check_number(key: str, value: Any, expected: str, allowed: Any) -> None:
 
 def _check_whole(key: str, value: Any, least: int, most: int) -> None:
     expected = f"a whole number from {least} to {most:,}"
-    _check_number(key, value, expected, lambda number: isinstance(number, numbers.Integral) and least <= number <= most)
+    _check_number(key, value, expected, lambda number: least <= number <= most and isinstance(number, numbers.Integral))

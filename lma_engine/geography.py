@@ -16,7 +16,7 @@ from lma_engine.data.files import read_table
 from lma_engine.data.mesh_files import read_boundary, read_mesh
 from lma_engine.data.sites import Sites, read_sites
 from lma_engine.data.table import Table
-from lma_engine.errors import InputError, counted, rows_named
+from lma_engine.errors import InputError, rows_named
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
 from lma_engine.space.mesher import generate_mesh
@@ -99,7 +99,7 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
     projection, inside = mesh.locate(points)
     if not inside.all():
         raise InputError(
-            f"{table.name}: {counted((~inside).sum(), 'point')} lie outside the mesh, in {rows_named(rows[~inside])}. "
+            f"{table.name}: some points lie outside the mesh, in {rows_named(rows[~inside])}. "
             "Check their coordinates, and that the mesh or boundary is in the same ones, or make it larger."
         )
     scatter = sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(table), len(rows)))

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from lma_engine.analysis import Analysis
+from lma_engine.data.areas import has_polygons
 from lma_engine.data.files import read_table
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError
@@ -77,7 +78,9 @@ class State:
                 return _prepared(Draft(arguments, read_table(arguments["data"])))
             # A mesh or neighbour file that does not suit is turned away, and the analysis stays as it was.
             draft = self._edited(arguments)
-            if draft.geography is None and self.draft.geography is not None and draft.arguments.get("id"):
+            areal = has_polygons(draft.table) or self.draft.geography is None or self.draft.geography.support == "areas"
+            awaits_id = areal and not arguments.get("id") and "neighbours" in arguments
+            if draft.geography is None and not awaits_id:
                 raise InputError(draft.error)
             return draft
 
@@ -142,7 +145,9 @@ def _prepared(draft: Draft) -> Draft:
     try:
         if draft.geography is None:
             # The map does not wait for a valid model.
-            place = Analysis(formula="y ~ 1", **{key: draft.arguments.get(key) for key in _GEOGRAPHY_KEYS})
+            place = Analysis(
+                formula="y ~ 1", **{key: value for key, value in draft.arguments.items() if key in _GEOGRAPHY_KEYS}
+            )
             draft = replace(draft, geography=read_geography(place, draft.table))
         return replace(draft, problem=prepare(Analysis(**draft.arguments), draft.geography))
     except InputError as error:

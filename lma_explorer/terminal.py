@@ -32,7 +32,7 @@ def print_notes(notes: list[str]) -> None:
 def print_problem(problem: Problem) -> None:
     facts, analysis = problem.facts(), problem.analysis
     lines = {
-        "Data": f"{problem.geography.table.name}: {counted(facts['rows'], 'row')}, of which {facts['rows_used']:,} are fitted",
+        "Data": f"{problem.geography.table.name}: {facts['rows']:,} rows, {facts['rows_used']:,} fitted",
         "Space": f"{facts['support']}: {describe_space(problem.geography)}",
         "Formula": analysis.formula,
         "Model": describe_model(problem),

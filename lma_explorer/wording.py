@@ -47,7 +47,8 @@ def number(value: float, digits: int = 3) -> str:
 def describe_space(geography: Geography) -> str:
     space = geography.space
     if isinstance(space, Graph):
-        return f"{counted(space.size, 'area')}, {counted(len(space.edges), 'link')}, {counted(space.components, 'component')}"
+        counts = {"area": space.size, "link": len(space.edges), "component": space.components}
+        return ", ".join(counted(count, noun) for noun, count in counts.items())
     return f"a mesh of {len(space.vertices):,} nodes and {len(space.triangles):,} triangles"
 
 

@@ -73,7 +73,7 @@ def draws_of(posterior, name):
 
 
 def disagreement(first, second):
-    """Return the largest gap, in Monte Carlo standard errors, between two sets of chains' shares below three quantiles."""
+    """Return the largest gap, in standard errors, between two sets of chains' shares below three quantiles."""
     gaps = []
     for level in (0.1, 0.5, 0.9):
         cut = np.quantile(np.r_[first.ravel(), second.ravel()], level)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from lma_engine.data.delimited import decode, read_grid
 from lma_engine.data.table import Table
-from lma_engine.errors import InputError, counted, listing
+from lma_engine.errors import InputError, counted, listing, rows_named
 
 MOST_ROWS = 2_000_000
 MOST_UNPACKED_BYTES = 10**9
@@ -46,7 +46,9 @@ def _read_file(path: Path) -> Table:
         raise InputError(f"{path.name} is not a kind of file that can be read. Use one of {', '.join(SUFFIXES)}.")
     if suffix in TEXT_SUFFIXES:
         notes: list[str] = []
-        return _from_grid(read_grid(decode(read_bytes(path), path.name, notes), path.name), path.name, notes)
+        return _from_grid(
+            read_grid(decode(read_bytes(path), path.name, notes), path.name), path.name, notes, strict=True
+        )
     try:
         if suffix == ".xlsx":
             return _read_workbook(path)
@@ -70,7 +72,7 @@ def _from_frame(frame: Any, name: str) -> Table:
     return table
 
 
-def _from_grid(grid: pd.DataFrame, name: str, notes: list[str]) -> Table:
+def _from_grid(grid: pd.DataFrame, name: str, notes: list[str], strict: bool) -> Table:
     """Find the table in a grid of cells: below any title, and without empty rows and columns."""
     grid = grid.fillna("")
     filled = np.column_stack([grid[column].astype(str).str.strip().to_numpy() != "" for column in grid])
@@ -82,6 +84,13 @@ def _from_grid(grid: pd.DataFrame, name: str, notes: list[str]) -> Table:
     if header:
         notes.append(f"Skipped {counted(header, 'line')} above the header of {name}.")
     body = grid.iloc[header + 1 :]
+    # In a text file, a stray separator shifts the rest of its row into a column that has no heading.
+    spilled = np.flatnonzero((body.iloc[:, -1] != "") & (grid.iloc[header, -1] == ""))
+    if strict and 0 < len(spilled) < len(body):
+        raise InputError(
+            f"{name}, {rows_named(spilled)}: there are more cells than headings. "
+            "Look for a stray separator, or give the last column a heading."
+        )
     table = Table(name, body.mask(body == "").infer_objects().reset_index(drop=True), notes=notes)
     table.frame.columns = pd.Index(_distinct_names([str(cell) for cell in grid.iloc[header]], table))
     return table
@@ -107,7 +116,7 @@ def _read_workbook(path: Path) -> Table:
         raise InputError(f"{path.name} is empty.")
     largest = max(filled, key=lambda name: filled[name].size)
     notes = [f"Read sheet '{largest}', the largest of {len(filled)} in {path.name}."] if len(filled) > 1 else []
-    return _from_grid(filled[largest], path.name, notes)
+    return _from_grid(filled[largest], path.name, notes, strict=False)
 
 
 def _read_parquet(path: Path) -> Table:

@@ -23,6 +23,7 @@ _SYNTAX = (
     ast.Expression, ast.Load, ast.keyword, ast.List, ast.Tuple, ast.UnaryOp, ast.BinOp, ast.Compare, ast.cmpop,
     ast.UAdd, ast.USub, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr,
 )  # fmt: skip
+_HIGHEST_INTERACTION = 4
 _MISSING_CODES = (-9999, -999, 9999, -99999, 99999)
 
 
@@ -39,6 +40,9 @@ class ModelFormula:
         self.text = text
         if text.count("~") != 1 or not text.partition("~")[0].strip():
             raise self._error('it needs a response, one ~, and the covariates, as in "y ~ x1 + x2" or "y ~ 1"')
+        # formulaic expands (a + b + c)**n by brute force, before anything here could count its terms.
+        if any(int(power) > _HIGHEST_INTERACTION for power in re.findall(r"\)\s*(?:\*\*|\^)\s*(\d{1,9})", text)):
+            raise self._error(f"a bracket can be raised to the power {_HIGHEST_INTERACTION} at most")
         try:
             parsed: Any = formulaic.Formula(text)
             self.left, self.right = parsed.lhs, parsed.rhs

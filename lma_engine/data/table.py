@@ -109,13 +109,12 @@ class Table:
 
     def _parsed(self, words: pd.Series, column: str) -> pd.Series:
         words = words.str.replace("−", "-")
-        has_commas = words.str.contains(",", regex=False).any()
-        if has_commas and self._decimal_mark is None and (either := words[words.str.fullmatch(_POINT_NUMBER)]).size:
-            if (either := either[either.str.contains(",", regex=False)]).size:
-                raise InputError(
-                    f"{self.name}: in column '{column}', {either.iloc[0]} could have a decimal comma or a thousands "
-                    "separator. Save the file with decimal points and no separators."
-                )
+        with_commas = words[words.str.contains(",", regex=False) & words.str.fullmatch(_POINT_NUMBER)]
+        if with_commas.size and self._decimal_mark is None:
+            raise InputError(
+                f"{self.name}: in column '{column}', {with_commas.iloc[0]} could have a decimal comma or a thousands "
+                "separator. Save the file with decimal points and no separators."
+            )
         decimal, group, pattern = (",", ".", _COMMA_NUMBER) if self._decimal_mark == "," else (".", ",", _POINT_NUMBER)
         plain = words.str.replace(f"[{group}]|{_SPACES}", "", regex=True).str.replace(decimal, ".")
         return plain.where(words.str.fullmatch(pattern) & words.str.contains(r"^[+-]?[.,]?\d")).astype(float)

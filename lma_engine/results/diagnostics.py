@@ -39,7 +39,8 @@ class Diagnostics:
 
     def figures(self) -> str:
         """Return the worst R-hat and the fewest effective draws, rounded down so that a pass reads as one."""
-        return f"R-hat {math.floor(1000 * np.nanmax(self.r_hat)) / 1000:.3f}, {int(np.nanmin(self.least_ess)):,} effective draws"
+        r_hat = math.floor(1000 * min(np.nanmax(self.r_hat), 99)) / 1000
+        return f"R-hat {r_hat:.3f}, {int(np.nanmin(self.least_ess)):,} effective draws"
 
     def verdict(self) -> str:
         if np.isnan(self.r_hat).all() or np.isnan(self.least_ess).all():

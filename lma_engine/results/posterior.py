@@ -46,21 +46,15 @@ class Posterior:
     @cached_property
     def varying(self) -> list[int]:
         """The positions of the quantities that no `fixed` prior has made constant."""
-        priors = self.model.priors
-        constant = {prior.quantity for prior in priors.values() if prior.fixed}
-        # Each readable quantity is tied to one of the paper's parameters, given some others.
-        ties = [("range", "kappa", []), ("spikiness", "tau", ["kappa"])]
-        ties.append(("sd", self.model.field.scale, [name for name in ("kappa", "tau", "skew") if name in priors]))
-        if self.model.operator.spectrum.power == 0:
-            ties[-1] = ("sd", "xi", [])
-        for readable, parameter, given in ties:
-            if constant & {readable, parameter} and constant.issuperset(given):
-                constant |= {readable, parameter}
-        return [
-            position
-            for position, name in enumerate(self.names)
-            if name not in constant or position >= len(self.hyperparameters)
-        ]
+        sampled = {prior.quantity: not prior.fixed for prior in self.model.priors.values()}
+
+        def varies(position: int, name: str) -> bool:
+            # A derived quantity can be fixed in roundabout ways: at α = 2, λ follows from sd and spikiness alone.
+            values = np.concatenate([trace[:, position] for trace in self.traces])
+            return sampled.get(name, len(values) < 2 or bool(np.ptp(values) > 1e-11 * np.abs(values).max()))
+
+        constant = [position for position, name in enumerate(self.hyperparameters) if not varies(position, name)]
+        return [position for position in range(len(self.names)) if position not in constant]
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

@@ -96,7 +96,7 @@ class Target:
     def decide(self, log_prior: float, log_ratio: float) -> float:
         """Accept or reject the placed proposal with the noise held, and return the chance of acceptance.
 
-        `log_prior` is log p(θ) there. `log_ratio` holds the rest that is not M or r: p(U), and the proposal's own terms.
+        `log_prior` is log p(θ) there. `log_ratio` holds the rest, apart from M and r: p(U) and the proposal's terms.
         """
         if not log_prior + log_ratio > -math.inf:
             return 0.0

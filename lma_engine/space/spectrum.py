@@ -28,7 +28,7 @@ def _component_spectrum(laplacian: sp.csr_array) -> tuple[Floats, Floats]:
     # Lanczos quadrature, from seeded probes with the lowest eigenvectors projected out.
     rng = np.random.default_rng(0)
     lowest, vectors = eigsh(sp.csc_array(laplacian), k=_LOWEST, sigma=-1 / size, v0=rng.standard_normal(size))
-    current, previous = rng.choice([-1.0, 1.0], (size, _PROBES)), np.zeros((size, _PROBES))
+    current, previous = np.sign(rng.standard_normal((size, _PROBES))), np.zeros((size, _PROBES))
     diagonal, lengths = np.zeros((_STEPS, _PROBES)), np.zeros((_STEPS, _PROBES))
     for step in range(_STEPS):
         current -= vectors @ (vectors.T @ current)

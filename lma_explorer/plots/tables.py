@@ -64,9 +64,8 @@ def estimates(posteriors: Sequence[Posterior], final: bool) -> str:
                 _cell(interval, name in failing) for interval, failing in zip(found, unsettled, strict=True)
             )
             forest = _forest(found, [FIELD_COLOURS[field.name] for field in fields])
-            lines.append(
-                f'<tr><td>{escape(PARAMETER_LABELS.get(name, name))}</td>{cells}<td style="width: 26%">{forest}</td></tr>'
-            )
+            label = escape(PARAMETER_LABELS.get(name, name))
+            lines.append(f'<tr><td>{label}</td>{cells}<td style="width: 26%">{forest}</td></tr>')
     return f'<table class="labelled">{"".join(lines)}</table>'
 
 
@@ -99,9 +98,7 @@ def _forest(intervals: list[Floats | None], colours: list[str]) -> str:
     shapes = [f'<line x1="{at(0)}" x2="{at(0)}" y1="0" y2="{height}" stroke="{MUTED}" stroke-dasharray="2 2"/>']
     for line, (interval, colour) in enumerate(zip(intervals, colours, strict=True)):
         if interval is not None:
-            y = 8 + 11 * line
-            shapes.append(
-                f'<line x1="{at(interval[0])}" x2="{at(interval[2])}" y1="{y}" y2="{y}" stroke="{colour}" stroke-width="2"/>'
-            )
-            shapes.append(f'<circle cx="{at(interval[1])}" cy="{y}" r="3.5" fill="{colour}"/>')
+            y, (left, middle, right) = 8 + 11 * line, map(at, interval)
+            shapes.append(f'<line x1="{left}" x2="{right}" y1="{y}" y2="{y}" stroke="{colour}" stroke-width="2"/>')
+            shapes.append(f'<circle cx="{middle}" cy="{y}" r="3.5" fill="{colour}"/>')
     return f'<svg width="100%" height="{height}" style="display: block; min-width: 140px">{"".join(shapes)}</svg>'

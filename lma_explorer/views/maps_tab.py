@@ -43,13 +43,15 @@ class MapsTab(ResultsTab):
         self.plots = {field.name: MapPlot(self.backdrop, self.frame, field.name) for field in fields}
         self.tables = {field.name: html(height=_TABLE_HEIGHT, css_classes=[f"{field.name}-spikes"]) for field in fields}
         self.boxes = []
-        for plot in self.plots.values():
+        for name, plot in self.plots.items():
             if self.backdrop.mesh:
                 plot.show_sites()
                 plot.show_outline()
             elif self.backdrop.shapes is None:
                 plot.show_wires()
-            self.boxes.append(column(pn.pane.Bokeh(plot.figure, sizing_mode="stretch_both", margin=0)))
+            self.boxes.append(
+                column(pn.pane.Bokeh(plot.figure, sizing_mode="stretch_both", margin=0), css_classes=[f"{name}-map"])
+            )
         self.maps.objects = [
             column(html(heading(field)), box, self.tables[field.name], styles={"min-width": "0", "flex": "1 1 0"})
             for field, box in zip(fields, self.boxes, strict=True)

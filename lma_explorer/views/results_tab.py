@@ -47,4 +47,5 @@ class ResultsTab(View):
 
 
 def heading(field: Field) -> str:
-    return f'<h3 style="color: {FIELD_COLOURS[field.name]}">{field.label} <span class="muted">{field.description}</span></h3>'
+    colour = FIELD_COLOURS[field.name]
+    return f'<h3 style="color: {colour}">{field.label} <span class="muted">{field.description}</span></h3>'

@@ -18,7 +18,8 @@ from lma_explorer.wording import describe_progress
 
 _INVITATION = (
     "<p><b>Does a heavy-tailed field describe your data better than a Gaussian one?</b><br>"
-    '<span class="muted">Fit both to see them side by side, and to find the spikes. The defaults are a sound start.</span></p>'
+    '<span class="muted">Fit both to see them side by side, and to find the spikes. '
+    "The defaults are a sound start.</span></p>"
 )
 
 
@@ -67,7 +68,7 @@ class Status(View):
             alerts.append(
                 (
                     "notice",
-                    f"The results are outdated: they are for {_subject(job)}, with earlier settings. Fit again to update them.",
+                    _outdated_notice(job),
                 )
             )
         self.alerts.object = "".join(_alert(*alert) for alert in alerts)
@@ -91,8 +92,9 @@ def _drawn(job: Job) -> list[str]:
     return [field for field in job.problem.models if job.posterior(field).draws_per_chain]
 
 
-def _subject(job: Job) -> str:
-    return f"{job.problem.analysis.formula} on {job.problem.geography.table.name}"
+def _outdated_notice(job: Job) -> str:
+    subject = f"{job.problem.analysis.formula} on {job.problem.geography.table.name}"
+    return f"The results are outdated: they are for {subject}, with earlier settings. Fit again to update them."
 
 
 def _alert(kind: str, text: str) -> str:

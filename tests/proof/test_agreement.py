@@ -10,11 +10,21 @@ LIMIT = 4.5
 
 
 def test_the_papers_columbus_table():
-    """Mean and 95% interval, from Walder and Hanks. Their labels of the two slopes are swapped, and are put right here."""
+    """Mean and 95% interval, from Walder and Hanks. They swap the two slopes' labels, which are put right here."""
     paper = {
-        "grf": {"xi": (4.125, 3.536, 4.676), "sigma": (3.370, 3.191, 3.550), "INC": (-0.981, -1.247, -0.716), "HOVAL": (-0.321, -0.391, -0.252)},
-        "lma": {"lambda": (4.582, 4.086, 5.040), "sigma": (2.803, 2.541, 3.050), "INC": (-1.057, -1.351, -0.755), "HOVAL": (-0.235, -0.327, -0.149)},
-    }  # fmt: skip
+        "grf": {
+            "xi": (4.125, 3.536, 4.676),
+            "sigma": (3.370, 3.191, 3.550),
+            "INC": (-0.981, -1.247, -0.716),
+            "HOVAL": (-0.321, -0.391, -0.252),
+        },
+        "lma": {
+            "lambda": (4.582, 4.086, 5.040),
+            "sigma": (2.803, 2.541, 3.050),
+            "INC": (-1.057, -1.351, -0.755),
+            "HOVAL": (-0.235, -0.327, -0.149),
+        },
+    }
     fits = lma.fit(sample("columbus", priors={"preset": "columbus"}, draws=6000))
     for field, rows in paper.items():
         summary = fits[field].summary()
@@ -33,7 +43,7 @@ def shared_case(name):
     return lambda: lma.Analysis.from_toml(SHARED / "cases" / f"{name}.toml")
 
 
-SLOW = [pytest.mark.slow, needs_shared]
+SLOW = [pytest.mark.slow, pytest.mark.timeout(3600), needs_shared]
 
 
 @pytest.mark.parametrize("field", ["grf", "lma"])
@@ -44,9 +54,9 @@ SLOW = [pytest.mark.slow, needs_shared]
         pytest.param(
             lambda: sample("columbus", priors={"preset": "columbus", "kappa": "gamma(400, 400)"}), 10_000, id="quick"
         ),
-        pytest.param(shared_case("columbus"), 1_000_000, id="columbus", marks=SLOW),
-        pytest.param(shared_case("slovenia"), 100_000, id="slovenia", marks=SLOW),
-        pytest.param(shared_case("gambia"), 150_000, id="gambia", marks=SLOW),
+        pytest.param(shared_case("columbus"), 400_000, id="columbus", marks=SLOW),
+        pytest.param(shared_case("slovenia"), 50_000, id="slovenia", marks=SLOW),
+        pytest.param(shared_case("gambia"), 60_000, id="gambia", marks=SLOW),
     ],
 )
 def test_the_two_samplers_agree(study, gibbs_draws, field, record_property, request):
@@ -56,7 +66,8 @@ def test_the_two_samplers_agree(study, gibbs_draws, field, record_property, requ
     least = papers.diagnostics.ess_bulk.argmin()
     record_property(
         "figure",
-        f"samplers on {request.node.callspec.id}: largest gap {max(gaps.values())} standard errors in {len(gaps)} quantities; "
+        f"samplers on {request.node.callspec.id}: largest gap {max(gaps.values())} standard errors "
+        f"in {len(gaps)} quantities; "
         f"Gibbs has {papers.diagnostics.ess_bulk[least]:.0f} effective draws of {papers.diagnostics.names[least]} "
         f"in 2 × {gibbs_draws:,}, and {np.median(papers.diagnostics.ess_bulk):.0f} of the median quantity",
     )

@@ -24,7 +24,7 @@ def pairs_of(kind):
 
 
 def covering_subset():
-    """Return a seeded few in which each sampler meets every field on every space, and every family with both kinds of field."""
+    """Return a seeded few: each sampler meets every field on every space, and every family under both tails."""
     remaining = [GRID[i] for i in np.random.default_rng(0).permutation(len(GRID))]
     unseen, chosen = set(itertools.chain(*map(pairs_of, GRID))), []
     while unseen:

@@ -30,7 +30,7 @@ class Binomial(DiscreteFamily):
         return self.linked((response + 0.5) / (size + 1))
 
     def pooled(self, response: Floats, size: Floats) -> float:
-        return float(self.linked(np.clip(response.sum(), 0.5, size.sum() - 0.5) / size.sum()))
+        return float(self.linked(np.clip([response.sum()], 0.5, size.sum() - 0.5) / size.sum())[0])
 
     def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: float, shape: float) -> Floats:
         return rng.binomial(np.round(size).astype(np.int64), self.inverse_link(with_nugget(rng, eta, sigma))).astype(

@@ -55,7 +55,7 @@ class CountUpdates:
 
         def beta_log_ratio(step: Floats) -> float:
             prior = step @ (state.beta_shift - state.beta_precision @ (state.beta + step / 2))
-            return prior + self._gain(eta, design @ step).sum()
+            return float(prior + self._gain(eta, design @ step).sum())
 
         change = self.beta_steps.update(rng, beta_log_ratio, rate)
         state.beta += change

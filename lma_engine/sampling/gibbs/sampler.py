@@ -120,7 +120,7 @@ class GibbsSampler(Sampler):
     def _update_sigma(self, rate: float) -> None:
         state, prior = self.state, self.model.priors["sigma"]
         errors = state.response - state.predictor() if self.model.family.link == "identity" else state.nugget
-        count, squares = len(errors), errors @ errors
+        count, squares = len(errors), float(errors @ errors)
         if prior.law.name == "invgamma" and prior.power == 2:
             shape, scale = prior.law.arguments
             sigma = math.sqrt((scale + squares / 2) / self.rng.standard_gamma(shape + count / 2))

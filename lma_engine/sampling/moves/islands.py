@@ -31,7 +31,7 @@ class Islands(Move):
         self.coordinates = field.columns[self.entries]
         island_of = np.full(target.system.pattern.size, -1)
         island_of[self.coordinates] = np.arange(len(self.noises))
-        entry_rows = np.repeat(np.arange(len(target.response)), np.diff(data.starts.astype(np.int64)))
+        entry_rows = np.repeat(np.arange(len(target.response)), np.diff(data.starts).astype(np.int64))
         on_island = island_of[data.columns] >= 0
         self.rows, self.row_island = entry_rows[on_island], island_of[data.columns[on_island]]
         # At κ = 0 a pair of areas has one coordinate too, which enters their rows with opposite signs.

@@ -1,0 +1,96 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from lma_engine.problem import prepare
+from lma_engine.runs.job import Job
+from lma_engine.runs.pool import WorkerPool
+from tests.support import sample, survey_analysis
+
+
+def finished(analysis, executor, **options):
+    job = Job(prepare(analysis), executor, **options)
+    assert job.wait(300)
+    assert job.error is None
+    return job
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def assert_same_draws(first, second):
+    for field in first.problem.models:
+        np.testing.assert_array_equal(first.posterior(field).draws, second.posterior(field).draws)
+        np.testing.assert_array_equal(first.posterior(field).predictor, second.posterior(field).predictor)
+
+
+def test_the_same_seed_gives_the_same_draws_on_one_worker_and_on_two(pool):
+    with WorkerPool(1) as lone:
+        for analysis in (
+            sample("nc_sids"),
+            survey_analysis(warmup=100, draws=150),
+            sample("columbus", method="gibbs", draws=100),
+        ):
+            assert_same_draws(finished(analysis, lone), finished(analysis, pool, segment_seconds=0.01))
+    seeds = [finished(sample("columbus", draws=20, seed=seed), pool).posterior("lma").draws for seed in (1, 2)]
+    assert not np.array_equal(*seeds)
+
+
+def test_without_draws_sampling_goes_on_until_the_diagnostics_pass(pool):
+    posterior = finished(sample("columbus", fields=["lma"]), pool).posterior("lma")
+    assert posterior.draws_per_chain > 500
+    assert posterior.diagnostics.r_hat.max() < 1.01
+    assert posterior.diagnostics.least_ess.min() > 400
+
+
+def test_at_the_cap_the_run_ends_and_says_that_it_has_not_converged(pool):
+    posterior = finished(sample("columbus", method="gibbs", max_draws=700, fields=["grf"]), pool).posterior("grf")
+    assert posterior.draws_per_chain == 700
+    assert posterior.cautions[0].startswith("Not converged")
+
+
+def test_a_stopped_job_keeps_its_draws(pool):
+    job = Job(prepare(sample("columbus", draws=10**6)), pool)
+    wait_until(lambda: job.progress("lma").phase == "sampling")
+    job.stop()
+    assert job.wait(30)
+    assert job.progress("lma").phase == "stopped"
+    assert 0 < job.posterior("lma").draws_per_chain < 10**6
+
+
+def test_a_dead_worker_is_replaced_and_the_draws_are_unchanged(pool):
+    analysis = sample("columbus", draws=2000)
+    with WorkerPool(1) as fragile:
+        job = Job(prepare(analysis), fragile, segment_seconds=0.02)
+        wait_until(lambda: job.progress("lma").done)
+        (victim,) = fragile.process_ids
+        os.kill(victim, signal.SIGKILL)
+        assert job.wait(300)
+        assert fragile.process_ids != [victim]
+    assert_same_draws(job, finished(analysis, pool))
+
+
+def test_a_worker_ends_when_its_parent_is_killed():
+    script = "from lma_engine.runs.pool import WorkerPool; pool = WorkerPool(1); print('started', flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as parent:
+        assert parent.stdout.readline() == b"started\n"
+        parent.kill()
+        # The worker shares the parent's standard error, so that pipe closes only once both have gone.
+        assert parent.communicate(timeout=60) == (b"", b"")
+
+
+def test_a_model_that_cannot_start_fails_with_a_remedy(pool):
+    job = Job(prepare(survey_analysis(alpha=4, priors={"kappa": "fixed(1e-25)", "sd": "fixed(1)"})), pool)
+    assert job.wait(300)
+    with pytest.raises(Exception, match=r"cannot be factorised.*priors"):
+        raise job.error
