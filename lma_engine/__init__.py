@@ -10,18 +10,21 @@ from lma_engine.errors import ConvergenceWarning, InputError, SamplingError
 
 if TYPE_CHECKING:
     from lma_engine.analysis import Analysis
-    from lma_engine.fitting import fit
+    from lma_engine.fitting import cross_validate, fit
+    from lma_engine.results.cross_validation import CrossValidation
     from lma_engine.results.fit import Fit, Fits
     from lma_engine.simulation import Simulation, simulate
 
 __all__ = [
     "Analysis",
     "ConvergenceWarning",
+    "CrossValidation",
     "Fit",
     "Fits",
     "InputError",
     "SamplingError",
     "Simulation",
+    "cross_validate",
     "fit",
     "simulate",
 ]
@@ -30,6 +33,8 @@ __all__ = [
 _MODULES = {
     "Analysis": "analysis",
     "fit": "fitting",
+    "cross_validate": "fitting",
+    "CrossValidation": "results.cross_validation",
     "Fit": "results.fit",
     "Fits": "results.fit",
     "Simulation": "simulation",

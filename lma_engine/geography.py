@@ -79,8 +79,7 @@ def _areal_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
 
 def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geography:
     sites, settings = read_sites(table, analysis, notes), analysis.mesh
-    rows = np.flatnonzero(sites.located)
-    points = sites.points[rows]
+    points = sites.points[sites.located]
     if not np.ptp(points, axis=0).any():
         raise InputError(f"All rows of {table.name} lie at one place, so there is no spatial structure. Check x and y.")
     if settings.path is not None:
@@ -96,12 +95,11 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
                 f"The mesh has nodes at {generated.sites_kept:,} of the {generated.sites:,} sites. "
                 f"Sites within {settings.cutoff:.3g} {sites.plane.unit_name} of a node get none of their own."
             )
-    projection, inside = mesh.locate(points)
-    if not inside.all():
+    projection, inside = mesh.locate(sites.points)
+    if (outside := np.flatnonzero(sites.located & ~inside)).size:
         raise InputError(
-            f"{table.name}: some points lie outside the mesh, in {rows_named(rows[~inside])}. "
+            f"{table.name}: some points lie outside the mesh, in {rows_named(outside)}. "
             "Check their coordinates, and that the mesh or boundary is in the same ones, or make it larger."
         )
-    scatter = sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(table), len(rows)))
     analysis = analysis.replace(x=sites.x, y=sites.y, crs=sites.plane.crs, unit=sites.plane.unit, mesh=settings)
-    return Geography(table, sites, mesh, sp.csr_array(scatter @ projection), analysis, notes)
+    return Geography(table, sites, mesh, projection, analysis, notes)

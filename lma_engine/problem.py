@@ -1,13 +1,14 @@
 """An analysis made ready: its data read, its space built, and all that it left open decided."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from lma_engine.analysis import Analysis
+from lma_engine.arrays import Bools, Floats
 from lma_engine.data.dataset import Dataset, read_dataset
 from lma_engine.data.sites import Sites
 from lma_engine.errors import InputError
@@ -15,7 +16,7 @@ from lma_engine.geography import Geography, read_geography
 from lma_engine.model.build import build_model
 from lma_engine.model.combinations import check_combination, is_intrinsic, unused_priors
 from lma_engine.model.fields import FIELDS
-from lma_engine.model.model import Model, parameters_of
+from lma_engine.model.model import HeldOut, Model, parameters_of
 from lma_engine.model.priors import with_defaults_written
 from lma_engine.space.differences import graph_operator, intrinsic_operator
 from lma_engine.space.elements import mesh_operator
@@ -24,12 +25,18 @@ from lma_engine.space.mesh import Mesh
 from lma_engine.space.operator import Operator
 
 
+class Fold(NamedTuple):
+    number: int
+    rows: Bools  # over the kept rows
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     analysis: Analysis  # with every default written out
     geography: Geography
     dataset: Dataset
     notes: list[str]
+    fold: Fold | None = None  # rows whose responses are withheld, to be scored
 
     @cached_property
     def projection(self) -> sp.csr_array:
@@ -49,12 +56,31 @@ class Problem:
         diagonal = np.hypot(*np.ptp(places.points[data.kept[fitted]], axis=0)) if isinstance(places, Sites) else 1.0
         if diagonal == 0:
             raise InputError("All rows that can be fitted lie at one place, so there is no spatial structure.")
-        rows = (self.projection[np.flatnonzero(fitted)], data.design[fitted], data.response[fitted], data.size[fitted])
-        options = {"priors": self.analysis.priors, "nugget": self.analysis.nugget, "skew": self.analysis.skew}
-        return {
-            name: build_model(FIELDS[name], data.family, self.operator, *rows, diagonal=diagonal, **options)  # type: ignore[arg-type]
-            for name in self.analysis.fields
-        }
+        analysis = self.analysis
+        held_out = HeldOut(*self._rows(self.fold.rows)) if self.fold else None
+        models = {}
+        for name in analysis.fields:
+            parts = (FIELDS[name], data.family, self.operator, *self._rows(fitted))
+            model = build_model(
+                *parts, priors=analysis.priors, nugget=analysis.nugget, skew=analysis.skew, diagonal=diagonal
+            )
+            models[name] = replace(model, held_out=held_out)
+        return models
+
+    def check(self) -> None:
+        """Build the models now, since that is the last of the checks."""
+        _ = self.models
+
+    def without(self, fold: Fold, warmup: int) -> "Problem":
+        """Return the problem with a fold's responses withheld. Its default priors come from the other rows."""
+        dataset = replace(self.dataset, fitted=self.dataset.fitted & ~fold.rows)
+        problem = replace(self, analysis=self.analysis.replace(warmup=warmup), dataset=dataset, fold=fold)
+        vars(problem).update(operator=self.operator, projection=self.projection)  # these need no computing again
+        return problem
+
+    def _rows(self, chosen: Bools) -> tuple[sp.csr_array, Floats, Floats, Floats]:
+        data = self.dataset
+        return self.projection[np.flatnonzero(chosen)], data.design[chosen], data.response[chosen], data.size[chosen]
 
     def facts(self) -> dict[str, Any]:
         """Return what was understood, as `check --json` prints it."""
@@ -96,5 +122,5 @@ def prepare(analysis: Analysis, geography: Geography | None = None, needs_respon
     notes += [f"The prior on {key} has no effect on this model." for key in unused_priors(analysis.priors, parameters)]
     analysis = analysis.replace(priors=with_defaults_written(analysis.priors, parameters, on_mesh))
     problem = Problem(analysis, geography, dataset, notes)
-    problem.models  # noqa: B018 (building them is the last of the checks)
+    problem.check()
     return problem

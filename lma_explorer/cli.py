@@ -10,7 +10,7 @@ import typer
 from lma_engine.errors import InputError, SamplingError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
-_COMMANDS = ("serve", "check", "fit")
+_COMMANDS = ("serve", "check", "fit", "cv", "predict")
 
 app = typer.Typer(
     help="Compare Gaussian (GRF) and heavy-tailed (LMA) spatial fields. With no command, open the app.",
@@ -42,17 +42,21 @@ def check(
     """Show what was understood of an analysis. Nothing is sampled."""
     from lma_engine.analysis import Analysis
     from lma_engine.problem import prepare
+    from lma_engine.results.folds import make_folds
     from lma_explorer.terminal import print_problem
 
     problem = prepare(Analysis.from_toml(analysis))
+    folds = make_folds(problem) if problem.analysis.folds or problem.analysis.by else None
     if as_json:
         print(json.dumps(problem.facts(), indent=2))
     else:
-        print_problem(problem)
+        print_problem(problem, folds)
 
 
-@app.command()
-def fit(
+@app.command("fit", help="Fit the models, and write a run folder. Options take the place of the file's settings.")
+@app.command("cv", help="Fit the models, and cross-validate them to say which predicts better.")
+def sample(
+    context: typer.Context,
     analysis: AnalysisFile,
     out: Annotated[Path, typer.Option(metavar="RUN", help="The folder to write.", show_default=False)],
     fields: Annotated[str | None, typer.Option(help="Any of grf, lma, nig and none, with commas.")] = None,
@@ -63,7 +67,6 @@ def fit(
     workers: Annotated[int | None, typer.Option(min=1, help="Worker processes. One per core if absent.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is already in RUN.")] = False,
 ) -> None:
-    """Fit the models, and write a run folder. Options take the place of the analysis file's settings."""
     from lma_engine.analysis import Analysis
     from lma_engine.runs.pool import WorkerPool, default_workers
 
@@ -71,27 +74,25 @@ def fit(
     wanted = Analysis.from_toml(analysis).replace(**{key: value for key, value in options.items() if value is not None})
     # The workers load their compiled code while this process reads the data.
     with WorkerPool(workers or default_workers(wanted.chains * len(wanted.fields))) as pool:
-        from lma_engine.problem import prepare
-        from lma_engine.runs.folder import check_destination, write_run
-        from lma_engine.runs.job import Job
-        from lma_explorer.terminal import print_notes, print_results, watch
+        from lma_explorer import commands
 
-        check_destination(out, overwrite)
-        problem = prepare(wanted)
-        print_notes(problem.notes)
-        job = Job(problem, pool)
-        interrupted = watch(job)
-    posteriors = {field: job.posterior(field) for field in wanted.fields}
-    complete = not (interrupted or job.error)
-    if drawn := {field: posterior for field, posterior in posteriors.items() if posterior.draws_per_chain}:
-        print_results(list(drawn.values()))
-        write_run(out, problem, drawn, overwrite)
-        print(f"{'Saved the run' if complete else 'Saved the draws so far'} in {out}", file=sys.stderr)
-    if job.error:
-        raise job.error
-    if interrupted:
-        print("Stopped." if drawn else "Stopped in warm-up, so there were no draws to save.", file=sys.stderr)
-        raise typer.Exit(INTERRUPTED)
+        if commands.sample(wanted, pool, out, overwrite, cross_validate=context.info_name == "cv"):
+            raise typer.Exit(INTERRUPTED)
+
+
+@app.command()
+def predict(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.", show_default=False)],
+    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The table to write.", show_default=False)],
+    rows: Annotated[Path | None, typer.Argument(metavar="[NEW_ROWS]", help="If absent, the run's own rows.")] = None,
+    grid: Annotated[float | None, typer.Option(metavar="SPACING", help="Predict on a grid over the sites.")] = None,
+    threshold: Annotated[float | None, typer.Option(help="Add the chance that a new response is above this.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Predict new responses from a run, with 95% intervals."""
+    from lma_explorer.commands import predict_rows
+
+    predict_rows(run, rows, out, grid, threshold, overwrite)
 
 
 def main() -> None:

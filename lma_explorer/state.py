@@ -18,6 +18,9 @@ from lma_engine.data.table import Table
 from lma_engine.errors import InputError
 from lma_engine.geography import Geography, read_geography
 from lma_engine.problem import Problem, prepare
+from lma_engine.results.folds import Folds, make_folds
+from lma_engine.runs.background import Background
+from lma_engine.runs.folds_job import FoldsJob
 from lma_engine.runs.job import Job
 from lma_engine.runs.tasks import Executor
 from lma_explorer.examples import EXAMPLES
@@ -36,12 +39,19 @@ class Draft:
     geography: Geography | None = None
     problem: Problem | None = None
     error: str = ""
+    folds: Folds | None = None
+    folds_error: str = ""  # it holds up a cross-validation, and not a fit
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
     job: Job
     arguments: dict[str, Any]
+    folds_job: FoldsJob | None = None
+
+    @property
+    def work(self) -> Background:
+        return self.folds_job or self.job
 
 
 class State:
@@ -62,7 +72,7 @@ class State:
 
     @property
     def running(self) -> bool:
-        return self.run is not None and self.run.job.running
+        return self.run is not None and self.run.work.running
 
     @property
     def outdated(self) -> bool:
@@ -99,9 +109,27 @@ class State:
 
         return self._change(start)
 
+    def cross_validate(self) -> Future[None]:
+        """Start a cross-validation. It builds on the latest run, unless that is outdated or was cut short."""
+
+        def start() -> Draft:
+            draft, run = self.draft, self.run
+            if not (draft.problem and draft.folds) or (run and self.running and (self.outdated or run.folds_job)):
+                return draft
+            if (
+                run is None
+                or self.outdated
+                or any(run.job.progress(field).phase == "stopped" for field in run.job.problem.models)
+            ):
+                run = Run(Job(draft.problem, self._executor), draft.arguments)
+            self.run = replace(run, folds_job=FoldsJob(run.job, draft.folds, self._executor))
+            return draft
+
+        return self._change(start)
+
     def stop(self) -> None:
         if self.run:
-            self.run.job.stop()
+            self.run.work.stop()
 
     def close(self) -> None:
         self.stop()
@@ -128,7 +156,8 @@ class State:
 
 
 def _given(arguments: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in arguments.items() if value not in (None, {})}
+    """Return the arguments that a fit depends on."""
+    return {key: value for key, value in arguments.items() if value not in (None, {}) and key not in ("folds", "by")}
 
 
 def _example(name: str) -> Draft:
@@ -149,6 +178,10 @@ def _prepared(draft: Draft) -> Draft:
                 formula="y ~ 1", **{key: value for key, value in draft.arguments.items() if key in _GEOGRAPHY_KEYS}
             )
             draft = replace(draft, geography=read_geography(place, draft.table))
-        return replace(draft, problem=prepare(Analysis(**draft.arguments), draft.geography))
+        problem = prepare(Analysis(**draft.arguments), draft.geography)
     except InputError as error:
         return replace(draft, error=str(error))
+    try:
+        return replace(draft, problem=problem, folds=make_folds(problem))
+    except InputError as error:
+        return replace(draft, problem=problem, folds_error=str(error))

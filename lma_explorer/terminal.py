@@ -2,16 +2,27 @@
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-from rich.table import Table
+from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+from rich.table import Column, Table
 
 from lma_engine.errors import counted
 from lma_engine.problem import Problem
+from lma_engine.results.checks import run_checks
+from lma_engine.results.comparison import Comparison
+from lma_engine.results.folds import Folds
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import parameter_table, spike_table
+from lma_engine.runs.folds_job import FoldsJob
 from lma_engine.runs.job import Job
 from lma_engine.sampling.kernels import are_compiled
-from lma_explorer.wording import describe_model, describe_progress, describe_space, number
+from lma_explorer.wording import (
+    ERRORS_EXPLAINED,
+    describe_model,
+    describe_progress,
+    describe_space,
+    number,
+    score_lines,
+)
 
 _SPIKES_SHOWN = 3
 
@@ -29,7 +40,7 @@ def print_notes(notes: list[str]) -> None:
         _console(stderr=True).print(f"Note: {note}", style="yellow", soft_wrap=True)
 
 
-def print_problem(problem: Problem) -> None:
+def print_problem(problem: Problem, folds: Folds | None) -> None:
     facts, analysis = problem.facts(), problem.analysis
     lines = {
         "Data": f"{problem.geography.table.name}: {facts['rows']:,} rows, {facts['rows_used']:,} fitted",
@@ -47,6 +58,8 @@ def print_problem(problem: Problem) -> None:
     lines["Sampler"] = (
         f"{analysis.method}: {counted(analysis.chains, 'chain')}, {analysis.warmup:,} warm-up, then {length}"
     )
+    if folds:
+        lines["Folds"] = str(folds)
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold")
     for label, text in lines.items():
@@ -55,36 +68,51 @@ def print_problem(problem: Problem) -> None:
     print_notes(problem.notes)
 
 
-def watch(job: Job) -> bool:
-    """Show a bar for each model until the job ends. Return whether Ctrl-C ended it."""
-    console, models = _console(stderr=True), job.problem.models
+def watch(fit: Job, folds: FoldsJob | None) -> bool:
+    """Show a bar for each model, and one for the folds, until all ends. Return whether Ctrl-C ended it."""
+    console = _console(stderr=True)
     columns = (
         TextColumn("{task.description:<8}"),
         BarColumn(24),
         TimeElapsedColumn(),
         TextColumn("{task.fields[status]}"),
     )
-    with Progress(*columns, console=console) as bars:
-        tasks = {field: bars.add_task(model.field.label, status="") for field, model in models.items()}
-        logged = dict.fromkeys(models, "")
-        try:
-            while True:
-                ended = job.wait(0.1)
-                for field, task in tasks.items():
-                    progress = job.progress(field)
-                    status = describe_progress(progress, are_compiled())
-                    # A full bar would stop its clock, though more draws may follow.
-                    done = progress.done - (progress.phase != "finished") * (progress.done == progress.planned)
-                    bars.update(task, completed=done, total=progress.planned, status=status)
-                    if not console.is_terminal and status != logged[field] and not ended:
-                        console.print(f"{models[field].field.label}: {status}")
-                        logged[field] = status
-                if ended:
-                    return False
-        except KeyboardInterrupt:
-            job.stop()
-            job.wait()
-            return True
+    bars, tasks = Progress(*columns, console=console), dict[str, TaskID]()
+
+    def show(label: str, done: int, total: int, status: str) -> None:
+        if label not in tasks:
+            tasks[label] = bars.add_task(label, status="")
+        # A log file gets a line for each change, since it cannot show a bar that moves.
+        if not console.is_terminal and status != bars.tasks[tasks[label]].fields["status"]:
+            console.print(f"{label}: {status}")
+        bars.update(tasks[label], completed=done, total=total, status=status)
+
+    def tick() -> None:
+        for field, model in fit.problem.models.items():
+            progress = fit.progress(field)
+            # A full bar would stop its clock, though more draws may follow.
+            done = progress.done if progress.phase == "finished" else min(progress.done, progress.planned - 1)
+            show(model.field.label, done, progress.planned, describe_progress(progress, are_compiled()))
+        if folds and not fit.running:
+            show("Folds", scored := len(folds.comparison.scored), len(folds.folds), f"{scored} of {folds.folds}")
+
+    with bars:
+        return (folds or fit).follow(tick)
+
+
+def print_comparison(comparison: Comparison) -> None:
+    console, (headings, *lines) = _console(), score_lines(comparison)
+    console.print(f"\nCross-validation: {comparison.folds}. Lower is better, but for coverage.", style="bold")
+    table = Table(
+        *(Column(text, justify="right" if text else "left") for text in headings), box=box.SIMPLE_HEAD, show_edge=False
+    )
+    for line in lines:
+        table.add_row(*line)
+    console.print(table)
+    console.print(ERRORS_EXPLAINED, style="dim", soft_wrap=True)
+    for caution in comparison.cautions:
+        console.print(caution, style="yellow", soft_wrap=True)
+    console.print(comparison.verdict, style="bold", soft_wrap=True)
 
 
 def print_results(posteriors: list[Posterior]) -> None:
@@ -95,8 +123,11 @@ def print_results(posteriors: list[Posterior]) -> None:
         console.print(_parameters(posterior))
         if len(posterior.model.operator.sites):
             console.print(f"Strongest spikes: {_spikes(posterior)}", soft_wrap=True)
-        for line in posterior.cautions or [posterior.diagnostics.verdict()]:
-            console.print(line, style="bold red" if posterior.cautions else "green", soft_wrap=True)
+        convergence, *others = run_checks(posterior)
+        console.print(convergence.text, style="green" if convergence.passed else "bold red", soft_wrap=True)
+        for check in others:
+            if not check.passed:
+                console.print(f"{check.name}: {check.text}", style="yellow", soft_wrap=True)
 
 
 def _parameters(posterior: Posterior) -> Table:

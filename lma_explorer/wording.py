@@ -1,12 +1,13 @@
 """Words and number formats that the app and the command line share."""
 
 import math
+from collections.abc import Callable
 
 from lma_engine.errors import counted
 from lma_engine.geography import Geography
 from lma_engine.model.priors import Prior
 from lma_engine.problem import Problem
-from lma_engine.results.diagnostics import LEAST_ESS
+from lma_engine.results.comparison import Comparison
 from lma_engine.runs.job import Progress
 from lma_engine.space.graph import Graph
 
@@ -30,6 +31,15 @@ PARAMETER_LABELS = {
     "lambda": "Heavy-tailed noise scale (λ)",
     "tau": "Noise shape (τ)",
 }
+SCORE_LABELS = {
+    "log_score": "Log score",
+    "bcvs": "BCVS",
+    "crps": "CRPS",
+    "rmse": "RMSE",
+    "mae": "MAE",
+    "coverage": "95% coverage",
+}
+ERRORS_EXPLAINED = "After a score, ± is its Monte Carlo error. After a difference, it is the standard error."
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -73,7 +83,7 @@ def describe_progress(progress: Progress, compiled: bool) -> str:
         return "Sampling"
     if progress.phase == "finished":
         return "Converged" if found.converged else "Not converged"
-    return f"Sampling on: R-hat {found.r_hat.max():.3f}, {found.least_ess.min():,.0f} of {LEAST_ESS} effective draws"
+    return f"Sampling on: R-hat {found.r_hat.max():.3f}, {found.least_ess.min():,.0f} of {found.standard.ess} effective draws"
 
 
 def describe_prior(prior: Prior) -> str:
@@ -81,3 +91,27 @@ def describe_prior(prior: Prior) -> str:
         return f"{prior.quantity} is fixed at {number(float(prior.quantile(0.5)))}."
     low, high = (number(value, 2) for value in prior.quantile([0.05, 0.95]))
     return f"90% sure that {prior.quantity} is between {low} and {high}."
+
+
+def score_lines(comparison: Comparison) -> list[list[str]]:
+    """Return the table of scores as text, headings first: each model, and then each less the first."""
+    labels = {field: model.field.label for field, model in comparison.problem.models.items()}
+    totals = [comparison.totals(field) for field in labels]
+    pairs = comparison.differences[: len(labels) - 1]
+    lines = [["", *labels.values(), *(f"{labels[pair.second]} − {labels[pair.first]}" for pair in pairs)]]
+    for score, label in SCORE_LABELS.items():
+        write: Callable[[float], str] = {
+            "coverage": "{:.1%}".format,
+            "log_score": "{:,.1f}".format,
+            "bcvs": "{:,.1f}".format,
+        }.get(score, number)
+        cells = [
+            write(each[score]) + (f" ± {each[f'{score}_error']:.1f}" if f"{score}_error" in each else "")
+            for each in totals
+        ]
+        gaps = [
+            " ± ".join(write(figure) if math.isfinite(figure) else "–" for figure in pair.scores[score])
+            for pair in pairs
+        ]
+        lines.append([label, *cells, *gaps])
+    return lines

@@ -26,6 +26,7 @@ class Dataset:
     size: Floats  # exposure or trials
     design: Floats
     terms: list[str]
+    formula: ModelFormula  # with the coding of these rows
 
 
 def read_dataset(
@@ -80,6 +81,7 @@ def read_dataset(
         size[keep],
         design,
         terms,
+        formula,
     )
     if observed:
         _check_variation(dataset, notes)

@@ -10,10 +10,11 @@ import formulaic
 import numpy as np
 import pandas as pd
 import scipy.linalg
+from formulaic.errors import DataMismatchWarning
 from formulaic.parser.types import Factor
 
 from lma_engine.arrays import Bools, Floats
-from lma_engine.data.table import Table
+from lma_engine.data.table import Table, canonical_key
 from lma_engine.errors import InputError, listing, rows_named, suggestion
 
 MOST_COLUMNS = 500
@@ -38,6 +39,8 @@ class Variables:
 class ModelFormula:
     def __init__(self, text: str) -> None:
         self.text = text
+        self._coding: Any = None
+        self._levels: dict[str, pd.Series] = {}
         if text.count("~") != 1 or not text.partition("~")[0].strip():
             raise self._error('it needs a response, one ~, and the covariates, as in "y ~ x1 + x2" or "y ~ 1"')
         # formulaic expands (a + b + c)**n by brute force, before anything here could count its terms.
@@ -71,7 +74,7 @@ class ModelFormula:
         if not present.any():
             raise InputError(f"{table.name}: the response {self.response_name} is missing in every row.")
         _note_missing_codes(frame, notes)
-        matrix = self._evaluate(self.left, frame[present])
+        matrix = self._evaluate(self.left, frame[present])[0]
         if list(matrix.columns) != [self.response_name]:
             raise InputError(
                 f"{table.name}: the response {self.response_name} holds words, and must hold numbers. "
@@ -83,7 +86,9 @@ class ModelFormula:
 
     def covariate_frame(self, table: Table, notes: list[str]) -> pd.DataFrame:
         columns = {
-            name: table.values(table.require(name, "the formula"), name in self.covariates.categories)
+            name: table.values(
+                table.require(name, "the formula"), name in self.covariates.categories or name in self._levels
+            )
             for name in self.covariates.names
         }
         frame = pd.DataFrame(columns, index=table.frame.index)
@@ -91,12 +96,23 @@ class ModelFormula:
         return frame
 
     def design(self, covariates: pd.DataFrame, table: Table) -> tuple[Floats, list[str]]:
-        """Return the design matrix of rows that have every covariate, and its columns' names."""
-        covariates = covariates.copy()
+        """Return the design matrix of rows that have every covariate, and its columns' names.
+
+        The first call fixes the coding: each factor's levels, and the basis of `poly`, splines and `scale`.
+        """
+        covariates, first = covariates.copy(), self._coding is None
         for name, values in covariates.items():
-            if name in self.covariates.categories or not pd.api.types.is_numeric_dtype(values):
+            is_category = name in self.covariates.categories or not pd.api.types.is_numeric_dtype(values)
+            if first and is_category:
                 covariates[name] = self._as_category(str(name), values)
-        matrix = self._evaluate(self.right, covariates)
+                self._levels[str(name)] = covariates[name].drop_duplicates()
+            elif name in self._levels:
+                covariates[name] = _as_fitted(values, self._levels[str(name)], table)
+            elif is_category:
+                raise InputError(
+                    f"{table.name}: column '{name}' must hold numbers, as it did when the model was fitted."
+                )
+        matrix, self._coding = self._evaluate(self.right if first else self._coding, covariates)
         if matrix.shape[1] > MOST_COLUMNS:
             raise self._error(f"it makes {matrix.shape[1]:,} design columns, and the limit is {MOST_COLUMNS}")
         return _finite(matrix, table), [str(column) for column in matrix.columns]
@@ -109,15 +125,19 @@ class ModelFormula:
         # Whole numbers name their levels as 2, and not as 2.0.
         return values.astype(np.int64) if pd.api.types.is_float_dtype(values) and (values % 1 == 0).all() else values
 
-    def _evaluate(self, side: Any, frame: pd.DataFrame) -> pd.DataFrame:
+    def _evaluate(self, side: Any, frame: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
+        """Return a side's matrix, and the coding that gives the same columns for other rows."""
         context = {name: getattr(np, name) for name in _MATHS}
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
+                warnings.simplefilter("error", DataMismatchWarning)  # a new level would be coded as the first
                 matrix = side.get_model_matrix(frame, context=context, na_action="ignore")
         except Exception as error:  # whatever the formula's own arithmetic raises
             raise self._error(f"it cannot be computed: {_first_line(error)}") from None
-        return pd.DataFrame(np.asarray(matrix, float), columns=list(matrix.columns), index=frame.index)
+        return pd.DataFrame(
+            np.asarray(matrix, float), columns=list(matrix.columns), index=frame.index
+        ), matrix.model_spec
 
     def _variables(self, side: Any) -> Variables:
         names: list[str] = []
@@ -181,6 +201,17 @@ def _is_bounded(operation: ast.BinOp) -> bool:
         if isinstance(side, ast.List | ast.Tuple) or isinstance(getattr(side, "value", 0), str | bytes):
             return False
     return not isinstance(operation.op, ast.Pow) or any(isinstance(node, ast.Name) for node in ast.walk(operation))
+
+
+def _as_fitted(values: pd.Series, levels: pd.Series, table: Table) -> pd.Series:
+    """Return new rows' categories as the fitted ones, of the same type."""
+    position = values.astype(object).map(canonical_key).map({canonical_key(level): i for i, level in enumerate(levels)})
+    if (unseen := position.isna()).any():
+        raise InputError(
+            f"{table.name}: '{values.name}' is {canonical_key(values[unseen].iloc[0])!r} in {rows_named(values.index[unseen])}, "
+            f"which the model has not seen. Its levels are {listing(levels, 12)}."
+        )
+    return levels.iloc[position.to_numpy(int)].set_axis(values.index)
 
 
 def _first_line(error: Exception) -> str:

@@ -12,6 +12,16 @@ from lma_engine.space.operator import Operator
 
 
 @dataclass(frozen=True, eq=False)
+class HeldOut:
+    """Rows that are scored against a model's draws. No sampler reads their responses."""
+
+    projection: sp.csr_array
+    design: Floats
+    response: Floats
+    size: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """g(E y) = Xβ + Aw + ε, on the rows that have a response."""
 
@@ -27,6 +37,7 @@ class Model:
     guesses: dict[str, float]  # a plausible value of each readable quantity, from which chains start
     least_sigma: float  # σ's prior is truncated here
     watched_rows: Ints  # their predictor is kept draw by draw, and must converge too
+    held_out: HeldOut | None = None
 
     @property
     def noise_factor(self) -> float:

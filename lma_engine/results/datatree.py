@@ -47,7 +47,6 @@ def _field(posterior: Posterior) -> xr.Dataset:
 
 def _field_draws(posterior: Posterior) -> xr.Dataset:
     chains, nodes = posterior.chains, posterior.problem.geography.nodes
-    shared = sorted(set.intersection(*(set(chain.field_draws) for chain in chains)))
-    w = np.array([[chain.field_draws[draw] for draw in shared] for chain in chains]).reshape(len(chains), -1, nodes)
+    shared, w = posterior.kept
     coordinates = {"chain": np.arange(len(chains)), "draw": np.array(shared, np.int64), "node": np.arange(nodes)}
     return xr.Dataset({"w": (("chain", "draw", "node"), w)}, coordinates)

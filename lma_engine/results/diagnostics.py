@@ -3,14 +3,22 @@
 import math
 import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lma_engine.arrays import Floats
 from lma_engine.errors import listing
 
-LARGEST_R_HAT = 1.01
-LEAST_ESS = 400
+
+class Standard(NamedTuple):
+    r_hat: float  # every R-hat must be below this
+    ess: int  # and every effective sample size above this
+
+
+FOR_A_FIT = Standard(1.01, 400)
+# A fold gives averages and no tail quantiles, and its Monte Carlo error is reported with its scores.
+FOR_A_FOLD = Standard(1.05, 100)
 _FEWEST_DRAWS = 8
 
 
@@ -22,6 +30,7 @@ class Diagnostics:
     r_hat: Floats
     ess_bulk: Floats
     ess_tail: Floats
+    standard: Standard
 
     @property
     def least_ess(self) -> Floats:
@@ -30,7 +39,7 @@ class Diagnostics:
     @property
     def unsettled(self) -> list[str]:
         """The quantities that fail, the worst first. One whose diagnostics cannot be computed fails."""
-        failing = np.flatnonzero(~((self.r_hat < LARGEST_R_HAT) & (self.least_ess > LEAST_ESS)))
+        failing = np.flatnonzero(~((self.r_hat < self.standard.r_hat) & (self.least_ess > self.standard.ess)))
         return [self.names[i] for i in failing[np.argsort(self.least_ess[failing])]]
 
     @property
@@ -52,13 +61,13 @@ class Diagnostics:
         return f"Not converged ({self.figures()}): {listing(names, 2)} {verb} not settled. More draws are needed."
 
 
-def diagnose(draws: Floats, names: list[str]) -> Diagnostics:
+def diagnose(draws: Floats, names: list[str], standard: Standard = FOR_A_FIT) -> Diagnostics:
     """Diagnose draws of the shape (chain, draw, quantity)."""
     from arviz_stats.base import array_stats
 
     if draws.shape[1] < _FEWEST_DRAWS:
         unknown = np.full(len(names), np.nan)
-        return Diagnostics(names, unknown, unknown, unknown)
+        return Diagnostics(names, unknown, unknown, unknown, standard)
     by_quantity = np.ascontiguousarray(draws.transpose(2, 0, 1))
     half = draws.shape[1] // 2
     # R-hat needs two chains, so a lone one is compared with itself.
@@ -70,4 +79,5 @@ def diagnose(draws: Floats, names: list[str]) -> Diagnostics:
             r_hat=array_stats.rhat(chains),
             ess_bulk=array_stats.ess(by_quantity, method="bulk"),
             ess_tail=array_stats.ess(by_quantity, method="tail", prob=(0.05, 0.95)),
+            standard=standard,
         )

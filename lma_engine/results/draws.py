@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lma_engine.arrays import Floats
-from lma_engine.sampling.chain import ChainState, Segment, thinning
+from lma_engine.sampling.chain import ChainState, Segment
 from lma_engine.sampling.tally import Moments
 
 
@@ -16,14 +16,15 @@ class ChainDraws:
 
     state: ChainState
     pieces: tuple[Floats, ...] = ()
-    field_draws: dict[int, Floats] = dataclasses.field(default_factory=dict)
+    kept_draws: dict[int, Floats] = dataclasses.field(default_factory=dict)
     cpu_seconds: float = 0.0
 
     def extended(self, segment: Segment) -> "ChainDraws":
-        stride = thinning(segment.state.draws)
-        field_draws = {draw: w for draw, w in (self.field_draws | segment.field_draws).items() if draw % stride == 0}
+        kept_draws = {
+            draw: w for draw, w in (self.kept_draws | segment.kept_draws).items() if draw % segment.stride == 0
+        }
         return ChainDraws(
-            segment.state, (*self.pieces, segment.trace), field_draws, self.cpu_seconds + segment.cpu_seconds
+            segment.state, (*self.pieces, segment.trace), kept_draws, self.cpu_seconds + segment.cpu_seconds
         )
 
     def trace(self, width: int) -> Floats:

@@ -1,18 +1,21 @@
 """Fitted models, as the Python interface returns them."""
 
+import warnings
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from lma_engine.analysis import FilePath
-from lma_engine.errors import counted
+from lma_engine.errors import ConvergenceWarning, counted
 from lma_engine.problem import Problem
+from lma_engine.results.checks import run_checks
+from lma_engine.results.datatree import datatree_of
+from lma_engine.results.new_rows import new_rows
 from lma_engine.results.posterior import Posterior
+from lma_engine.results.prediction import JointDraws, predict, side_by_side
 from lma_engine.results.tables import parameter_table, row_table, spike_table
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 class Fit:
@@ -38,10 +41,28 @@ class Fit:
         """Return the strongest spikes, with their places in the data's own coordinates or ids."""
         return spike_table(self._posterior, most)
 
-    def to_datatree(self) -> "xr.DataTree":
-        """Return the draws in ArviZ's layout, as they are saved in FIELD.nc."""
-        from lma_engine.results.datatree import datatree_of
+    def checks(self) -> pd.DataFrame:
+        """Return a line for each check of the fit: whether it `passed`, and its `text`, with any remedy."""
+        return pd.DataFrame(run_checks(self._posterior)).set_index("name")
 
+    def predict(self, rows: Any = None, *, grid: float | None = None, threshold: float | None = None) -> pd.DataFrame:
+        """Return the rows, with the median and 95% interval of a new response, and the predictor's mean and sd.
+
+        `rows` is a table or a path; without it, the analysis's own rows are used. `grid` is a spacing, in the
+        analysis's unit, to use in their place. With a `threshold`, `p_exceed` is the chance that a new response is
+        above it. A row that cannot be predicted is left blank, and named in a warning.
+        """
+        posterior = self._posterior
+        wanted = new_rows(posterior.problem, rows, grid)
+        for note in wanted.notes:
+            warnings.warn(note, stacklevel=2)
+        for caution in posterior.cautions:
+            warnings.warn(caution, ConvergenceWarning, stacklevel=2)
+        draws = JointDraws.of(self.to_datatree(), posterior.model.family)
+        return side_by_side(wanted, {"": predict(posterior.problem, draws, wanted, threshold)})
+
+    def to_datatree(self) -> xr.DataTree:
+        """Return the draws in ArviZ's layout, as they are saved in FIELD.nc."""
         return datatree_of(self._posterior)
 
     def __repr__(self) -> str:

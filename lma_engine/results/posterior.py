@@ -9,7 +9,7 @@ from lma_engine.errors import SamplingError, counted
 from lma_engine.model.hyperparameters import reported_names
 from lma_engine.model.priors import KEYS
 from lma_engine.problem import Problem
-from lma_engine.results.diagnostics import Diagnostics, diagnose
+from lma_engine.results.diagnostics import FOR_A_FIT, FOR_A_FOLD, Diagnostics, diagnose
 from lma_engine.results.draws import ChainDraws, pooled_moments
 from lma_engine.results.moments import field_moments, predictor_moments
 from lma_engine.sampling.tally import Moments, moment_pairs, trace_width
@@ -58,7 +58,17 @@ class Posterior:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return diagnose(self.draws[..., self.varying], [self.names[position] for position in self.varying])
+        return diagnose(
+            self.draws[..., self.varying],
+            [self.names[position] for position in self.varying],
+            FOR_A_FOLD if self.problem.fold else FOR_A_FIT,
+        )
+
+    @cached_property
+    def kept(self) -> tuple[list[int], Floats]:
+        """The numbers of the thinned draws that every chain has, and those draws as (chain, draw, value)."""
+        shared = sorted(set.intersection(*(set(chain.kept_draws) for chain in self.chains)))
+        return shared, np.array([[chain.kept_draws[draw] for draw in shared] for chain in self.chains])
 
     @cached_property
     def sums(self) -> Moments:

@@ -1,7 +1,7 @@
 """The run folder, which stands alone: its inputs, its analysis and its results."""
 
+import dataclasses
 import json
-import math
 import os
 import shutil
 import tempfile
@@ -14,7 +14,10 @@ from lma_engine.data.mesh_files import mesh_as_json
 from lma_engine.errors import InputError
 from lma_engine.model.fields import FIELDS
 from lma_engine.problem import Problem
+from lma_engine.results.checks import run_checks
+from lma_engine.results.comparison import Comparison
 from lma_engine.results.datatree import datatree_of
+from lma_engine.results.folds import Folds
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import parameter_table, row_table, spike_table
 from lma_engine.space.mesh import Mesh
@@ -37,13 +40,22 @@ def check_destination(folder: FilePath, overwrite: bool = False) -> None:
         raise InputError(f"Cannot write to {folder}: {home} is not a folder that you can write in.")
 
 
-def write_run(folder: FilePath, problem: Problem, posteriors: dict[str, Posterior], overwrite: bool = False) -> None:
+def write_run(
+    folder: FilePath,
+    problem: Problem,
+    posteriors: dict[str, Posterior],
+    overwrite: bool = False,
+    comparison: Comparison | None = None,
+) -> None:
     """Write everything aside, and then move it in, so that a failure leaves any earlier run as it was."""
     check_destination(folder, overwrite)
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as name:
         draft = Path(name)
+        if comparison and comparison.scored:
+            problem = _with_folds_written(problem, comparison.folds)
+            _write_comparison(draft, comparison)
         _write_contents(draft, problem, posteriors)
         _remove_earlier_run(folder)
         for path in draft.iterdir():
@@ -58,7 +70,8 @@ def _remove_earlier_run(folder: Path) -> None:
     for field in FIELDS:
         for suffix in (".nc", ".rows.csv", ".spikes.csv"):
             (folder / f"{field}{suffix}").unlink(missing_ok=True)
-    (folder / "mesh.json").unlink(missing_ok=True)
+    for name in ("mesh.json", "cv.json", "cv.rows.csv"):
+        (folder / name).unlink(missing_ok=True)
 
 
 def _write_contents(folder: Path, problem: Problem, posteriors: dict[str, Posterior]) -> None:
@@ -77,14 +90,52 @@ def _write_contents(folder: Path, problem: Problem, posteriors: dict[str, Poster
         + [f"{p.model.field.label}: {caution}" for p in posteriors.values() for caution in p.cautions],
         "fields": {field: _field_summary(posterior) for field, posterior in posteriors.items()},
     }
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    _write_json(folder / "summary.json", summary)
+
+
+def _write_json(path: Path, document: dict[str, Any]) -> None:
+    # JSON has no NaN or infinity, so those are read back as null before they are written.
+    plain = json.loads(json.dumps(document), parse_constant=lambda _: None)
+    path.write_text(json.dumps(plain, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _with_folds_written(problem: Problem, folds: Folds) -> Problem:
+    return dataclasses.replace(
+        problem, analysis=problem.analysis.replace(folds=folds.column or len(folds), by=folds.by)
+    )
+
+
+def _write_comparison(folder: Path, comparison: Comparison) -> None:
+    differences = {
+        f"{pair.second}_minus_{pair.first}": {
+            "log_score": pair.scores["log_score"][0],
+            "standard_error": pair.scores["log_score"][1],
+            "monte_carlo_error": pair.monte_carlo_error,
+            "better": pair.better,
+            "share_of_rows_won": pair.share_won,
+            "carrying_rows": pair.carrying_rows,
+            "scores": {
+                name: {"difference": gap, "standard_error": error} for name, (gap, error) in pair.scores.items()
+            },
+            "verdict": pair.in_words(),
+        }
+        for pair in comparison.differences
+    }
+    document = {
+        "version": VERSION,
+        "folds": len(comparison.folds),
+        "folds_finished": len(comparison.scored),
+        "by": comparison.folds.by,
+        "fields": {field: comparison.totals(field) for field in comparison.problem.models},
+        "differences": differences,
+        "verdict": comparison.verdict,
+        "notes": comparison.cautions,
+    }
+    _write_json(folder / "cv.json", document)
+    comparison.row_table().to_csv(folder / "cv.rows.csv", index=False)
 
 
 def _field_summary(posterior: Posterior) -> dict[str, Any]:
-    parameters = {
-        name: {key: value if math.isfinite(value) else None for key, value in line.items()}
-        for name, line in parameter_table(posterior).to_dict("index").items()
-    }
     return {
         "cpu_seconds": posterior.cpu_seconds,
         "converged": posterior.diagnostics.converged,
@@ -93,7 +144,8 @@ def _field_summary(posterior: Posterior) -> dict[str, Any]:
         "draws": posterior.draws_per_chain,
         "numerical_failures": posterior.failures,
         "priors": {name: prior.text for name, prior in posterior.model.priors.items()},
-        "parameters": parameters,
+        "parameters": parameter_table(posterior).to_dict("index"),
+        "checks": [check._asdict() for check in run_checks(posterior)],
     }
 
 

@@ -1,21 +1,21 @@
 """A run in the background: it hands out segments, gathers draws, and decides when to stop."""
 
 import math
-import threading
 import uuid
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from lma_engine.problem import Problem
-from lma_engine.results.diagnostics import LARGEST_R_HAT, LEAST_ESS, Diagnostics
+from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.draws import ChainDraws
 from lma_engine.results.posterior import Posterior
+from lma_engine.runs.background import Background
 from lma_engine.runs.tasks import Executor, Task
 from lma_engine.sampling.chain import Segment, first_state
 
 # The first test of convergence comes when the chains have this many draws between them.
-_FIRST_TEST = 2000
+_FIRST_TEST, _FIRST_TEST_OF_A_FOLD = 2000, 1000
 _SEGMENT_SECONDS = 0.5
 _FIRST_SEGMENT_SECONDS = 0.1  # so that something shows at once
 
@@ -38,45 +38,38 @@ class _FieldRun:
     finished: bool = False
 
 
-class Job:
+class Job(Background):
     """Fits every field of a problem. Its methods can be called from any thread."""
 
-    def __init__(self, problem: Problem, executor: Executor, segment_seconds: float = _SEGMENT_SECONDS) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        executor: Executor,
+        segment_seconds: float = _SEGMENT_SECONDS,
+        tuned_by: "Job | None" = None,
+    ) -> None:
+        """`tuned_by` is a job for the same models on other rows. Each chain starts from its counterpart's tuning."""
         self.problem, self._executor, self._segment_seconds = problem, executor, segment_seconds
-        self.error: Exception | None = None
+        super().__init__()
         analysis = problem.analysis
-        goal = analysis.draws or min(math.ceil(_FIRST_TEST / analysis.chains), analysis.max_draws)
-        self._key, self._stopping = uuid.uuid4().hex, threading.Event()
-        self._runs = {
-            field: _FieldRun(
-                tuple(
-                    ChainDraws(first_state(analysis.seed, field, i, analysis.warmup)) for i in range(analysis.chains)
-                ),
-                goal,
-            )
-            for field in problem.models
-        }
+        goal = analysis.draws or min(
+            math.ceil((_FIRST_TEST_OF_A_FOLD if problem.fold else _FIRST_TEST) / analysis.chains), analysis.max_draws
+        )
+        self._key = uuid.uuid4().hex
+        self._runs = {field: _FieldRun(_new_chains(problem, field, tuned_by), goal) for field in problem.models}
         self._pending: dict[Future[Segment], tuple[str, int]] = {}
-        self._ended = threading.Event()
-        threading.Thread(target=self._drive, daemon=True).start()
-
-    @property
-    def running(self) -> bool:
-        return not self._ended.is_set()
-
-    def wait(self, seconds: float | None = None) -> bool:
-        """Return whether the job has ended, after waiting at most this long."""
-        return self._ended.wait(seconds)
-
-    def stop(self) -> None:
-        """End soon, and keep the draws so far."""
-        self._stopping.set()
+        self._start()
 
     def posterior(self, field: str) -> Posterior:
         run = self._runs[field]
         return (
             run.tested if run.tested and run.tested.chains is run.chains else Posterior(self.problem, field, run.chains)
         )
+
+    def drawn(self) -> dict[str, Posterior]:
+        """Return the posteriors of the models that have got past their warm-up."""
+        posteriors = {field: self.posterior(field) for field in self._runs}
+        return {field: posterior for field, posterior in posteriors.items() if posterior.draws_per_chain}
 
     def progress(self, field: str) -> Progress:
         running, run = self.running, self._runs[field]
@@ -88,7 +81,7 @@ class Job:
         sampling = all(chain.state.draws for chain in run.chains)
         return Progress("sampling" if sampling else "warm-up" if done else "starting", done, planned, diagnostics)
 
-    def _drive(self) -> None:
+    def _work(self) -> None:
         try:
             for chain in range(self.problem.analysis.chains):
                 for field in self._runs:
@@ -96,14 +89,11 @@ class Job:
             while self._pending and not self._stopping.is_set():
                 for future in wait(self._pending, timeout=0.1, return_when=FIRST_COMPLETED).done:
                     self._receive(*self._pending.pop(future), future.result())
-        except Exception as error:  # kept for whoever watches the job, beside the draws so far
-            self.error = error
         finally:
             for future in self._pending:
                 future.cancel()
             for field, run in self._runs.items():
                 self._runs[field] = replace(run, tested=self.posterior(field))
-            self._ended.set()
 
     def _submit(self, field: str, chain: int) -> None:
         run = self._runs[field]
@@ -133,8 +123,18 @@ class Job:
                 self._submit(field, i)
 
 
+def _new_chains(problem: Problem, field: str, tuned_by: Job | None) -> tuple[ChainDraws, ...]:
+    analysis, name = problem.analysis, f"{field} without fold {problem.fold.number}" if problem.fold else field
+    tunings = (
+        [chain.state.arrays for chain in tuned_by.posterior(field).chains] if tuned_by else [None] * analysis.chains
+    )
+    return tuple(
+        ChainDraws(first_state(analysis.seed, name, i, analysis.warmup, each)) for i, each in enumerate(tunings)
+    )
+
+
 def _next_goal(draws: int, found: Diagnostics) -> int:
     """Aim a little past where the diagnostics should pass: effective draws grow as n, and R-hat − 1 falls as 1/n."""
-    shortfall = max(LEAST_ESS / found.least_ess.min(), (found.r_hat.max() - 1) / (LARGEST_R_HAT - 1))
+    shortfall = max(found.standard.ess / found.least_ess.min(), (found.r_hat.max() - 1) / (found.standard.r_hat - 1))
     growth = min(max(1.1 * shortfall, 1.25), 2.0) if math.isfinite(shortfall) else 2.0
     return 100 * math.ceil(draws * growth / 100)

@@ -61,6 +61,7 @@ class WorkerPool:
 
     def __init__(self, size: int) -> None:
         self._tasks: queue.SimpleQueue[tuple[Any, Future[Any]] | None] = queue.SimpleQueue()
+        self.size = size
         self._lock, self._closed = threading.Lock(), False
         self._workers = [_Worker() for _ in range(size)]
         for slot in range(size):

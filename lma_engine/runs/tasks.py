@@ -8,7 +8,7 @@ from typing import Protocol
 from lma_engine.model.model import Model
 from lma_engine.sampling.chain import ChainRunner, ChainState, Segment
 
-_CACHED_MODELS = 6
+_CACHED_MODELS = 12
 _runners: OrderedDict[str, ChainRunner] = OrderedDict()
 
 
@@ -23,6 +23,8 @@ class Task:
 
 
 class Executor(Protocol):
+    size: int  # how many tasks run at once
+
     def submit(self, task: Task) -> Future[Segment]: ...
 
 

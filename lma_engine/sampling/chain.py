@@ -14,12 +14,14 @@ import numpy as np
 from lma_engine.arrays import Floats
 from lma_engine.model.model import Model
 from lma_engine.sampling.collapsed import CollapsedSampler
+from lma_engine.sampling.forecast import Forecast
 from lma_engine.sampling.gibbs.sampler import GibbsSampler
 from lma_engine.sampling.sampler import Sampler
 from lma_engine.sampling.tally import Moments, new_tally, record, trace_width
 
 SAMPLERS: dict[str, type[Sampler]] = {"collapsed": CollapsedSampler, "gibbs": GibbsSampler}
 _MOST_FIELD_DRAWS = 256
+_MOST_SCORED_VALUES = 500_000  # a chain, over all held-out rows
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class ChainState:
     arrays: dict[str, Floats] | None = None  # None before the first segment
     moments: Moments | None = None  # of the warm-up until that ends, and then of the draws
     failures: int = 0
+    inherited: dict[str, Floats] | None = None  # another chain's arrays, from whose tuning this one starts
 
     @property
     def draws(self) -> int:
@@ -40,19 +43,23 @@ class ChainState:
 class Segment:
     state: ChainState
     trace: Floats  # a line per iteration
-    field_draws: dict[int, Floats]  # w, by the number of the draw
+    # By the number of the draw: w, or where rows are held out, their predictive law.
+    kept_draws: dict[int, Floats]
+    stride: int  # the thinning that the chain has reached
     cpu_seconds: float
 
 
-def first_state(seed: int, field: str, chain: int, warmup: int) -> ChainState:
-    """Return a chain's start. Its stream depends on no other field or chain of the run."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(chain, *field.encode()))
-    return ChainState(warmup, 0, dict(np.random.PCG64(sequence).state))
+def first_state(
+    seed: int, model: str, chain: int, warmup: int, inherited: dict[str, Floats] | None = None
+) -> ChainState:
+    """Return a chain's start. Its stream depends on its model's name, and on no other chain of the run."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(chain, *model.encode()))
+    return ChainState(warmup, 0, dict(np.random.PCG64(sequence).state), inherited=inherited)
 
 
-def thinning(draws: int) -> int:
-    """Return the stride at which w is kept. It doubles as a chain grows, so earlier choices stay valid."""
-    return 1 << (max(draws - 1, 0) // _MOST_FIELD_DRAWS).bit_length()
+def thinning(draws: int, most: int = _MOST_FIELD_DRAWS) -> int:
+    """Return the stride at which draws are kept. It doubles as a chain grows, so earlier choices stay valid."""
+    return 1 << (max(draws - 1, 0) // most).bit_length()
 
 
 class ChainRunner:
@@ -62,6 +69,9 @@ class ChainRunner:
         self.sampler = SAMPLERS[method](model)
         self.tally = new_tally(model, self.sampler.coordinates)
         self.width = trace_width(model)
+        self.forecast = Forecast(model) if model.held_out else None
+        rows = len(model.held_out.response) if model.held_out else 0
+        self.most_kept = int(np.clip(_MOST_SCORED_VALUES // rows, 32, 4096)) if rows else _MOST_FIELD_DRAWS
         self.fresh = _copied(self.sampler.arrays())
         self.sums = {field.name: getattr(self.tally, field.name) for field in dataclasses.fields(Moments)}
 
@@ -70,22 +80,28 @@ class ChainRunner:
         sampler, warmup, done = self.sampler, state.warmup, state.done
         cpu_start, deadline = time.process_time(), time.monotonic() + seconds
         self._load(state)
-        lines, field_draws = [], {}
+        lines, kept = [], {}
         while done < until:
             if done in (warmup // 2, warmup):
                 self._clear_sums()
             sampler.step(done, warmup)
             lines.append(line := np.empty(self.width))
             record(self.tally, *sampler.draw(), line)
-            if (draw := done - warmup) >= 0 and draw % thinning(draw + 1) == 0:
-                field_draws[draw] = self.tally.w_now.copy()
+            if (draw := done - warmup) >= 0 and draw % thinning(draw + 1, self.most_kept) == 0:
+                kept[draw] = self.forecast(sampler.as_target()) if self.forecast else self.tally.w_now.copy()
             done += 1
             if time.monotonic() > deadline:
                 break
         generator = dict(sampler.rng.bit_generator.state)
         moments = Moments(**_copied(self.sums))
         state = ChainState(warmup, done, generator, _copied(sampler.arrays()), moments, sampler.failures)
-        return Segment(state, np.array(lines).reshape(-1, self.width), field_draws, time.process_time() - cpu_start)
+        return Segment(
+            state,
+            np.array(lines).reshape(-1, self.width),
+            kept,
+            thinning(state.draws, self.most_kept),
+            time.process_time() - cpu_start,
+        )
 
     def _load(self, state: ChainState) -> None:
         sampler = self.sampler
@@ -94,7 +110,7 @@ class ChainRunner:
             values[...] = (state.arrays or self.fresh)[name]
         if state.moments is None:
             self._clear_sums()
-            sampler.start(state.warmup)
+            sampler.start(state.warmup, state.inherited)
         else:
             for name, values in self.sums.items():
                 values[...] = getattr(state.moments, name)

@@ -45,10 +45,16 @@ class CollapsedSampler(Sampler):
             arrays |= {f"move{position}.{name}": values for name, values in move.tuning.items()}
         return arrays
 
-    def start(self, warmup: int) -> None:
+    def start(self, warmup: int, inherited: dict[str, Floats] | None = None) -> None:
         target, point = self.target, self.target.current
         centre, spread = starting_region(self.model)
         point.theta[:] = centre + spread * self.rng.standard_normal(len(centre))
+        if inherited:
+            # U and the field start afresh: they are what would remember a held-out spike.
+            point.theta[:] = inherited["theta"]
+            for position, move in enumerate(self.moves):
+                for name in move.heritable:
+                    move.tuning[name][...] = inherited[f"move{position}.{name}"]
         if target.place(point) == -math.inf:
             point.theta[:] = centre
             target.place(point)
@@ -79,6 +85,9 @@ class CollapsedSampler(Sampler):
         if len(self.spikes):
             _standardised_noise(self.target.system, point, self.spikes)
         return Draw(point.values, point.x, self.spikes)
+
+    def as_target(self) -> Target:
+        return self.target
 
     @property
     def failures(self) -> int:

@@ -1,5 +1,7 @@
 """Compiling the samplers' kernels ahead of a run, so that no chain's time includes it."""
 
+import dataclasses
+
 import numpy as np
 from filelock import FileLock
 
@@ -7,6 +9,7 @@ from lma_engine.compiled import cache_folder
 from lma_engine.model.build import build_model
 from lma_engine.model.families import family_named
 from lma_engine.model.fields import FIELDS
+from lma_engine.model.model import HeldOut
 from lma_engine.sampling.chain import ChainRunner, first_state
 from lma_engine.space.elements import mesh_operator
 from lma_engine.space.mesh import Mesh
@@ -40,4 +43,5 @@ def _run_tiny_models() -> None:
     rows = (mesh.locate(mesh.vertices)[0], np.ones((4, 1)), np.array([0.0, 1, 2, 1]), np.full(4, 2.0))
     for field, family, link in _MODELS:
         model = build_model(FIELDS[field], family_named(family, link), mesh_operator(mesh, 2), *rows, priors={})
-        ChainRunner(model, "collapsed").advance(first_state(0, field, 0, 120), 120, np.inf)
+        runner = ChainRunner(dataclasses.replace(model, held_out=HeldOut(*rows)), "collapsed")
+        runner.advance(first_state(0, field, 0, 120), 121, np.inf)

@@ -1,13 +1,16 @@
 """What a sampler provides to the chain that drives it."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Floats, Ints
 from lma_engine.model.model import Model
+
+if TYPE_CHECKING:
+    from lma_engine.sampling.target import Target
 
 
 class Draw(NamedTuple):
@@ -24,6 +27,7 @@ class Coordinates(NamedTuple):
     basis: sp.csr_array
     origin: Floats
     transform: Floats
+    order: Ints  # which of the operator's columns each entry of u is
 
 
 class Sampler(ABC):
@@ -40,8 +44,11 @@ class Sampler(ABC):
         """Return the live arrays that, with the generator, determine every later draw."""
 
     @abstractmethod
-    def start(self, warmup: int) -> None:
-        """Choose starting values, on arrays that are as they were when the sampler was made."""
+    def start(self, warmup: int, inherited: dict[str, Floats] | None = None) -> None:
+        """Choose starting values, on arrays that are as they were when the sampler was made.
+
+        `inherited` are the arrays of a chain for the same model on other rows, whose tuning may be of use.
+        """
 
     @abstractmethod
     def resume(self, done: int, warmup: int) -> None:
@@ -53,6 +60,10 @@ class Sampler(ABC):
 
     @abstractmethod
     def draw(self) -> Draw: ...
+
+    @abstractmethod
+    def as_target(self) -> "Target":
+        """Return a collapsed target whose current point is this draw. It must not be changed."""
 
     @property
     @abstractmethod

@@ -82,6 +82,9 @@ def lay_out(model: Model) -> tuple[System, Coordinates]:
     noise = polynomial if root is None else structure_of(root) @ polynomial
     projection = sp.csr_array(model.projection @ operator.basis)
     links = noise.T @ noise + structure_of(projection).T @ structure_of(projection)
+    if model.held_out:
+        unseen = structure_of(model.held_out.projection @ operator.basis)
+        links += unseen.T @ unseen
     order = minimum_degree_order(links)
 
     def ordered(matrix: sp.sparray) -> sp.csr_array:
@@ -130,7 +133,7 @@ def lay_out(model: Model) -> tuple[System, Coordinates]:
         row_work=np.zeros(rows),
         noise_work=np.zeros(noise.shape[0]),
     )
-    return system, Coordinates(ordered(operator.basis), origin, transform)
+    return system, Coordinates(ordered(operator.basis), origin, transform, order)
 
 
 def _standardised_coefficients(model: Model) -> tuple[Floats, Floats]:

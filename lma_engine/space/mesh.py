@@ -49,8 +49,9 @@ class Mesh:
         tree = shapely.STRtree(shapely.box(*(low - margin).T, *(high + margin).T))
         home, weights = np.zeros(len(points), np.int64), np.zeros((len(points), 3))
         for start in range(0, len(points), _POINTS_AT_ONCE):
-            point, triangle = tree.query(shapely.points(points[start : start + _POINTS_AT_ONCE]))
-            point += start
+            batch = start + np.flatnonzero(np.isfinite(points[start : start + _POINTS_AT_ONCE]).all(axis=1))
+            point, triangle = tree.query(shapely.points(points[batch]))
+            point = batch[point]
             spokes = corners[triangle] - points[point, None]
             shares = _cross(np.roll(spokes, -1, axis=1), np.roll(spokes, -2, axis=1))
             shares /= 2 * self.signed_areas[triangle, None]

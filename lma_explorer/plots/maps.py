@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import shapely
 from bokeh.models import ColorBar, ColumnDataSource, CustomJS, HoverTool, LinearColorMapper, Range1d, WheelZoomTool
+from bokeh.palettes import interp_palette
 from bokeh.plotting import figure
 
-from lma_engine.arrays import Floats
-from lma_explorer.plots.backdrop import Backdrop
-from lma_explorer.plots.palettes import DIVERGING, INK, MUTED, SEQUENTIAL
-from lma_explorer.wording import number
+from lma_engine.arrays import Floats, Ints
+from lma_explorer.plots.backdrop import MOST_SITES, Backdrop
+from lma_explorer.plots.palettes import CATEGORICAL, DIVERGING, INK, MUTED, SEQUENTIAL
 
 # Bokeh's own aspect settings fail on a figure that stretches, so the ranges are fitted to its frame here.
 _FIT_TO_FRAME = """
@@ -42,6 +42,10 @@ class Frame:
     def diverge(self, reach: float) -> None:
         self.colours.update(palette=DIVERGING, low=-reach, high=reach)
 
+    def categorise(self, count: int) -> None:
+        """Give each of the numbers from 1 to `count` a colour."""
+        self.colours.update(palette=interp_palette(CATEGORICAL, count), low=0.5, high=count + 0.5)
+
     def ascend(self, low: float, high: float) -> None:
         self.colours.update(palette=SEQUENTIAL, low=low, high=high if high > low else low + 1)
 
@@ -50,7 +54,7 @@ class MapPlot:
     """Layers are recoloured by replacing one column of their data, so the view stays where the user put it."""
 
     def __init__(self, backdrop: Backdrop, frame: Frame, name: str) -> None:
-        self.backdrop, zoom = backdrop, WheelZoomTool(maintain_focus=False)
+        self.backdrop, self.frame, zoom = backdrop, frame, WheelZoomTool(maintain_focus=False)
         self.figure = plot = figure(
             name=name,
             x_range=frame.x_range,
@@ -107,7 +111,7 @@ class MapPlot:
             self._hover.formatters = {"@image": "printf"}
             return
         areas = self._areas()
-        labels = [backdrop.labels[i] + (f": {number(values[i])}" if np.isfinite(values[i]) else "") for i in areas]
+        labels = [backdrop.labels[i] + (f": {values[i]:.4g}" if np.isfinite(values[i]) else "") for i in areas]
         self._surface.data.update(value=values[areas], label=labels)
         self._hover.tooltips = "@label"
 
@@ -119,6 +123,28 @@ class MapPlot:
             "size": sizes,
             "label": list(labels),
         }
+
+    def show_rows(self, rows: Ints, amounts: Floats, sizes: Floats | None = None) -> Floats:
+        """Colour each area or site by its rows' total amount, over their total size if given. Return those values."""
+        backdrop = self.backdrop
+        if backdrop.mesh:
+            points, first, place = np.unique(backdrop.row_points[rows], axis=0, return_index=True, return_inverse=True)
+        else:
+            points, place = backdrop.nodes, backdrop.geography.projection[rows].indices
+        counts = np.bincount(place, minlength=len(points))
+        divisor = 1 if sizes is None else np.bincount(place, sizes, len(points))
+        values = np.bincount(place, amounts, len(points)) / np.where(counts > 0, divisor, np.nan)
+        if not backdrop.mesh:
+            self.show_nodes(values)
+            return values
+        # The most extreme values are drawn last.
+        order = np.argsort(np.abs(values - np.median(values)))[:: -(len(values) // MOST_SITES + 1)][::-1]
+        names = [f"Row {rows[first[i]] + 1}" if counts[i] == 1 else f"{counts[i]} rows" for i in order]
+        labels = [f"{name}: {values[i]:.4g}" for name, i in zip(names, order, strict=True)]
+        self.show_marks(
+            points[order], values[order], np.full(len(order), np.clip(130 / np.sqrt(len(order)), 3, 10)), labels
+        )
+        return values
 
     def show_ranks(self, points: Floats) -> None:
         ranks = [str(rank + 1) for rank in range(len(points))]

@@ -5,7 +5,8 @@ from bokeh.models import ColumnDataSource, CustomJSTickFormatter, DataRange1d, R
 from bokeh.plotting import figure
 
 from lma_engine.results.posterior import Posterior
-from lma_explorer.plots.palettes import CHAIN_COLOURS, MUTED, RULE
+from lma_explorer.plots.axes import quiet_axes
+from lma_explorer.plots.palettes import CHAIN_COLOURS
 from lma_explorer.wording import PARAMETER_LABELS
 
 HEIGHT = 135
@@ -59,19 +60,11 @@ class TracePlots:
             toolbar_location=None,
             min_border_left=58,
             min_border_right=18,
-            outline_line_color=None,
         )
         plot.title.update(text_font_size="12px", text_font_style="normal")
-        for axis in (plot.xaxis[0], plot.yaxis[0]):
-            axis.update(
-                axis_line_color=RULE,
-                major_tick_line_color=RULE,
-                minor_tick_line_color=None,
-                major_label_text_color=MUTED,
-            )
+        quiet_axes(plot)
         plot.yaxis.ticker.desired_num_ticks = 3
         plot.yaxis.formatter = CustomJSTickFormatter(code="return String(Number(tick.toPrecision(6)))")
-        plot.xgrid.visible = False
         for chain, source in enumerate(self.sources):
             plot.line(
                 "iteration", str(column), source=source, color=CHAIN_COLOURS[chain % len(CHAIN_COLOURS)], alpha=0.65

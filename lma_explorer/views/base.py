@@ -13,6 +13,7 @@ from lma_explorer.state import Draft, State
 CONTROL: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0), "size": "small"}
 SELECT: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0), "visual_size": "small"}
 SWITCH: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (2, 0, 8, 6), "size": "small"}
+EQUAL_SHARE = {"min-width": "0", "flex": "1 1 0"}
 # What a map leaves of the window's height for the header, the status and the tabs.
 MAP_HEIGHT = "max(calc(100vh - 275px), 360px)"
 

@@ -10,12 +10,12 @@ from lma_engine.geography import Geography
 from lma_engine.problem import Problem
 from lma_engine.space.graph import Graph
 from lma_explorer.examples import EXAMPLES
-from lma_explorer.plots.backdrop import MOST_SITES, Backdrop
+from lma_explorer.plots.backdrop import Backdrop
 from lma_explorer.plots.maps import Frame, MapPlot
 from lma_explorer.plots.tables import preview
 from lma_explorer.state import Draft, State
 from lma_explorer.views.base import MAP_HEIGHT, View, column, html, row, set_height
-from lma_explorer.wording import describe_model, describe_space, number
+from lma_explorer.wording import describe_model, describe_space
 
 
 class DataTab(View):
@@ -28,7 +28,6 @@ class DataTab(View):
         )
         self._draft: Draft | None = None
         self._plot: MapPlot | None = None
-        self._frame: Frame | None = None
 
     def refresh(self) -> None:
         draft = self.state.draft
@@ -47,18 +46,17 @@ class DataTab(View):
             return
         space = describe_space(geography)
         self.heading.object = f"<h3>{escape(space[0].upper() + space[1:])}</h3>"
-        if not (self._plot and self._frame) or self._plot.backdrop.geography is not geography:
+        if self._plot is None or self._plot.backdrop.geography is not geography:
             backdrop = Backdrop(geography)
-            self._frame = Frame(backdrop.whole_bounds)
-            self._plot = MapPlot(backdrop, self._frame, "data")
+            self._plot = MapPlot(backdrop, Frame(backdrop.whole_bounds), "data")
             self._plot.show_wires()
             if backdrop.mesh:
                 self._plot.show_sites()
             self.map.objects = [pn.pane.Bokeh(self._plot.figure, sizing_mode="stretch_both", margin=0)]
-        _colour_by_response(self._plot, self._frame, problem)
+        _colour_by_response(self._plot, problem)
 
 
-def _colour_by_response(plot: MapPlot, frame: Frame, problem: Problem | None) -> None:
+def _colour_by_response(plot: MapPlot, problem: Problem | None) -> None:
     backdrop = plot.backdrop
     plot.legend.visible = problem is not None
     if problem is None:
@@ -68,27 +66,12 @@ def _colour_by_response(plot: MapPlot, frame: Frame, problem: Problem | None) ->
     data, per = problem.dataset, problem.analysis.exposure or problem.analysis.trials
     rows, response, size = data.kept[data.fitted], data.response[data.fitted], data.size[data.fitted]
     plot.legend.title = f"{data.response_name} per {per}" if per else data.response_name
+    values = plot.show_rows(rows, response, size)
     if isinstance(space := problem.geography.space, Graph):
-        membership = problem.geography.projection[rows].T
-        sizes = membership @ size
-        values = membership @ response / np.where(sizes > 0, sizes, np.nan)
-        plot.show_nodes(values)
         islands = space.islands[np.isfinite(backdrop.nodes[space.islands, 0])]
         labels = [f"{backdrop.labels[i]} is an island" for i in islands]
         plot.show_marks(backdrop.nodes[islands], np.full(len(islands), np.nan), np.full(len(islands), 22.0), labels)
-    else:
-        # Rows at one place are pooled, and the highest values are drawn last.
-        points, first, site = np.unique(backdrop.row_points[rows], axis=0, return_index=True, return_inverse=True)
-        values, counts = np.bincount(site, response) / np.bincount(site, size), np.bincount(site)
-        order = np.argsort(values)[:: -(len(values) // MOST_SITES + 1)][::-1]
-        labels = [
-            f"{f'Row {rows[first[i]] + 1}' if counts[i] == 1 else f'{counts[i]} rows'}: {number(values[i])}"
-            for i in order
-        ]
-        plot.show_marks(
-            points[order], values[order], np.full(len(order), np.clip(130 / np.sqrt(len(order)), 3, 10)), labels
-        )
-    frame.ascend(float(np.nanmin(values)), float(np.nanmax(values)))
+    plot.frame.ascend(float(np.nanmin(values)), float(np.nanmax(values)))
 
 
 def _about(draft: Draft) -> str:

@@ -13,7 +13,7 @@ from lma_explorer.plots.backdrop import Backdrop
 from lma_explorer.plots.maps import Frame, MapPlot
 from lma_explorer.plots.tables import table
 from lma_explorer.state import State
-from lma_explorer.views.base import MAP_HEIGHT, column, html, row, set_height
+from lma_explorer.views.base import EQUAL_SHARE, MAP_HEIGHT, column, html, row, set_height
 from lma_explorer.views.results_tab import ResultsTab, heading
 
 LAYERS = {
@@ -53,7 +53,7 @@ class MapsTab(ResultsTab):
                 column(pn.pane.Bokeh(plot.figure, sizing_mode="stretch_both", margin=0), css_classes=[f"{name}-map"])
             )
         self.maps.objects = [
-            column(html(heading(field)), box, self.tables[field.name], styles={"min-width": "0", "flex": "1 1 0"})
+            column(html(heading(field)), box, self.tables[field.name], styles=EQUAL_SHARE)
             for field, box in zip(fields, self.boxes, strict=True)
         ]
 

@@ -5,7 +5,7 @@ from functools import partial
 import panel_material_ui as pmui
 
 from lma_engine.analysis import Analysis
-from lma_engine.results.diagnostics import LARGEST_R_HAT, LEAST_ESS
+from lma_engine.results.diagnostics import FOR_A_FIT
 from lma_explorer.state import Draft, State
 from lma_explorer.views.base import CONTROL, SELECT, Step, choose, column
 
@@ -34,7 +34,7 @@ class SamplerStep(Step):
         for key, widget in self.numbers.items():
             widget.value = "" if self.setting(key) is None else str(self.setting(key))
         self.numbers["draws"].helper_text = (
-            f"Leave it empty to draw until R-hat is below {LARGEST_R_HAT} and effective draws pass {LEAST_ESS}, "
+            f"Leave it empty to draw until R-hat is below {FOR_A_FIT.r_hat} and effective draws pass {FOR_A_FIT.ess}, "
             f"up to {self.setting('max_draws'):,}."
         )
 

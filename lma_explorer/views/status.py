@@ -57,13 +57,13 @@ class Status(View):
         self.fit.param.update(label=label, visible=not running, disabled=draft.problem is None and not state.busy)
         self.stop.visible = running
         job = state.run.job if state.run else None
-        self.save.visible = bool(job and not running and _drawn(job))
+        self.save.visible = bool(job and not running and job.drawn())
         self.progress.object = _INVITATION if job is None else _cards(job)
 
         alerts = [("error", f"{state.refusal} Your work is as it was.")] * bool(state.refusal)
         alerts += [("error", draft.error)] * bool(draft.error)
-        if job and job.error:
-            alerts.append(("error", f"The run failed: {str(job.error).strip().splitlines()[-1]}"))
+        if state.run and (error := state.run.work.error):
+            alerts.append(("error", f"The run failed: {str(error).strip().splitlines()[-1]}"))
         if job and state.outdated:
             alerts.append(
                 (
@@ -76,20 +76,21 @@ class Status(View):
     def _zipped_run(self) -> io.BytesIO:
         content = io.BytesIO()
         if self.state.run:
-            job = self.state.run.job
+            job, folds_job = self.state.run.job, self.state.run.folds_job
             with (
                 tempfile.TemporaryDirectory() as folder,
                 zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive,
             ):
-                write_run(Path(folder, "run"), job.problem, {field: job.posterior(field) for field in _drawn(job)})
+                write_run(
+                    Path(folder, "run"),
+                    job.problem,
+                    job.drawn(),
+                    comparison=folds_job.comparison if folds_job else None,
+                )
                 for path in Path(folder).rglob("*"):
                     archive.write(path, path.relative_to(folder))
         content.seek(0)
         return content
-
-
-def _drawn(job: Job) -> list[str]:
-    return [field for field in job.problem.models if job.posterior(field).draws_per_chain]
 
 
 def _outdated_notice(job: Job) -> str:

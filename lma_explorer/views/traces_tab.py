@@ -11,7 +11,7 @@ from lma_engine.runs.job import Job
 from lma_explorer.plots.palettes import MUTED
 from lma_explorer.plots.traces import HEIGHT, TracePlots
 from lma_explorer.state import State
-from lma_explorer.views.base import column, html, row
+from lma_explorer.views.base import EQUAL_SHARE, column, html, row
 from lma_explorer.views.results_tab import ResultsTab, heading
 from lma_explorer.wording import PARAMETER_LABELS
 
@@ -37,7 +37,7 @@ class TracesTab(ResultsTab):
             model = job.problem.models[field]
             figures: list[Any] = [plots.figures.get(name) or _absent(name) for name in names]
             stack = pn.pane.Bokeh(stacked(figures, sizing_mode="stretch_width"), sizing_mode="stretch_width", margin=0)
-            columns.append(column(html(heading(model.field)), stack, styles={"min-width": "0", "flex": "1 1 0"}))
+            columns.append(column(html(heading(model.field)), stack, styles=EQUAL_SHARE))
         self.columns.objects = columns
 
     def draw(self, posteriors: dict[str, Posterior], final: bool) -> None:

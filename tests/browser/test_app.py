@@ -134,3 +134,20 @@ def test_panel_serve_works_too(app, panel_address):
     app.button("Fit both models").click()
     app.wait_for("finished")
     app.until(lambda: app.is_painted("grf") and app.is_painted("lma"))
+
+
+def test_cross_validate_read_the_verdict_and_the_checks(app, address):
+    app.open(address)
+    app.pick("Data set", "Infant deaths")
+    app.see("100 areas")
+    app.tab("Compare")
+    app.pick("Folds", "5")
+    app.pick("Hold out", "Spatial blocks")
+    app.button("Cross-validate").click()
+    app.see("5 folds by block")
+    expect(app.button("Fit both models")).to_be_visible()
+    app.see("There is no clear difference")
+    expect(app.page.get_by_text("Provisional")).to_have_count(0)
+    app.until(lambda: app.is_painted("compare"))
+    app.tab("Checks")
+    app.see("Residual correlation")

@@ -131,3 +131,23 @@ def test_an_interrupt_saves_the_draws_so_far(tmp_path):
         assert "Saved the draws so far" in process.communicate(timeout=120)[1]
     assert process.returncode == 130
     assert len(pd.read_csv(tmp_path / "lma.rows.csv")) == 49
+
+
+def test_cv_writes_scores_and_a_verdict_that_do_not_depend_on_the_workers(tmp_path):
+    runs = [
+        command("cv", COLUMBUS, "--out", tmp_path / str(n), "--draws", 60, "--workers", n, "--fields", "grf,lma,none")
+        for n in (1, 2)
+    ]
+    first, second = (json.loads((tmp_path / f"{n}/cv.json").read_text()) for n in (1, 2))
+    assert first["verdict"] == second["verdict"]
+    assert first["verdict"] in runs[0].stdout
+    assert "has not converged in fold" in first["verdict"]
+    assert first["fields"]["lma"]["log_score"] == second["fields"]["lma"]["log_score"]
+    assert {"bcvs", "log_score", "crps", "rmse", "mae", "coverage"} <= set(first["fields"]["none"])
+    assert list(first["differences"]) == ["lma_minus_grf", "none_minus_grf", "none_minus_lma"]
+    rows = pd.read_csv(tmp_path / "1/cv.rows.csv")
+    assert (rows.lma_log_score - rows.grf_log_score).sum() == pytest.approx(
+        first["differences"]["lma_minus_grf"]["log_score"]
+    )
+    assert tomllib.loads((tmp_path / "1/analysis.toml").read_text())["cv"] == {"folds": 10, "by": "row"}
+    assert (tmp_path / "1/lma.nc").exists()

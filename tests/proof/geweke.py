@@ -91,7 +91,7 @@ class GibbsHarness(Harness):
         return self.world(state.log_mixing - 2 * np.log(state.scale(state.values)), state.nugget)
 
 
-def joint_test(kind, style=None, alter=None):
+def joint_test(kind, style=None, alter=None, rounds=ROUNDS):
     """`alter` is given the tuned sampler, to break it or to leave out some of its moves."""
     priors = priors_for(kind, style)
     model, twin = small_model(kind, priors)
@@ -107,7 +107,7 @@ def joint_test(kind, style=None, alter=None):
 
     found = [forward.statistics(world, forward.observe(world)[0]) for world in forward.worlds(EXACT_DRAWS)]
     exact = np.sort([list(each.values()) for each in found], axis=0)
-    chains = np.empty((CHAINS, ROUNDS, exact.shape[1]))
+    chains = np.empty((CHAINS, rounds, exact.shape[1]))
     for chain, world in zip(chains, forward.worlds(CHAINS), strict=True):
         for line in chain:
             response, weights = forward.observe(world)

@@ -26,7 +26,7 @@ def fingerprint(analysis, field):
         point.log_u[:] = np.log(target.shapes(point)) + rng.normal(size=len(point.log_u))
         assert target.refresh()
         densities.append(target.log_marginal + target.residual)
-    basis, origin, transform = target.coordinates
+    basis, origin, transform, _ = target.coordinates
     u, b = np.split(point.x, [basis.shape[1]])
     return np.array(densities) - densities[0], model.projection @ basis @ u + model.design @ (origin + transform @ b)
 

@@ -6,7 +6,7 @@ import pytest
 from lma_engine.sampling.moves.mixing import MixingGivenField
 from lma_engine.sampling.moves.noise import FreshNoise, Hamiltonian
 from lma_engine.sampling.moves.sweep import Sweep
-from tests.proof.geweke import LIMIT, joint_test
+from tests.proof.geweke import LIMIT, ROUNDS, joint_test
 from tests.small_models import FAMILIES, SPACES, Kind, fields_on
 
 GRID = [Kind(family, field, space) for family in FAMILIES for space in SPACES for field in fields_on(space)]
@@ -40,10 +40,14 @@ QUICK = covering_subset()
     "kind", [pytest.param(kind, marks=[] if kind in QUICK else pytest.mark.slow) for kind in GRID], ids=str
 )
 def test_the_sampler_keeps_the_joint_distribution(kind, record_property):
-    z_scores, stickiness = joint_test(kind)
+    # A chain that barely moves would pass trivially, so it is run for longer until it does move.
+    for rounds in (ROUNDS, 10 * ROUNDS, 40 * ROUNDS):
+        z_scores, stickiness = joint_test(kind, rounds=rounds)
+        assert {name: z for name, z in z_scores.items() if not abs(z) < LIMIT} == {}
+        if stickiness < 0.95:
+            break
     record_property("z_scores", list(z_scores.values()))
-    assert {name: z for name, z in z_scores.items() if not abs(z) < LIMIT} == {}
-    assert stickiness < 0.95, "a chain that does not move would pass trivially"
+    assert stickiness < 0.95
 
 
 def keep_sweep_alone(sampler):

@@ -24,7 +24,7 @@ GAPPY.loc[3, "value"], GAPPY.loc[5, "depth"] = np.nan, np.nan
 def test_streamed_summaries_equal_those_of_the_draws(analysis):
     posterior = posterior_of(analysis, "lma", 100)
     problem, model = posterior.problem, posterior.model
-    w = np.array([chain.field_draws[draw] for chain in posterior.chains for draw in range(100)])
+    w = np.array([chain.kept_draws[draw] for chain in posterior.chains for draw in range(100)])
     beta = np.column_stack([draws_of(posterior, term).ravel() for term in problem.dataset.terms])
     predictor = w @ problem.projection.T + beta @ problem.dataset.design.T
     np.testing.assert_allclose(posterior.predictor, [predictor.mean(axis=0), predictor.std(axis=0)], rtol=1e-6)

@@ -76,7 +76,7 @@ def test_the_field_has_the_dense_conditional_mean_and_covariance(kind):
     target, twin = target_at(kind, 0)
     (mean, covariance, _), (design, observed, errors) = dense_prior(target, twin), dense_data(target)
     gain = covariance @ design.T @ np.linalg.inv(design @ covariance @ design.T + np.diag(errors))
-    basis, origin, transform = target.coordinates
+    basis, origin, transform, _ = target.coordinates
 
     def realised(noise):
         target.noise[: len(noise)] = noise

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lma_engine.arrays import Bools, Floats
+from lma_engine.arrays import Bools, Floats, Scalars
+from lma_engine.model.families.quadrature import log_gaussian_average
 
 
 class Family(ABC):
@@ -37,7 +38,13 @@ class Family(ABC):
         """Return the mean response per unit of size."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: float, shape: float) -> Floats:
+    def log_predictive(
+        self, response: Floats, size: Floats, mean: Floats, variance: Floats, sigma: Floats, shape: Floats
+    ) -> Floats:
+        """Return log p(y), with the predictor N(mean, variance) and any nugget integrated out. All broadcast."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: Scalars, shape: Scalars) -> Floats:
         """Draw responses. `sigma` is the sd of the nugget or of the error, and may be zero."""
 
 
@@ -71,6 +78,18 @@ class DiscreteFamily(Family):
         Terms that depend on neither η nor the shape are left out.
         """
 
+    @abstractmethod
+    def log_probability(self, response: Floats, size: Floats, eta: Floats, shape: Floats) -> Floats:
+        """Return log p(y | η) with every term. All broadcast."""
+
+    def log_predictive(
+        self, response: Floats, size: Floats, mean: Floats, variance: Floats, sigma: Floats, shape: Floats
+    ) -> Floats:
+        def log_probability(eta: Floats) -> Floats:
+            return self.log_probability(response, size, eta, shape)
+
+        return log_gaussian_average(log_probability, mean, variance + sigma**2, self.empirical(response, size))
+
     def log_normaliser(self, response: Floats, shape: float) -> float:
         """Return the terms that depend on the shape alone, which `log_likelihood` may leave to this."""
         return 0.0
@@ -81,5 +100,5 @@ class DiscreteFamily(Family):
         yield size < 0, f"the {self.size_key} column is negative"
 
 
-def with_nugget(rng: np.random.Generator, eta: Floats, sigma: float) -> Floats:
-    return eta + sigma * rng.standard_normal(len(eta)) if sigma else eta
+def with_nugget(rng: np.random.Generator, eta: Floats, sigma: Scalars) -> Floats:
+    return eta + sigma * rng.standard_normal(eta.shape) if np.any(sigma) else eta

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from lma_engine.arrays import Bools, Floats
+from lma_engine.arrays import Bools, Floats, Scalars
 from lma_engine.compiled import compiled
 from lma_engine.model.families.base import DiscreteFamily, with_nugget
 
@@ -21,6 +21,14 @@ class Binomial(DiscreteFamily):
     @abstractmethod
     def linked(self, probability: Floats) -> Floats: ...
 
+    @abstractmethod
+    def log_chance(self, eta: Floats) -> Floats:
+        """Return the log probability of a success. Both links are symmetric, so −η gives a failure's."""
+
+    def log_probability(self, response: Floats, size: Floats, eta: Floats, shape: Floats) -> Floats:
+        ways = -np.log1p(size) - special.betaln(response + 1, size - response + 1)
+        return ways + response * self.log_chance(eta) + (size - response) * self.log_chance(-eta)
+
     def faults(self, response: Floats, size: Floats) -> Iterator[tuple[Bools, str]]:
         yield from super().faults(response, size)
         yield np.abs(size - np.round(size)) > 1e-8, "the number of trials is not a whole number"
@@ -32,7 +40,7 @@ class Binomial(DiscreteFamily):
     def pooled(self, response: Floats, size: Floats) -> float:
         return float(self.linked(np.clip([response.sum()], 0.5, size.sum() - 0.5) / size.sum())[0])
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: float, shape: float) -> Floats:
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: Scalars, shape: Scalars) -> Floats:
         return rng.binomial(np.round(size).astype(np.int64), self.inverse_link(with_nugget(rng, eta, sigma))).astype(
             float
         )
@@ -46,6 +54,9 @@ class Logit(Binomial):
 
     def inverse_link(self, eta: Floats) -> Floats:
         return special.expit(eta)
+
+    def log_chance(self, eta: Floats) -> Floats:
+        return special.log_expit(eta)
 
     def log_likelihood(
         self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
@@ -61,6 +72,9 @@ class Probit(Binomial):
 
     def inverse_link(self, eta: Floats) -> Floats:
         return special.ndtr(eta)
+
+    def log_chance(self, eta: Floats) -> Floats:
+        return special.log_ndtr(eta)
 
     def log_likelihood(
         self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+from scipy import special
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Floats, Scalars
 from lma_engine.compiled import compiled
 from lma_engine.model.families.poisson import Poisson
 
@@ -13,8 +14,13 @@ class NegativeBinomial(Poisson):
     name = "negative_binomial"
     shape = "dispersion"
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: float, shape: float) -> Floats:
-        return super().draw(rng, eta, size * rng.gamma(shape, 1 / shape, len(eta)), sigma, shape)
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: Scalars, shape: Scalars) -> Floats:
+        return super().draw(rng, eta, size * rng.gamma(shape, 1 / shape, eta.shape), sigma, shape)
+
+    def log_probability(self, response: Floats, size: Floats, eta: Floats, shape: Floats) -> Floats:
+        log_odds = np.log(size / shape) + eta
+        ways = -np.log(response + shape) - special.betaln(response + 1, shape)
+        return ways + response * log_odds - (response + shape) * np.logaddexp(0, log_odds)
 
     def log_likelihood(
         self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
-from lma_engine.arrays import Bools, Floats
+from lma_engine.arrays import Bools, Floats, Scalars
 from lma_engine.compiled import compiled
 from lma_engine.model.families.base import DiscreteFamily, with_nugget
 
@@ -32,9 +33,13 @@ class Poisson(DiscreteFamily):
     def inverse_link(self, eta: Floats) -> Floats:
         return np.exp(np.minimum(eta, 600))
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: float, shape: float) -> Floats:
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: Scalars, shape: Scalars) -> Floats:
         mean = size * self.inverse_link(with_nugget(rng, eta, sigma))
         return rng.poisson(np.minimum(mean, LARGEST_MEAN)).astype(float)
+
+    def log_probability(self, response: Floats, size: Floats, eta: Floats, shape: Floats) -> Floats:
+        log_mean = np.log(size) + eta
+        return response * log_mean - self.inverse_link(log_mean) - special.gammaln(response + 1)
 
     def log_likelihood(
         self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats

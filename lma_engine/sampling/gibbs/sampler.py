@@ -5,7 +5,7 @@ Nothing is integrated out, so it mixes far more slowly than the collapsed sample
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -19,6 +19,7 @@ from lma_engine.sampling.gibbs.gaussian import LogDeterminant
 from lma_engine.sampling.gibbs.proposals import Joint, OneAtATime
 from lma_engine.sampling.gibbs.state import State
 from lma_engine.sampling.sampler import Coordinates, Draw, Sampler
+from lma_engine.sampling.target import Target
 
 
 class GibbsSampler(Sampler):
@@ -26,7 +27,7 @@ class GibbsSampler(Sampler):
         super().__init__(model)
         self.state = state = State(model)
         terms = len(state.beta)
-        self.coordinates = Coordinates(model.operator.basis, np.zeros(terms), np.eye(terms))
+        self.coordinates = Coordinates(model.operator.basis, np.zeros(terms), np.eye(terms), np.arange(len(state.w)))
         self.latent = CountUpdates(state) if model.family.link == "log" else ConjugateUpdates(state)
         self.log_determinant = LogDeterminant(model.operator)
         self.mixing_steps = OneAtATime(len(state.log_mixing), 1.0)
@@ -46,7 +47,7 @@ class GibbsSampler(Sampler):
         arrays |= {f"steps.block{i}": steps.root for i, (_, steps) in enumerate(self.blocks)}
         return arrays | {f"steps.{name}": values for name, values in self.latent.tuning.items()}
 
-    def start(self, warmup: int) -> None:
+    def start(self, warmup: int, inherited: dict[str, Floats] | None = None) -> None:
         state, model = self.state, self.model
         centre, spread = starting_region(model)
         state.theta[:] = centre + spread * self.rng.standard_normal(len(centre))
@@ -76,6 +77,19 @@ class GibbsSampler(Sampler):
         state = self.state
         spikes = state.operator @ state.w / np.sqrt(state.mean_variances(state.values))
         return Draw(state.values, np.concatenate([state.w, state.beta]), spikes[: len(self.model.operator.sites)])
+
+    def as_target(self) -> Target:
+        state, target = self.state, self._target
+        _, origin, transform, order = target.coordinates
+        target.current.theta[:] = state.theta
+        target.current.log_u[:] = state.log_mixing - 2 * math.log(state.scale(state.values))
+        target.refresh()
+        target.current.x[:] = np.concatenate([state.w[order], np.linalg.solve(transform, state.beta - origin)])
+        return target
+
+    @cached_property
+    def _target(self) -> Target:
+        return Target(self.model, self.rng)
 
     @property
     def failures(self) -> int:

@@ -14,6 +14,8 @@ class Move(ABC):
     saved with the chain. `tune` is called in warm-up only, so the kernel is fixed from then on.
     """
 
+    heritable: tuple[str, ...] = ()  # the tuning that a chain on other rows can start from
+
     def __init__(self, target: Target) -> None:
         self.target = target
         self.tuning: dict[str, Floats] = {}

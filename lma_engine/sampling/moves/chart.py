@@ -38,15 +38,21 @@ def fit_chart(chart: Chart, thetas: Floats) -> Floats:
     if chart.field < 0:
         return thetas
 
-    def charted(offset: float) -> Floats:
-        chart.offset[0], points = offset, thetas.copy()
-        for point in points:
-            enter_chart(chart, point)
-        return points
+    def spread(offset: float) -> float:
+        chart.offset[0] = offset
+        return float(np.linalg.slogdet(np.cov(charted(chart, thetas).T))[1])
 
     balance = np.median(chart.slope * thetas[:, chart.nugget] - thetas[:, chart.field])
     offsets = balance + np.array([-8, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3])
-    return charted(min(offsets, key=lambda offset: np.linalg.slogdet(np.cov(charted(offset).T))[1]))
+    chart.offset[0] = min(offsets, key=spread)
+    return charted(chart, thetas)
+
+
+def charted(chart: Chart, thetas: Floats) -> Floats:
+    points = thetas.copy()
+    for point in points:
+        enter_chart(chart, point)
+    return points
 
 
 @compiled

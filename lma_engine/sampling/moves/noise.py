@@ -29,6 +29,8 @@ class Hamiltonian(Move):
     A quarter turn with no kicks would be an independent draw, so that is the path's length.
     """
 
+    heritable = ("log_step",)
+
     def __init__(self, target: Target) -> None:
         super().__init__(target)
         self.log_step = self.remember("log_step", np.log([0.4]))

@@ -26,6 +26,8 @@ _AIM = 0.6
 
 
 class Sweep(Move):
+    heritable = ("cumulative", "log_length", "visits", "activity")
+
     def __init__(self, target: Target, mixing: MixingLaw) -> None:
         super().__init__(target)
         self.mixing = mixing

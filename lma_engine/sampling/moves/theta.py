@@ -10,7 +10,7 @@ from lma_engine.model.fields.base import Randomness
 from lma_engine.model.hyperparameters import TAU, free_parameters, starting_region
 from lma_engine.sampling.marginal import Point
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.moves.chart import Chart, chart_of, enter_chart, fit_chart, leave_chart
+from lma_engine.sampling.moves.chart import Chart, chart_of, charted, enter_chart, fit_chart, leave_chart
 from lma_engine.sampling.target import Target
 from lma_engine.sampling.warmup import Stage
 
@@ -51,11 +51,14 @@ class RandomWalk(ThetaMove):
     That rule learns from acceptances alone, so it fits θ's law given U and not its wider marginal.
     """
 
+    heritable = ("root", "age")
+
     def __init__(self, target: Target) -> None:
         super().__init__(target)
         size = collapsed_coordinates(target)
         spread = np.minimum(starting_region(target.model)[1][:size], 3 / math.sqrt(len(target.response)))
         self.root = self.remember("root", np.diag(spread))
+        self.age = self.remember("age", np.zeros(1))
         self.direction, self.chance = np.zeros(size), 0.0
         self.aim = 0.22 + 0.22 / size
 
@@ -65,18 +68,22 @@ class RandomWalk(ThetaMove):
         self.chance = self.decide(0.0)
 
     def tune(self, stage: Stage) -> None:
-        rate = min(1.0, 2 * len(self.root) * stage.done**-0.65)
+        self.age += 1
+        rate = min(1.0, 2 * len(self.root) * self.age[0] ** -0.65)
         _stretch(self.root, self.direction, math.sqrt(1 + rate * (self.chance - self.aim)))
 
 
 class Independence(ThetaMove):
     """Proposals from a Student t that is fitted to the warm-up's draws."""
 
+    heritable = ("centre", "root", "inverse_root", "offset", "evidence")
+
     def __init__(self, target: Target) -> None:
         super().__init__(target)
         size = collapsed_coordinates(target)
         self.kept = self.remember("kept", np.zeros((_MOST_KEPT, size)))
         self.count = self.remember("count", np.zeros(1))
+        self.evidence = self.remember("evidence", np.zeros(1))  # the number of draws behind the fit
         self.remember("offset", self.chart.offset)
         self.centre = self.remember("centre", np.zeros(size))
         self.root = self.remember("root", np.zeros((size, size)))
@@ -103,7 +110,8 @@ class Independence(ThetaMove):
         if stage.share > 0.25 and stage.done % stride == 0:
             self.kept[int(self.count[0])] = self.target.current.theta[: len(self.centre)]
             self.count += 1
-        if stage.ends_window and self.count >= 15 * len(self.centre):
+        if stage.ends_window and self.count >= 15 * len(self.centre) and not self._has_a_better_fit():
+            self.evidence[:] = self.count
             points = fit_chart(self.chart, self.kept[: int(self.count[0])])
             variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(points.T)))
             self.root[:] = 0
@@ -111,6 +119,13 @@ class Independence(ThetaMove):
                 self.centre[:] = points.mean(axis=0)
                 self.root[:] = axes * np.sqrt(variances) @ axes.T
                 self.inverse_root[:] = axes / np.sqrt(variances) @ axes.T
+
+    def _has_a_better_fit(self) -> bool:
+        """Return whether an inherited fit rests on more draws than this chain has, and still covers them."""
+        if self.evidence <= self.count or not self.root[0, 0]:
+            return False
+        distances = (charted(self.chart, self.kept[: int(self.count[0])]) - self.centre) @ self.inverse_root
+        return bool(np.mean(distances**2) < 2)
 
 
 @compiled

@@ -1,0 +1,198 @@
+"""Checks of one fit, in plain words and with a remedy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.spatial import KDTree
+
+from lma_engine.arrays import Floats
+from lma_engine.data.sites import Sites
+from lma_engine.errors import listing
+from lma_engine.results.datatree import datatree_of
+from lma_engine.results.folds import sites_of
+from lma_engine.results.posterior import Posterior
+from lma_engine.results.prediction import JointDraws
+from lma_engine.space.mesh import Mesh
+
+_REPLICATES, _MOST_ROWS, _NEIGHBOURS = 400, 5000, 6
+_EDGES_PER_RANGE = 3
+_RARE = 0.01  # a posterior predictive probability below this fails
+_LEVELS = (np.arange(1000) + 0.5) / 1000
+
+
+class Check(NamedTuple):
+    name: str
+    passed: bool
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """Data simulated from the posterior at the fitted rows, or at an even sample of them."""
+
+    rows: np.ndarray  # among the fitted rows
+    observed: Floats
+    expected: Floats  # (replicate, row)
+    simulated: Floats
+
+    @cached_property
+    def envelope(self) -> Floats:
+        """The 2.5%, 50% and 97.5% points of each ordered value."""
+        return np.quantile(np.sort(self.simulated, axis=1), [0.025, 0.5, 0.975], axis=0)
+
+
+def replicate(posterior: Posterior) -> Replicates:
+    if posterior not in _replicates:
+        _replicates[posterior] = _simulate(posterior)
+    return _replicates[posterior]
+
+
+# The terminal, the run folder and the app's plot all ask for the same ones.
+_replicates: WeakKeyDictionary[Posterior, Replicates] = WeakKeyDictionary()
+
+
+def _simulate(posterior: Posterior) -> Replicates:
+    model, draws = posterior.model, JointDraws.of(datatree_of(posterior), posterior.model.family, _REPLICATES)
+    rows = np.arange(len(model.response))[:: (len(model.response) - 1) // _MOST_ROWS + 1]
+    eta, size = draws.predictor(model.projection[rows], model.design[rows]), model.size[rows]
+    simulated = model.family.draw(
+        np.random.default_rng(posterior.problem.analysis.seed), eta, size, draws.sigma, draws.shape
+    )
+    return Replicates(rows, model.response[rows], size * model.family.inverse_link(eta), simulated)
+
+
+def run_checks(posterior: Posterior) -> list[Check]:
+    replicates = replicate(posterior)
+    convergence = Check(
+        "Convergence", not posterior.cautions, " ".join(posterior.cautions) or posterior.diagnostics.verdict()
+    )
+    return [
+        convergence,
+        *_range(posterior),
+        _priors(posterior),
+        _residuals(posterior, replicates),
+        _reproduction(replicates),
+    ]
+
+
+def _range(posterior: Posterior) -> Iterator[Check]:
+    mesh, sites = posterior.problem.geography.space, posterior.problem.geography.places
+    if not (isinstance(mesh, Mesh) and isinstance(sites, Sites) and "range" in posterior.hyperparameters):
+        return
+    reach, unit = float(np.median(posterior.draws[..., posterior.names.index("range")])), sites.plane.unit_name
+    edges = mesh.edges[np.isin(mesh.edges, posterior.model.projection.indices).any(axis=1)]
+    edge = float(np.median(np.linalg.norm(np.diff(mesh.vertices[edges], axis=1), axis=2)))
+    fine = edge * _EDGES_PER_RANGE <= reach
+    text = f"Edges at the data are about {edge:.3g} {unit} long, and the range is about {reach:.3g}."
+    yield Check(
+        "Mesh against range",
+        fine,
+        text + f" The mesh is too coarse to show this field. Set max_edge to {reach / 4:.2g} or less." * (not fine),
+    )
+
+    diagonal = float(np.hypot(*(np.nanmax(sites.points, axis=0) - np.nanmin(sites.points, axis=0))))
+    text = f"The range is {reach / diagonal:.0%} of the distance across the data."
+    remedy = " The data cannot pin it down, and the mesh's edge distorts the field. Put a trend in the formula, or widen the extension."
+    yield Check("Range against domain", reach <= diagonal, text + remedy * (reach > diagonal))
+
+
+def _priors(posterior: Posterior) -> Check:
+    """Place each posterior on its prior's scale of probability, where the prior itself is uniform."""
+    repeats, fights = [], []
+    for prior in posterior.model.priors.values():
+        if not prior.fixed:
+            shares = np.searchsorted(
+                prior.quantile(_LEVELS), posterior.draws[..., posterior.names.index(prior.quantity)]
+            ) / len(_LEVELS)
+            middle = np.median(shares) if prior.power > 0 else 1 - np.median(shares)
+            # A law whose mode is at zero has no quarrel with a small value.
+            two_sided = prior.law.name not in ("exponential", "halfnormal")
+            if middle > 0.995 or (two_sided and middle < 0.005):
+                fights.append(prior.quantity)
+            elif np.abs(np.quantile(shares, _LEVELS) - _LEVELS).max() < 0.1:
+                repeats.append(prior.quantity)
+    beta, first = posterior.model.coefficient_prior, len(posterior.hyperparameters)
+    scores = (posterior.draws[..., first : first + len(beta.sd)] @ beta.transform.T - beta.mean) / beta.sd
+    for term, mean, sd in zip(posterior.coefficients, scores.mean(axis=(0, 1)), scores.std(axis=(0, 1)), strict=True):
+        fights += [term] * bool(abs(mean) > 3)
+        repeats += [term] * bool(abs(mean) < 0.3 and sd > 0.9)
+    text = f"The data pull {listing(fights)} far into the prior's tail. Widen that prior, or check its units. " * bool(
+        fights
+    )
+    text += (
+        f"The posterior of {listing(repeats)} only repeats its prior. Do not report it as a finding, and try another prior."
+        * bool(repeats)
+    )
+    return Check("Priors", not text, text.strip() or "The data inform every parameter, and none fights its prior.")
+
+
+def _residuals(posterior: Posterior, replicates: Replicates) -> Check:
+    """Compare Moran's I of the residuals, summed by site, with that of the replicates' own residuals."""
+    problem = posterior.problem
+    kept = np.flatnonzero(problem.dataset.fitted)[replicates.rows]
+    _, first, site = np.unique(sites_of(problem)[kept], return_index=True, return_inverse=True)
+    at_sites, space = problem.projection[kept[first]], problem.geography.space
+    if isinstance(space, Mesh):
+        points = at_sites @ space.vertices
+        near = (
+            KDTree(points).query(points, np.arange(2, min(_NEIGHBOURS + 1, len(points)) + 1))[1]
+            if len(points) > 1
+            else first[:, None]
+        )
+        one, other = np.repeat(np.arange(len(points)), near.shape[1]), near.ravel()
+    else:
+        one, other = sp.coo_array(sp.triu(at_sites @ space.laplacian @ at_sites.T, k=1)).coords
+    by_site = sp.csr_array((np.ones(len(site)), (np.arange(len(site)), site)))
+    noise = (replicates.simulated - replicates.expected) @ by_site
+    scale = np.maximum(np.abs(noise).mean(axis=0), 1e-12)
+
+    def moran(residuals: Floats) -> Floats:
+        centred = residuals / scale - (residuals / scale).mean(axis=1, keepdims=True)
+        return (
+            (centred[:, one] * centred[:, other]).sum(axis=1)
+            / max(len(one), 1)
+            / np.maximum(centred.var(axis=1), 1e-300)
+        )
+
+    observed = moran((replicates.observed - replicates.expected) @ by_site)
+    passed = bool(np.mean(moran(noise) >= observed) >= _RARE)
+    remedy = (
+        "Use a finer mesh, or a rougher field."
+        if isinstance(space, Mesh)
+        else "Try a lower order, or check the neighbours."
+    )
+    text = (
+        "Neighbours' residuals are no more alike than chance makes them"
+        if passed
+        else "Neighbours' residuals are still alike"
+    )
+    text += f" (Moran's I is {observed.mean():.2f})."
+    return Check(
+        "Residual correlation",
+        passed,
+        text if passed else f"{text} {remedy if posterior.model.field.spatial else 'Add a field.'}",
+    )
+
+
+def _reproduction(replicates: Replicates) -> Check:
+    summaries = {
+        "spread": lambda values: values.std(axis=-1),
+        "largest value": lambda values: values.max(axis=-1),
+        "smallest value": lambda values: values.min(axis=-1),
+        "number of zeros": lambda values: (values == 0).sum(axis=-1) * (replicates.simulated % 1 == 0).all(),
+    }
+    missed = []
+    for name, summary in summaries.items():
+        simulated, observed = summary(replicates.simulated), summary(replicates.observed)
+        missed += [name] * bool(min(np.mean(simulated >= observed), np.mean(simulated <= observed)) < _RARE / 2)
+    text = f"Data simulated from the fit rarely match your data's {listing(missed)}. Try another family, a nugget, a transformed response, or a heavier-tailed field."
+    return Check(
+        "Simulated data",
+        not missed,
+        text if missed else "Data simulated from the fit have the spread and the extremes of yours.",
+    )

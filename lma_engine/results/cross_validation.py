@@ -1,0 +1,52 @@
+"""A cross-validation, as the Python interface returns it."""
+
+import pandas as pd
+
+from lma_engine.analysis import FilePath
+from lma_engine.results.comparison import Comparison
+from lma_engine.results.fit import Fits
+from lma_engine.results.posterior import Posterior
+
+
+class CrossValidation:
+    def __init__(self, comparison: Comparison, posteriors: dict[str, Posterior]) -> None:
+        self._comparison, self._posteriors = comparison, posteriors
+
+    @property
+    def verdict(self) -> str:
+        """Which model predicts better by the log score, and how surely, in words."""
+        return self._comparison.verdict
+
+    @property
+    def fits(self) -> Fits:
+        """The models fitted to all rows."""
+        return Fits(self._comparison.problem, self._posteriors)
+
+    def scores(self) -> pd.DataFrame:
+        """Return a line for each field. A column that ends in `_error` is a Monte Carlo error."""
+        totals = {field: self._comparison.totals(field) for field in self._posteriors}
+        return pd.DataFrame.from_dict(totals, orient="index").drop(columns="pit").rename_axis("field")
+
+    def differences(self) -> pd.DataFrame:
+        """Return each score's difference and its standard error, for each pair such as "lma_minus_grf"."""
+        lines = [
+            (f"{pair.second}_minus_{pair.first}", score, *figures)
+            for pair in self._comparison.differences
+            for score, figures in pair.scores.items()
+        ]
+        return pd.DataFrame(lines, columns=["pair", "score", "difference", "standard_error"]).set_index(
+            ["pair", "score"]
+        )
+
+    def rows(self) -> pd.DataFrame:
+        """Return a line for each held-out row, with its fold and each model's prediction and scores."""
+        return self._comparison.row_table()
+
+    def save(self, folder: FilePath) -> None:
+        """Write a run folder, which must not exist yet or must be empty."""
+        from lma_engine.runs.folder import write_run
+
+        write_run(folder, self._comparison.problem, self._posteriors, comparison=self._comparison)
+
+    def __repr__(self) -> str:
+        return f"<Cross-validation, {self._comparison.folds}. {self.verdict}>"

@@ -1,0 +1,44 @@
+"""Plots of whether a model's data look like the real ones."""
+
+import numpy as np
+from bokeh.plotting import figure
+
+from lma_engine.results.checks import Replicates
+from lma_explorer.plots.axes import quiet_axes
+from lma_explorer.plots.palettes import INK, MUTED
+
+_MOST_POINTS = 400
+
+
+def predictive_plot(replicates: Replicates, response_name: str, colour: str) -> figure:
+    """Return the sorted responses, over the band in which sorted simulated ones fall."""
+    count = len(replicates.observed)
+    ranks = np.unique(np.linspace(0, count - 1, _MOST_POINTS).round().astype(int))
+    (low, middle, high), share = replicates.envelope[:, ranks], 100 * (ranks + 0.5) / count
+    plot = figure(
+        height=250,
+        sizing_mode="stretch_width",
+        tools="",
+        toolbar_location=None,
+        x_axis_label="Percentile",
+        y_axis_label=response_name,
+    )
+    plot.varea(share, low, high, color=colour, alpha=0.25, legend_label="95% of simulated data sets")
+    plot.line(share, middle, color=colour)
+    plot.scatter(
+        share, np.sort(replicates.observed)[ranks], size=3.5, color=INK, line_color=None, legend_label="Your data"
+    )
+    plot.legend[0].update(location="top_left", border_line_color=None, label_text_font_size="12px")
+    quiet_axes(plot)
+    return plot
+
+
+def pit_histogram(counts: list[int], colour: str) -> str:
+    """Return the histogram as SVG, with a dashed line at the height of a flat one."""
+    tallest, width = max(max(counts), 1.5 * np.mean(counts)), 100 / len(counts)
+    bars = "".join(
+        f'<rect x="{i * width + 0.5}%" width="{width - 1}%" y="{1 - count / tallest:.1%}" height="{count / tallest:.1%}" fill="{colour}" opacity="0.75"/>'
+        for i, count in enumerate(counts)
+    )
+    level = f"{1 - np.mean(counts) / tallest:.1%}"
+    return f'<svg width="100%" height="52">{bars}<line x1="0" x2="100%" y1="{level}" y2="{level}" stroke="{MUTED}" stroke-dasharray="3 3"/></svg>'
