@@ -41,9 +41,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10, help="of sampling, for each sampler and field")
     arguments = parser.parse_args()
     load_kernels()
-    print(
-        "| analysis | GRF: collapsed ÷ Gibbs | LMA: collapsed ÷ Gibbs | collapsed: GRF ÷ LMA |\n| --- | --- | --- | --- |"
-    )
+    print("| analysis | GRF: collapsed ÷ Gibbs | LMA: collapsed ÷ Gibbs | collapsed: GRF ÷ LMA |")
+    print("| --- | --- | --- | --- |")
     for path in arguments.analyses:
         analysis, ours, cells = Analysis.from_toml(path), [], []
         for field in ("grf", "lma"):

@@ -110,6 +110,9 @@ class Analysis:
         }
         if isinstance(self.neighbours, str) and self.neighbours.strip().lower() in CONTIGUITY_RULES:
             normalised["neighbours"] = self.neighbours.strip().lower()
+        # A later change to the user's table must not reach a run that is saved afterwards.
+        tables = {name: getattr(self, name) for name in ("data", "shapes")}
+        normalised |= {name: table.copy(deep=False) for name, table in tables.items() if hasattr(table, "columns")}
         vars(self).update(normalised)
         explicit_priors(self.priors)
 

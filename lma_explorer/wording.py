@@ -83,7 +83,8 @@ def describe_progress(progress: Progress, compiled: bool) -> str:
         return "Sampling"
     if progress.phase == "finished":
         return "Converged" if found.converged else "Not converged"
-    return f"Sampling on: R-hat {found.r_hat.max():.3f}, {found.least_ess.min():,.0f} of {found.standard.ess} effective draws"
+    effective = f"{found.least_ess.min():,.0f} of {found.standard.ess} effective draws"
+    return f"Sampling on: R-hat {found.r_hat.max():.3f}, {effective}"
 
 
 def describe_prior(prior: Prior) -> str:

@@ -208,8 +208,8 @@ def _as_fitted(values: pd.Series, levels: pd.Series, table: Table) -> pd.Series:
     position = values.astype(object).map(canonical_key).map({canonical_key(level): i for i, level in enumerate(levels)})
     if (unseen := position.isna()).any():
         raise InputError(
-            f"{table.name}: '{values.name}' is {canonical_key(values[unseen].iloc[0])!r} in {rows_named(values.index[unseen])}, "
-            f"which the model has not seen. Its levels are {listing(levels, 12)}."
+            f"{table.name}: '{values.name}' is {canonical_key(values[unseen].iloc[0])!r} "
+            f"in {rows_named(values.index[unseen])}, which the model has not seen. Its levels are {listing(levels, 12)}."
         )
     return levels.iloc[position.to_numpy(int)].set_axis(values.index)
 

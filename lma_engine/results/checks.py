@@ -97,7 +97,8 @@ def _range(posterior: Posterior) -> Iterator[Check]:
 
     diagonal = float(np.hypot(*(np.nanmax(sites.points, axis=0) - np.nanmin(sites.points, axis=0))))
     text = f"The range is {reach / diagonal:.0%} of the distance across the data."
-    remedy = " The data cannot pin it down, and the mesh's edge distorts the field. Put a trend in the formula, or widen the extension."
+    remedy = " The data cannot pin it down, and the mesh's edge distorts the field."
+    remedy += " Put a trend in the formula, or widen the extension."
     yield Check("Range against domain", reach <= diagonal, text + remedy * (reach > diagonal))
 
 
@@ -121,14 +122,16 @@ def _priors(posterior: Posterior) -> Check:
     for term, mean, sd in zip(posterior.coefficients, scores.mean(axis=(0, 1)), scores.std(axis=(0, 1)), strict=True):
         fights += [term] * bool(abs(mean) > 3)
         repeats += [term] * bool(abs(mean) < 0.3 and sd > 0.9)
-    text = f"The data pull {listing(fights)} far into the prior's tail. Widen that prior, or check its units. " * bool(
-        fights
+    faults = []
+    if fights:
+        faults.append(
+            f"The data pull {listing(fights)} far into the prior's tail. Widen that prior, or check its units."
+        )
+    if repeats:
+        faults.append(f"The posterior of {listing(repeats)} only repeats its prior. Do not report it as a finding.")
+    return Check(
+        "Priors", not faults, " ".join(faults) or "The data inform every parameter, and none fights its prior."
     )
-    text += (
-        f"The posterior of {listing(repeats)} only repeats its prior. Do not report it as a finding, and try another prior."
-        * bool(repeats)
-    )
-    return Check("Priors", not text, text.strip() or "The data inform every parameter, and none fights its prior.")
 
 
 def _residuals(posterior: Posterior, replicates: Replicates) -> Check:
@@ -190,7 +193,8 @@ def _reproduction(replicates: Replicates) -> Check:
     for name, summary in summaries.items():
         simulated, observed = summary(replicates.simulated), summary(replicates.observed)
         missed += [name] * bool(min(np.mean(simulated >= observed), np.mean(simulated <= observed)) < _RARE / 2)
-    text = f"Data simulated from the fit rarely match your data's {listing(missed)}. Try another family, a nugget, a transformed response, or a heavier-tailed field."
+    text = f"Data simulated from the fit rarely match your data's {listing(missed)}. "
+    text += "Try another family, a nugget, a transformed response, or a heavier-tailed field."
     return Check(
         "Simulated data",
         not missed,

@@ -119,8 +119,8 @@ class Comparison:
     @property
     def cautions(self) -> list[str]:
         return [
-            f"A few draws carry the {_name(field)}'s BCVS in {counted(count, 'fold')}, so it is too high, and less sure "
-            "than its error says. The verdict does not use it."
+            f"A few draws carry the {_name(field)}'s BCVS in {counted(count, 'fold')}, so it is too high, and less "
+            "sure than its error says. The verdict does not use it."
             for field in self.problem.models
             if (count := sum(each.bcvs_draws < _FEWEST_CARRYING_DRAWS for each in self._of(field)))
         ]

@@ -62,7 +62,8 @@ def make_folds(problem: Problem) -> Folds:
         count = int(analysis.folds or min(USUAL_FOLDS, len(groups)))
         if not 2 <= count <= len(groups):
             raise InputError(
-                f'By "{by}" there are {counted(len(groups), "group")}, too few for {max(count, 2)} folds. Use fewer folds or smaller groups.'
+                f'By "{by}" there are {counted(len(groups), "group")}, too few for {max(count, 2)} folds. '
+                "Use fewer folds or smaller groups."
             )
         labels = [str(number + 1) for number in range(count)]
         if by == "block":

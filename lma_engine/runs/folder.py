@@ -157,7 +157,11 @@ def _with_inputs_copied(analysis: Analysis, folder: Path) -> Analysis:
         if source is None or (role == "neighbours" and isinstance(source, str) and source in CONTIGUITY_RULES):
             return source
         if not isinstance(source, str | os.PathLike):
-            source.rename(columns=str).to_parquet(inputs / f"{role}.parquet", index=False)
+            frame = source.rename(columns=str)
+            # Parquet cannot hold a column of mixed types.
+            frame.astype({name: "string" for name in frame if frame[name].dtype == object}).to_parquet(
+                inputs / f"{role}.parquet", index=False
+            )
             return f"inputs/{role}.parquet"
         path = Path(source)
         stem = f"{role}_{path.stem}" if (inputs / path.name).exists() else path.stem

@@ -47,7 +47,8 @@ class _Rows(NamedTuple):
 class Forecast:
     def __init__(self, model: Model) -> None:
         assert model.held_out is not None
-        self.held_out, self._rows = model.held_out, list[_Rows]()
+        self.held_out = model.held_out
+        self._rows: _Rows | None = None
         self.whole = (
             Target(_with_rows(model, model.held_out), np.random.default_rng(0))
             if model.family.name == "gaussian"
@@ -55,9 +56,8 @@ class Forecast:
         )
 
     def __call__(self, target: Target) -> Floats:
-        if not self._rows:
-            self._rows.append(_lay_out(target, self.held_out))
-        (matrix, base, free, loading), system, point = self._rows[0], target.system, target.current
+        self._rows = self._rows or _lay_out(target, self.held_out)
+        (matrix, base, free, loading), system, point = self._rows, target.system, target.current
         drawn = matrix @ point.x
         mean, variance = drawn.copy(), np.zeros(len(drawn))
         if system.data.identity:

@@ -5,7 +5,7 @@ from bokeh.plotting import figure
 
 from lma_engine.results.checks import Replicates
 from lma_explorer.plots.axes import quiet_axes
-from lma_explorer.plots.palettes import INK, MUTED
+from lma_explorer.plots.palettes import INK
 
 _MOST_POINTS = 400
 
@@ -36,9 +36,10 @@ def predictive_plot(replicates: Replicates, response_name: str, colour: str) -> 
 def pit_histogram(counts: list[int], colour: str) -> str:
     """Return the histogram as SVG, with a dashed line at the height of a flat one."""
     tallest, width = max(max(counts), 1.5 * np.mean(counts)), 100 / len(counts)
-    bars = "".join(
-        f'<rect x="{i * width + 0.5}%" width="{width - 1}%" y="{1 - count / tallest:.1%}" height="{count / tallest:.1%}" fill="{colour}" opacity="0.75"/>'
-        for i, count in enumerate(counts)
-    )
+    shapes = [
+        f'<rect x="{i * width + 0.5}%" width="{width - 1}%" y="{1 - share:.1%}" height="{share:.1%}" fill="{colour}"/>'
+        for i, share in enumerate(np.divide(counts, tallest))
+    ]
     level = f"{1 - np.mean(counts) / tallest:.1%}"
-    return f'<svg width="100%" height="52">{bars}<line x1="0" x2="100%" y1="{level}" y2="{level}" stroke="{MUTED}" stroke-dasharray="3 3"/></svg>'
+    shapes.append(f'<line x1="0" x2="100%" y1="{level}" y2="{level}" stroke="{INK}" stroke-dasharray="3 3"/>')
+    return f'<svg width="100%" height="52" opacity="0.8">{"".join(shapes)}</svg>'

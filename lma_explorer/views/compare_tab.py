@@ -21,8 +21,8 @@ from lma_explorer.wording import ERRORS_EXPLAINED, score_lines
 _GROUPINGS = {"Single rows": "row", "Sites": "site", "Spatial blocks": "block"}
 _FOLDS = "Folds"
 _INVITATION = (
-    "<h3>Which model predicts better?</h3><p>Each model is fitted again without each fold of rows, and is scored on how "
-    "well it predicts them. The map shows the folds, which are the same for every model.</p>"
+    "<h3>Which model predicts better?</h3><p>Each model is fitted again without each fold of rows, and is scored on "
+    "how well it predicts them. The map shows the folds, which every model shares.</p>"
     '<p class="muted">Hold out spatial blocks to test predictions far from any data. '
     "It takes a few times as long as one fit.</p>"
 )
@@ -102,7 +102,7 @@ class CompareTab(Step):
     def _map_folds(self, problem: Problem, folds: Folds) -> None:
         plot, held = self._plot_for(problem), np.flatnonzero(folds.fold_of >= 0)
         first = held[np.unique(sites_of(problem)[held], return_index=True)[1]]
-        plot.show_rows(problem.dataset.kept[first], folds.fold_of[first] + 1.0)
+        plot.show_rows(problem.dataset.kept[first], (folds.fold_of[first] + 1).astype(float))
         plot.frame.categorise(len(folds))
         plot.legend.title = "Fold" if len(first) == len(held) or folds.by != "row" else "Fold of each place's first row"
 
@@ -115,20 +115,23 @@ class CompareTab(Step):
         gains = comparison.rows[pair.first]["log_score"] - comparison.rows[pair.second]["log_score"]
         shown = plot.show_rows(comparison.problem.dataset.kept[gains.index], gains.to_numpy())
         plot.frame.diverge(float(np.nanmax(np.abs(shown))) or 1.0)
-        plot.legend.title = f"Log score gained: blue for the {models[pair.first].field.label}, red for the {models[pair.second].field.label}"
+        first, second = (models[field].field.label for field in (pair.first, pair.second))
+        plot.legend.title = f"Log score gained: blue for the {first}, red for the {second}"
 
 
 def _results(comparison: Comparison) -> str:
     headings, *lines = score_lines(comparison)
     histograms = "".join(
-        f'<div style="flex: 1"><span class="small">{model.field.label}</span>{pit_histogram(comparison.totals(field)["pit"], FIELD_COLOURS[field])}</div>'
+        f'<div style="flex: 1"><span class="small">{model.field.label}</span>'
+        f"{pit_histogram(comparison.totals(field)['pit'], FIELD_COLOURS[field])}</div>"
         for field, model in comparison.problem.models.items()
     )
     finding, _, detail = comparison.verdict.partition(": ")
     verdict = f"<b>{escape(finding)}:</b> {escape(detail)}" if detail else escape(finding)
     return (
         f'<p style="font-size: 14px">{verdict}</p><div class="scroll">{table(headings, lines, "labelled")}</div>'
-        f'<p class="muted small">{escape(str(comparison.folds))}. Lower is better, but for coverage. {ERRORS_EXPLAINED}</p>'
+        f'<p class="muted small">{escape(str(comparison.folds))}. Lower is better, but for coverage. '
+        f"{ERRORS_EXPLAINED}</p>"
         f'<div style="display: flex; gap: 16px">{histograms}</div>'
         '<p class="muted small">Calibration (PIT). Flat is right; a U is too sure; a hump is too cautious.</p>'
         + "".join(f'<p class="caution small">{escape(caution)}</p>' for caution in comparison.cautions)
