@@ -43,10 +43,10 @@ def sic2004(response: str, pool: WorkerPool) -> Comparison:
     return Comparison(problem, folds, {0: {field: score_fold(job.posterior(field)) for field in problem.models}})
 
 
-def boston(pool: WorkerPool) -> Comparison:
+def boston(formula: str, pool: WorkerPool) -> Comparison:
     analysis = Analysis.from_toml(EXAMPLES["boston"].analysis_file)
     tracts = gpd.read_file(analysis.data)
-    problem = prepare(analysis.replace(data=tracts.assign(fold=tracts.index % 5), folds="fold"))
+    problem = prepare(analysis.replace(data=tracts.assign(fold=tracts.index % 5), folds="fold", formula=formula))
     job = FoldsJob(Job(problem, pool), make_folds(problem), pool)
     job.wait()
     return job.comparison
@@ -57,5 +57,6 @@ if __name__ == "__main__":
         for title, column in (("SIC2004, the release", "joker"), ("SIC2004, the ordinary day", "dayx")):
             print(f"\n{title}")
             print_comparison(sic2004(column, workers))
-        print("\nBoston")
-        print_comparison(boston(workers))
+        for model in ("log(CMEDV) ~ 1", "log(CMEDV) ~ RM + CRIM"):
+            print(f"\nBoston, {model}")
+            print_comparison(boston(model, workers))

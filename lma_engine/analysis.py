@@ -4,6 +4,7 @@ import dataclasses
 import math
 import numbers
 import os
+import reprlib
 import tomllib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -117,8 +118,12 @@ class Analysis:
         explicit_priors(self.priors)
 
     def _check_types(self) -> None:
-        if not (isinstance(self.data, str | os.PathLike) or hasattr(self.data, "columns")):
-            raise InputError(f"data.path must be a file's path, or a DataFrame in Python, and not {self.data!r}.")
+        if not (
+            isinstance(self.data, str | os.PathLike) or (hasattr(self.data, "iloc") and hasattr(self.data, "columns"))
+        ):
+            raise InputError(
+                f"data.path must be a file's path, or a DataFrame in Python, and not a {type(self.data).__name__}."
+            )
         if not (self.shapes is None or isinstance(self.shapes, str | os.PathLike) or hasattr(self.shapes, "geometry")):
             raise InputError("data.shapes must be a file's path, or a GeoDataFrame in Python.")
         _check_type("model.formula", self.formula or 0, str, 'text such as "y ~ x1 + x2"')
@@ -240,13 +245,13 @@ def _choice(key: str, value: Any, choices: Collection[str]) -> str | None:
 
 def _check_type(key: str, value: Any, kind: Any, expected: str) -> None:
     if value is not None and not isinstance(value, kind):
-        raise InputError(f"{key} must be {expected}, and not {value!r}.")
+        raise InputError(f"{key} must be {expected}, and not {reprlib.repr(value)}.")
 
 
 def _check_number(key: str, value: Any, expected: str, allowed: Any) -> None:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
     if value is not None and not (is_number and allowed(value)):
-        raise InputError(f"{key} must be {expected}, and not {value!r}.")
+        raise InputError(f"{key} must be {expected}, and not {reprlib.repr(value)}.")
 
 
 def _check_whole(key: str, value: Any, least: int, most: int) -> None:

@@ -1,10 +1,11 @@
 """What `fit`, `cv` and `predict` do, once their arguments are read."""
 
+import signal
 import sys
 from pathlib import Path
 
 from lma_engine.analysis import Analysis
-from lma_engine.errors import InputError
+from lma_engine.errors import InputError, counted
 from lma_engine.problem import prepare
 from lma_engine.results.folds import make_folds
 from lma_engine.results.new_rows import new_rows
@@ -26,6 +27,7 @@ def sample(analysis: Analysis, pool: WorkerPool, out: Path, overwrite: bool, cro
     fit = Job(problem, pool)
     folds_job = FoldsJob(fit, folds, pool) if folds else None
     interrupted = watch(fit, folds_job)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a late or a second Ctrl-C must not lose the run
     pool.close()
     error, comparison = (
         (folds_job or fit).error,
@@ -50,6 +52,8 @@ def predict_rows(
 ) -> None:
     if out.is_dir() or not out.absolute().parent.is_dir():
         raise InputError(f"Cannot write {out}. Give a file's name, in a folder that exists.")
+    if out.suffix.lower() != ".csv":
+        raise InputError(f"Predictions are written as CSV, so {out.name} must end in .csv.")
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists. Choose another name, or replace it with --overwrite.")
     saved = read_run(run)
@@ -61,4 +65,7 @@ def predict_rows(
     side_by_side(wanted, predictions).to_csv(out, index=False)
     unsettled = {field: tree.attrs["convergence"] for field, tree in saved.fits.items() if not tree.attrs["converged"]}
     print_notes(wanted.notes + [f"{problem.models[field].field.label}: {text}" for field, text in unsettled.items()])
-    print(f"Saved {len(wanted.usable):,} predictions of {problem.dataset.response_name} in {out}", file=sys.stderr)
+    print(
+        f"Saved {counted(len(wanted.usable), 'prediction')} of {problem.dataset.response_name} in {out}",
+        file=sys.stderr,
+    )

@@ -38,6 +38,7 @@ class Draft:
     example: str | None = None
     geography: Geography | None = None
     problem: Problem | None = None
+    guessed_response: bool = False
     error: str = ""
     folds: Folds | None = None
     folds_error: str = ""  # it holds up a cross-validation, and not a fit
@@ -85,7 +86,7 @@ class State:
         def read() -> Draft:
             arguments = draft_from_upload(files, Path(tempfile.mkdtemp(dir=self._uploads.name)), self.draft.arguments)
             if arguments["data"] != self.draft.arguments["data"]:
-                return _prepared(Draft(arguments, read_table(arguments["data"])))
+                return _prepared(Draft(arguments, read_table(arguments["data"]), guessed_response=True))
             # A mesh or neighbour file that does not suit is turned away, and the analysis stays as it was.
             draft = self._edited(arguments)
             areal = has_polygons(draft.table) or self.draft.geography is None or self.draft.geography.support == "areas"

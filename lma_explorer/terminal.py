@@ -137,7 +137,7 @@ def _parameters(posterior: Posterior) -> Table:
         table.add_column(heading, justify="right", no_wrap=True)
     for position, (name, line) in enumerate(parameter_table(posterior).iterrows()):
         values = [number(line[column]) for column in ("mean", "sd", "q025", "median", "q975")]
-        checks = [number(min(line["ess_bulk"], line["ess_tail"]), 1), f"{line['r_hat']:.3f}"]
+        checks = [number(min(line["ess_bulk"], line["ess_tail"]), 1), f"{line['r_hat']:.3f}".replace("nan", "–")]
         table.add_row(
             str(name) + ("" if line["converged"] else " (!)"),
             *values,

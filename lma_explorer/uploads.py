@@ -4,6 +4,8 @@ import re
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import pandas as pd
+
 from lma_engine.data.areas import has_polygons
 from lma_engine.data.files import SHAPEFILE_PARTS, SUFFIXES, read_table
 from lma_engine.data.sites import guess_coordinate_columns
@@ -13,7 +15,7 @@ from lma_explorer.formula_text import quoted
 
 MOST_BYTES = 100 * 10**6
 ACCEPTED = tuple(dict.fromkeys((*SUFFIXES, *SHAPEFILE_PARTS, ".gal")))
-_ID_LIKE = re.compile(r"(?i)(id|fips|code|^record|^row|^no|^column_\d+|^area|^perimeter|_|_i)$")
+_ID_LIKE = re.compile(r"(?i)(id|fips|code|^record|^row|^no|_no|^column_\d+|^area|^perimeter|_|_i)$")
 
 
 def draft_from_upload(files: dict[str, bytes], folder: Path, current: dict[str, Any]) -> dict[str, Any]:
@@ -66,10 +68,14 @@ def _shared_id(table: Table, shapes: Table) -> str | None:
     return None
 
 
+def _counts_rows(values: pd.Series) -> bool:
+    return bool(values.is_monotonic_increasing or (values.is_unique and values.max() - values.min() == len(values) - 1))
+
+
 def _likely_response(table: Table) -> str:
     """Return the first column of numbers that varies, and is neither a coordinate nor like an id."""
     numbers = table.typed().select_dtypes(["number", "bool"])
     names = [str(name) for name in numbers if numbers[name].nunique() > 1]
     names = [name for name in names if name not in guess_coordinate_columns(table)]
-    measured = [name for name in names if not _ID_LIKE.search(name) and not numbers[name].is_monotonic_increasing]
+    measured = [name for name in names if not _ID_LIKE.search(name) and not _counts_rows(numbers[name])]
     return (measured or names or table.columns or ["response"])[0]

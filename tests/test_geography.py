@@ -71,6 +71,7 @@ def test_a_boundary_file_bounds_the_mesh(tmp_path):
         (survey().drop(columns="x"), {}, "no columns that look like coordinates"),
         (survey().assign(x=1, y=1), {}, "at one place"),
         (survey().assign(y=survey().y + 100), {"crs": "EPSG:4326"}, "swapped"),
+        (survey(), {"x": "y"}, "both 'y'"),
         (survey(), {"crs": "EPSG:1"}, "not a known CRS"),
         (survey(), {"neighbours": "queen"}, "has no polygons"),
     ],
@@ -113,8 +114,8 @@ def test_a_table_is_joined_to_shapes_in_another_order():
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [
-        ("3\n1 1\n2\n2 1\n1\n3 0\n", {}, "Set data.id"),
-        ("3\n1 1\n2\n2 1\n1\n7 0\n", {"id": "key"}, "no area for 1 id of The table: 3"),
+        ("3\n1 1\n2\n2 1\n1\n3 0\n", {}, "Choose the area id"),
+        ("3\n1 1\n2\n2 1\n1\n7 0\n", {"id": "key"}, "no area for 1 id of DataFrame: 3"),
         ("3\n1 2\n2\n2 1\n1\n3 0\n", {"id": "key"}, "line 3: area 1 should have 2"),
         ("3\n1 1\n9\n2 0\n3 0\n", {"id": "key"}, "no entry of their own: 9"),
         ("3\n1 1\n2\n2 1\n1\n", {"id": "key"}, "cut short"),

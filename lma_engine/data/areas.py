@@ -108,7 +108,7 @@ def _guess_id(table: Table, drawn: Table, listed: NeighbourList | None, notes: l
         return column
     other = listed.name if listed else drawn.name
     raise InputError(
-        f"Set data.id to the column by which {table.name} is matched to {other}. "
+        f"Choose the area id (data.id), by which {table.name} is matched to {other}. "
         f"Its columns are {listing(table.columns, 20)}."
     )
 

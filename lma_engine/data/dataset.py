@@ -102,7 +102,7 @@ def _family(analysis: Analysis, response: Floats, notes: list[str]) -> Family:
         values = response[~np.isnan(response)]
         counts = name == "gaussian" and (values >= 0).all() and (values % 1 == 0).all()
         notes.append(
-            f"Took the family as {name}." + ' If the response is a count, set family = "poisson".' * bool(counts)
+            f"Took the family as {name}." + " If the response is a count, choose the Poisson family." * bool(counts)
         )
     if analysis.link not in (None, *LINKS[name]):
         raise InputError(f"The {name} family cannot take the {analysis.link} link. Use {' or '.join(LINKS[name])}.")

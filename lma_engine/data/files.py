@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-import warnings
 import zipfile
 from collections import Counter
 from pathlib import Path
@@ -25,7 +24,9 @@ SUFFIXES = (*TEXT_SUFFIXES, ".xlsx", ".parquet", ".geojson", ".json", ".gpkg", "
 
 
 def read_table(source: Any) -> Table:
-    table = _read_file(Path(source)) if isinstance(source, str | os.PathLike) else _from_frame(source, "The table")
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"Rows must be a pandas DataFrame or a file's path, and not a {type(source).__name__}.")
+    table = _read_file(Path(source)) if isinstance(source, str | os.PathLike) else _from_frame(source, "DataFrame")
     if not 0 < len(table) <= MOST_ROWS:
         raise InputError(f"{table.name} has {counted(len(table), 'row')}. It needs between 1 and {MOST_ROWS:,}.")
     return table
@@ -160,10 +161,8 @@ def _read_shapes(path: Path, name: str) -> Table:
             raise InputError(f"The shapefile {name} lacks its {listing(missing)} part. Keep its parts together.")
     elif suffix != ".gpkg":
         source = f"GeoJSON:{source}"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # GDAL's remarks; those that matter become notes
-        layers = [layer for layer, kind in pyogrio.list_layers(source) if kind]
-        table = _from_frame(pyogrio.read_dataframe(source, layer=layers[0] if layers else None), name)
+    layers = [layer for layer, kind in pyogrio.list_layers(source) if kind]
+    table = _from_frame(pyogrio.read_dataframe(source, layer=layers[0] if layers else None), name)
     if len(layers) > 1:
         table.notes.append(f"Read layer '{layers[0]}', the first of {len(layers)} in {name}.")
     return table

@@ -2,7 +2,6 @@
 
 import ast
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ import formulaic
 import numpy as np
 import pandas as pd
 import scipy.linalg
-from formulaic.errors import DataMismatchWarning
+from formulaic.parser.algos import tokenize
 from formulaic.parser.types import Factor
 
 from lma_engine.arrays import Bools, Floats
@@ -43,12 +42,12 @@ class ModelFormula:
         self._levels: dict[str, pd.Series] = {}
         if text.count("~") != 1 or not text.partition("~")[0].strip():
             raise self._error('it needs a response, one ~, and the covariates, as in "y ~ x1 + x2" or "y ~ 1"')
-        # formulaic expands (a + b + c)**n by brute force, before anything here could count its terms.
-        if any(int(power) > _HIGHEST_INTERACTION for power in re.findall(r"\)\s*(?:\*\*|\^)\s*(\d{1,9})", text)):
-            raise self._error(f"a bracket can be raised to the power {_HIGHEST_INTERACTION} at most")
         try:
+            self._check_operators([str(token.token) for token in tokenize(text)])
             parsed: Any = formulaic.Formula(text)
             self.left, self.right = parsed.lhs, parsed.rhs
+        except InputError:
+            raise
         except Exception as error:  # formulaic raises its own errors, and Python's from inside calls
             raise self._error(f"it cannot be read: {_first_line(error)}") from None
         if isinstance(self.left, tuple) or isinstance(self.right, tuple):
@@ -112,13 +111,40 @@ class ModelFormula:
                 raise InputError(
                     f"{table.name}: column '{name}' must hold numbers, as it did when the model was fitted."
                 )
+        if not first:
+            self._check_computed_levels(covariates)
         matrix, self._coding = self._evaluate(self.right if first else self._coding, covariates)
         if matrix.shape[1] > MOST_COLUMNS:
             raise self._error(f"it makes {matrix.shape[1]:,} design columns, and the limit is {MOST_COLUMNS}")
         return _finite(matrix, table), [str(column) for column in matrix.columns]
 
+    def _check_operators(self, tokens: list[str]) -> None:
+        if "." in tokens:
+            raise self._error("a dot for all other columns would take in ids and coordinates. Name the covariates")
+        for before, token, after in zip(tokens, tokens[1:], tokens[2:], strict=False):
+            if token in ("^", "**") and before != ")":
+                raise self._error(
+                    f"{token} crosses terms, and would leave {before} as it is. Write I({before}**{after})"
+                )
+            # formulaic expands (a + b + c)**n by brute force, before anything here could count its terms.
+            if token in ("^", "**") and not (after.isdecimal() and int(after) <= _HIGHEST_INTERACTION):
+                raise self._error(f"a bracket's power must be a whole number, of {_HIGHEST_INTERACTION} at most")
+
+    def _check_computed_levels(self, covariates: pd.DataFrame) -> None:
+        """Refuse a new level of a term such as C(depth // 10), which formulaic would code as the first level."""
+        for expression, (_, state) in self._coding.encoder_state.items():
+            if "categories" in state and expression not in covariates:
+                coding = self._evaluate(formulaic.Formula(f"0 + {{{expression}}}"), covariates)[1]
+                levels = next(iter(coding.encoder_state.values()))[1]["categories"]
+                if unseen := [level for level in levels if level not in state["categories"]]:
+                    raise self._error(
+                        f"the new rows give {expression} levels that the model has not seen: {listing(unseen)}"
+                    )
+
     def _as_category(self, name: str, values: pd.Series) -> pd.Series:
-        if (levels := values.nunique()) > MOST_COLUMNS:
+        if (levels := values.nunique()) == len(values):
+            raise self._error(f"'{name}' is not a number, and differs in every row. Drop it, or make it a number")
+        if levels > MOST_COLUMNS:
             raise self._error(f"'{name}' has {levels:,} categories, and the limit is {MOST_COLUMNS} design columns")
         if isinstance(values.dtype, pd.CategoricalDtype):
             return values.cat.remove_unused_categories()
@@ -129,9 +155,7 @@ class ModelFormula:
         """Return a side's matrix, and the coding that gives the same columns for other rows."""
         context = {name: getattr(np, name) for name in _MATHS}
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                warnings.simplefilter("error", DataMismatchWarning)  # a new level would be coded as the first
+            with np.errstate(all="ignore"):
                 matrix = side.get_model_matrix(frame, context=context, na_action="ignore")
         except Exception as error:  # whatever the formula's own arithmetic raises
             raise self._error(f"it cannot be computed: {_first_line(error)}") from None
@@ -209,7 +233,8 @@ def _as_fitted(values: pd.Series, levels: pd.Series, table: Table) -> pd.Series:
     if (unseen := position.isna()).any():
         raise InputError(
             f"{table.name}: '{values.name}' is {canonical_key(values[unseen].iloc[0])!r} "
-            f"in {rows_named(values.index[unseen])}, which the model has not seen. Its levels are {listing(levels, 12)}."
+            f"in {rows_named(values.index[unseen])}, which the model has not seen. "
+            f"Its levels are {listing(levels, 12)}."
         )
     return levels.iloc[position.to_numpy(int)].set_axis(values.index)
 

@@ -79,7 +79,7 @@ def choose_plane(crs: str, unit: float | None, coordinates: Floats, notes: list[
         raise InputError(
             f"The coordinates in {rows_named(np.flatnonzero(_beyond_degrees(coordinates)))} cannot be longitude and "
             f"latitude, as {crs} says. "
-            + ("x and y seem to be swapped." if swapped else 'For planar ones, set crs = "none".')
+            + ("x and y seem to be swapped." if swapped else 'If they are planar, say so (crs = "none").')
         )
     longitude, latitude = np.radians(coordinates[np.isfinite(coordinates).all(axis=1)]).T
     # The mean direction from the Earth's centre is right across the dateline and the poles too.

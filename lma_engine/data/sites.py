@@ -54,6 +54,8 @@ def read_sites(table: Table, analysis: Analysis, notes: list[str]) -> Sites:
                     f"areas, give id, with shapes or neighbours. Its columns are {listing(table.columns, 20)}."
                 )
             notes.append(f"Took '{x}' and '{y}' as the coordinates.")
+        if table.require(x, "x") == table.require(y, "y"):
+            raise InputError(f"x and y are both '{x}'. Choose a different column for each.")
         coordinates = np.column_stack([table.numbers(x, "x"), table.numbers(y, "y")])
         crs = crs or _guess_crs(x, y, coordinates, notes)
     located = np.isfinite(coordinates).all(axis=1)
@@ -87,5 +89,5 @@ def _guess_crs(x: str, y: str, coordinates: Floats, notes: list[str]) -> str:
             f"'{x}' and '{y}' cannot be degrees, so they are taken as planar. Check that they are not swapped."
         )
     elif could_be_degrees(coordinates):
-        notes.append('Took the coordinates as planar. If they are longitude and latitude, set crs = "EPSG:4326".')
+        notes.append('Took the coordinates as planar. If they are longitude and latitude, say so (crs = "EPSG:4326").')
     return PLANAR

@@ -45,7 +45,8 @@ class Difference:
             _name(field) for field in ((self.second, self.first) if difference < 0 else (self.first, self.second))
         )
         share = self.share_won if difference < 0 else 1 - self.share_won
-        size = f"log score is lower by {abs(difference):.1f}, with a standard error of {error:.1f}"
+        digits = 1 if error >= 1 else 2
+        size = f"log score is lower by {abs(difference):.{digits}f}, with a standard error of {error:.{digits}f}"
         text = (
             f"The {ahead} predicts better than the {behind}: its {size}."
             if self.better
@@ -118,12 +119,20 @@ class Comparison:
 
     @property
     def cautions(self) -> list[str]:
-        return [
-            f"A few draws carry the {_name(field)}'s BCVS in {counted(count, 'fold')}, so it is too high, and less "
-            "sure than its error says. The verdict does not use it."
-            for field in self.problem.models
-            if (count := sum(each.bcvs_draws < _FEWEST_CARRYING_DRAWS for each in self._of(field)))
-        ]
+        cautions = []
+        for field, rows in self.rows.items():
+            if count := sum(each.bcvs_draws < _FEWEST_CARRYING_DRAWS for each in self._of(field)):
+                cautions.append(
+                    f"A few draws carry the {_name(field)}'s BCVS in {counted(count, 'fold')}, so it is too high, and "
+                    "less sure than its error says. The verdict does not use it."
+                )
+            # A row's CRPS far above its own error comes from the prediction's tail, and not from the miss.
+            if (wide := rows.index[rows["crps"] > 3 * (rows["error"].abs() + rows["error"].abs().mean())]).size:
+                cautions.append(
+                    f"The {_name(field)}'s CRPS is inflated by very wide predictions, as an island's are, in "
+                    f"{rows_named(self.problem.dataset.kept[wide])}. The verdict does not use it."
+                )
+        return cautions
 
     def row_table(self) -> pd.DataFrame:
         """Return a line for each held-out row, in input order, with every model's scores."""

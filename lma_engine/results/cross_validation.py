@@ -42,11 +42,11 @@ class CrossValidation:
         """Return a line for each held-out row, with its fold and each model's prediction and scores."""
         return self._comparison.row_table()
 
-    def save(self, folder: FilePath) -> None:
-        """Write a run folder, which must not exist yet or must be empty."""
+    def save(self, folder: FilePath, *, overwrite: bool = False) -> None:
+        """Write a run folder. A run that is already there is replaced only with `overwrite`."""
         from lma_engine.runs.folder import write_run
 
-        write_run(folder, self._comparison.problem, self._posteriors, comparison=self._comparison)
+        write_run(folder, self._comparison.problem, self._posteriors, overwrite, self._comparison)
 
     def __repr__(self) -> str:
         return f"<Cross-validation, {self._comparison.folds}. {self.verdict}>"

@@ -1,7 +1,6 @@
 """Whether chains have converged, in numbers and in words."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -72,8 +71,7 @@ def diagnose(draws: Floats, names: list[str], standard: Standard = FOR_A_FIT) ->
     half = draws.shape[1] // 2
     # R-hat needs two chains, so a lone one is compared with itself.
     chains = by_quantity if len(draws) > 1 else by_quantity[:, 0, : 2 * half].reshape(-1, 2, half)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a chain that never moved gives NaN, which is reported as unsettled
+    with np.errstate(all="ignore"):  # a chain that never moved gives NaN, which is reported as unsettled
         return Diagnostics(
             names,
             r_hat=array_stats.rhat(chains),

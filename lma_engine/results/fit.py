@@ -82,11 +82,11 @@ class Fits(Mapping[str, Fit]):
         """All that was guessed, repaired or dropped."""
         return list(self._problem.notes)
 
-    def save(self, folder: FilePath) -> None:
-        """Write a run folder, which must not exist yet or must be empty."""
+    def save(self, folder: FilePath, *, overwrite: bool = False) -> None:
+        """Write a run folder. A run that is already there is replaced only with `overwrite`."""
         from lma_engine.runs.folder import write_run
 
-        write_run(folder, self._problem, self._posteriors)
+        write_run(folder, self._problem, self._posteriors, overwrite)
 
     def __getitem__(self, field: str) -> Fit:
         return Fit(self._posteriors[field])

@@ -32,7 +32,7 @@ class Folds:
         return Fold(number, self.fold_of == number)
 
     def __str__(self) -> str:
-        return f"{len(self)} folds " + (f"from column '{self.column}'" if self.column else f"by {self.by}")
+        return f"{counted(len(self), 'fold')} " + (f"from column '{self.column}'" if self.column else f"by {self.by}")
 
 
 def make_folds(problem: Problem) -> Folds:
@@ -44,7 +44,7 @@ def make_folds(problem: Problem) -> Folds:
     if column:
         fold_of, labels = _codes(problem, column, "cv.folds")
         if by == "block":
-            raise InputError('cv.by = "block" makes folds of its own. Give cv.folds as a number.')
+            raise InputError("Spatial blocks make folds of their own. Give the folds (cv.folds) as a number.")
         if analysis.by is None and _splits_groups(fold_of, site_of):
             by = "row"
     group_of = {"row": np.arange(len(site_of)), "site": site_of, "block": site_of}.get(by)
@@ -56,7 +56,7 @@ def make_folds(problem: Problem) -> Folds:
     if column:
         if _splits_groups(fold_of, group_of):
             raise InputError(
-                f"The folds in '{column}' split rows that cv.by = \"{by}\" keeps together. Change one of them."
+                f"The folds in '{column}' split rows that are held out together, by {by}. Change one of them."
             )
     else:
         count = int(analysis.folds or min(USUAL_FOLDS, len(groups)))

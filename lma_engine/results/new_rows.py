@@ -16,6 +16,7 @@ from lma_engine.data.sites import Sites, guess_coordinate_columns
 from lma_engine.data.table import Table, canonical_key
 from lma_engine.errors import InputError, counted, rows_named
 from lma_engine.problem import Problem
+from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
 
 
@@ -52,11 +53,15 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
             if rows.any():
                 raise InputError(f"{table.name}, {rows_named(np.flatnonzero(rows))}: {cause}.")
     elif size_column:
-        notes.append(f"{table.name} has no column '{size_column}', so the {data.family.size_key} is taken as 1.")
+        notes.append(f"{table.name} has no column '{size_column}', so it is taken as 1.")
     complete = covariates.notna().all(axis=1).to_numpy() & ~np.isnan(size)
     _note_blank(notes, placed & ~complete, "a value is missing")
     if not (usable := np.flatnonzero(placed & complete)).size:
         raise InputError(f"No row of {table.name} can be predicted. {' '.join(notes)}")
+    if isinstance(geography.space, Graph):
+        unseen = np.setdiff1d(geography.space.islands, problem.projection[np.flatnonzero(data.fitted)].indices)
+        if (alone := usable[np.isin(projection[usable].indices, unseen)]).size:
+            notes.append(f"An island with no data has only the field's prior, which is very wide: {rows_named(alone)}.")
     design = data.formula.design(covariates.iloc[usable], table)[0]
     frame = pd.DataFrame(source) if isinstance(source, pd.DataFrame) else table.frame
     return NewRows(frame, usable, projection[usable], design, size[usable], notes)
@@ -125,7 +130,7 @@ def _grid(problem: Problem, spacing: float) -> NewRows:
         raise InputError("No point of this grid lies in the mesh. Use a smaller spacing.")
     notes = [f"Left out {counted((~inside).sum(), 'grid point')} outside the mesh."] * (count < len(points))
     notes += ["On a grid, each design column is held at its mean."] * bool(data.formula.covariates.names)
-    notes += [f"On a grid, the {data.family.size_key} is taken as 1."] * bool(data.family.size_key)
+    notes += [f"A grid takes 1 as its {data.family.size_key}."] * bool(data.family.size_key)
     frame = pd.DataFrame(sites.plane.to_user(points[inside]), columns=[sites.x or "x", sites.y or "y"])
     design = np.broadcast_to(data.design[data.fitted].mean(axis=0), (count, len(data.terms)))
     return NewRows(frame, np.arange(count), projection[np.flatnonzero(inside)], design, np.ones(count), notes)

@@ -24,16 +24,16 @@ class Background(ABC):
 
     def follow(self, each_tick: Callable[[], None] = lambda: None) -> bool:
         """Wait for the end, calling back ten times a second. Return whether an interrupt brought it about."""
-        try:
-            while not self.wait(0.1):
+        interrupted = False
+        while True:
+            try:
+                ended = self.wait(0.1)
                 each_tick()
-        except KeyboardInterrupt:
-            self.stop()
-            self.wait()
-            return True
-        finally:
-            each_tick()
-        return False
+                if ended:
+                    return interrupted
+            except KeyboardInterrupt:
+                interrupted = True
+                self.stop()
 
     @abstractmethod
     def _work(self) -> None: ...

@@ -34,7 +34,9 @@ def check_destination(folder: FilePath, overwrite: bool = False) -> None:
         if not is_run:
             raise InputError(f"{folder} exists, and is not a run. Choose a new or an empty folder.")
         if not overwrite:
-            raise InputError(f"{folder} already holds a run. Choose another folder, or replace it with --overwrite.")
+            raise InputError(
+                f"{folder} holds a run. Choose another folder, or replace it (--overwrite, or overwrite=True)."
+            )
     home = next(parent for parent in (folder, *folder.parents) if parent.exists())
     if not (home.is_dir() and os.access(home, os.W_OK)):
         raise InputError(f"Cannot write to {folder}: {home} is not a folder that you can write in.")

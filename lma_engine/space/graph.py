@@ -1,5 +1,6 @@
 """A neighbour graph of areas."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,15 +47,29 @@ class Graph:
         return np.flatnonzero(self.laplacian.diagonal() == 0)
 
     def layout(self) -> Floats:
-        """Return positions at which to draw a graph that has no geometry: pivot MDS of its path lengths."""
-        pivots = np.unique(np.linspace(0, self.size - 1, 40).astype(int))
-        steps = csgraph.shortest_path(abs(self.laplacian) > 0, unweighted=True, indices=pivots).T
-        squares = np.where(np.isinf(steps), steps[np.isfinite(steps)].max() + 1, steps) ** 2
-        centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
-        left, sizes, _ = np.linalg.svd(centred, full_matrices=False)
-        positions = left[:, :2] * np.sqrt(sizes[:2])
-        # Areas with the same neighbours would otherwise hide one another.
-        return positions + np.random.default_rng(0).normal(0, 0.004 * np.ptp(positions) + 1e-9, positions.shape)
+        """Return positions at which to draw a graph that has no geometry, with its components in rows, by size."""
+        order = np.argsort(self.component_of, kind="stable")
+        members = np.split(order, np.cumsum(np.bincount(self.component_of))[:-1])
+        positions, corner, height = np.zeros((self.size, 2)), np.zeros(2), 0.0
+        for nodes in sorted(members, key=len, reverse=True):
+            part = _scaled_paths(self.laplacian[nodes][:, nodes]) if len(nodes) > 1 else np.zeros((1, 2))
+            positions[nodes] = part - part.min(axis=0) + corner
+            corner[0], height = positions[nodes, 0].max() + 1, max(height, np.ptp(part[:, 1]))
+            if corner[0] > 0.8 * math.sqrt(self.size):
+                corner, height = np.array([0, corner[1] + height + 1]), 0.0
+        return positions
+
+
+def _scaled_paths(laplacian: sp.csr_array) -> Floats:
+    """Return a connected graph's pivot MDS, with each axis stretched to give every area about the same room."""
+    size = laplacian.shape[0]
+    pivots = np.unique(np.linspace(0, size - 1, 40).astype(int))
+    squares = csgraph.shortest_path(abs(laplacian) > 0, unweighted=True, indices=pivots).T ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    axes = np.linalg.svd(centred, full_matrices=False)[0][:, :2]
+    spread = (axes * size**0.5 + 3.5 * (np.argsort(np.argsort(axes, axis=0), axis=0) / size - 0.5)) * size**0.5 / 7
+    # Areas with the same neighbours would otherwise hide one another.
+    return spread + np.random.default_rng(0).normal(0, 0.1, spread.shape)
 
 
 def contiguity(shapes: NDArray[np.object_], rule: str) -> Graph:

@@ -85,7 +85,7 @@ def _check_size(nodes: float) -> None:
     if nodes > MOST_NODES:
         raise InputError(
             f"These mesh settings need over {MOST_NODES:,} nodes, which is the limit. "
-            "Raise max_edge or cutoff, or lower extension. All three are in the analysis's `unit`."
+            "Raise the longest edge (max_edge) or the merging distance (cutoff), or narrow the margin (extension)."
         )
 
 

@@ -23,7 +23,7 @@ class DataStep(Step):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.example = pmui.Select(label="Data set", **SELECT)
-        self.on_change(self.example, lambda name: name and state.open_example(name))
+        self.on_change(self.example, lambda name: name in EXAMPLES and state.open_example(name))
         self.about = html()
         self.upload = pmui.FileInput(
             label="Upload your own",
@@ -54,13 +54,17 @@ class DataStep(Step):
         self.layout = column(self.example, self.about, self.upload, hint, self.axes, self.id, self.crs)
 
     def show(self, draft: Draft) -> None:
-        own = {} if draft.example else {draft.table.name: ""}
-        choose(self.example, own | {example.title: name for name, example in EXAMPLES.items()}, draft.example or "")
+        own = {} if draft.example else {draft.table.name: f"upload {draft.table.name}"}
+        choose(
+            self.example,
+            own | {example.title: name for name, example in EXAMPLES.items()},
+            draft.example or own[draft.table.name],
+        )
         self.about.object = f"<p>{escape(EXAMPLES[draft.example].summary)}</p>" if draft.example else ""
         for widget, key, blank in ((self.x, "x", "Choose"), (self.y, "y", "Choose"), (self.id, "id", "None")):
             choose(widget, column_options(draft, blank), self.setting(key) or "")
         crs = self.setting("crs") or ""
-        choose(self.crs, _COORDINATES | ({} if crs else {"Guess": ""}), crs)
+        choose(self.crs, _COORDINATES | {"As the file says, or guess": ""}, crs)
         self.id.visible = is_areal(draft)
         self.axes.visible = not is_areal(draft) and draft.table.geometry is None
 

@@ -80,7 +80,8 @@ def _about(draft: Draft) -> str:
     parts = [f'<h3>{escape(table.name)} <span class="muted">{counted(len(table), "row")}{fitted}</span></h3>']
     if problem:
         parts.append(f"<p><b>{escape(problem.analysis.formula)}</b><br>{escape(describe_model(problem))}</p>")
-    notes = (problem or draft.geography or table).notes
+    notes = ["The response is a guess. Choose yours under Model."] * draft.guessed_response
+    notes += (problem or draft.geography or table).notes
     parts.append(f'<ul class="muted">{"".join(f"<li>{escape(note)}</li>" for note in notes)}</ul>' * bool(notes))
     parts.append(f'<div class="scroll" style="flex: 1; min-height: 120px" tabindex="0">{preview(table.frame)}</div>')
     if draft.example:

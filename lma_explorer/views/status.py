@@ -116,7 +116,7 @@ def _cards(job: Job) -> str:
             )
             colour = CAUTION if posterior.cautions else GOOD
         elif progress.phase != "starting":
-            text += ". Not converged yet."
+            text += ". Not converged yet." if progress.diagnostics else ". Convergence is not tested yet."
         cards.append(
             f'<div data-field="{field}" data-phase="{progress.phase}" style="flex: 1; min-width: 0">'
             f'<b style="color: {FIELD_COLOURS[field]}">{model.field.label}</b> <span class="muted">{draws}</span>'

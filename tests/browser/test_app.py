@@ -27,7 +27,7 @@ def test_upload_points_watch_draws_arrive_reload_and_stop(app, address, tmp_path
     app.until(lambda: app.last_iteration("lma") > 0)
     reached = app.last_iteration("lma")
     app.until(lambda: app.last_iteration("lma") > reached)
-    expect(app.card("lma")).to_contain_text("Not converged yet")
+    expect(app.card("lma")).to_contain_text("Convergence is not tested yet")
 
     app.page.reload()
     app.wait_for("sampling")
@@ -57,8 +57,11 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
 
 def test_upload_polygons_choose_a_family_and_a_prior_and_save_the_run(app, address, tmp_path):
     app.open(address)
+    app.upload(SAMPLES / "hot_spots/hot_spots.csv")
+    app.see("250 rows")
     app.upload(SAMPLES / "nc_sids/nc_sids.geojson")
     app.see("100 areas, 245 links")
+    expect(app.page.get_by_role("combobox", name="Data set")).to_have_text("nc_sids.geojson")
     app.step("3. Model")
     app.pick("Family", "Poisson")
     app.pick("Exposure", "BIR74")

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from lma_engine import InputError
@@ -28,6 +29,11 @@ def test_terms_have_formulaics_names_and_columns_are_matched_loosely():
     np.testing.assert_allclose(
         data.design[:, [1, 2, 5]].T, [np.log(frame["Depth (m)"] + 9), frame.kind == "fen", frame.x / 2]
     )
+
+
+def test_powers_cross_brackets_and_are_arithmetic_inside_calls():
+    terms = prepare(survey_analysis(formula="value ~ (x + depth)^2 + I((depth / 9)**5)")).dataset.terms
+    assert set(terms) == {"Intercept", "x", "depth", "x:depth", "I((depth / 9) ** 5)"}
 
 
 def test_whole_numbers_name_their_levels_plainly():
@@ -74,6 +80,10 @@ def test_suspicious_values_are_noted():
         (survey(), {"formula": "kind ~ 1"}, "holds words"),
         (survey(), {"formula": "value ~ dpeth"}, "Did you mean 'depth'"),
         (survey(), {"formula": "value"}, "one ~"),
+        (survey(), {"formula": "value ~ depth + depth^2"}, r"Write I\(depth\*\*2\)"),
+        (survey(), {"formula": "value ~ log(effort)**2"}, "crosses terms"),
+        (survey(), {"formula": "value ~ ."}, "Name the covariates"),
+        (survey().assign(day=pd.date_range("2020", periods=40)), {"formula": "value ~ day"}, "'day' is not a number"),
         (survey(), {"formula": "value ~ depth +"}, "cannot be read"),
         (survey(), {"formula": "value / effort ~ 1"}, "single response"),
         (survey(), {"formula": "value ~ (1 | kind)"}, "formula"),

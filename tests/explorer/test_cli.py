@@ -3,6 +3,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 import tomllib
 
 import numpy as np
@@ -127,7 +128,9 @@ def test_an_interrupt_saves_the_draws_so_far(tmp_path):
         line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=listen
     ) as process:
         assert any("Sampling" in text for text in iter(process.stderr.readline, ""))
-        process.send_signal(signal.SIGINT)
+        for _ in range(3):  # an impatient user's
+            process.send_signal(signal.SIGINT)
+            time.sleep(0.1)
         assert "Saved the draws so far" in process.communicate(timeout=120)[1]
     assert process.returncode == 130
     assert len(pd.read_csv(tmp_path / "lma.rows.csv")) == 49

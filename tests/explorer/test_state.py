@@ -67,7 +67,7 @@ def test_a_neighbour_file_joins_uploaded_polygons(state):
     state.upload(files("columbus/columbus.geojson")).result()
     assert (state.draft.arguments["formula"], state.draft.problem.facts()["edges"]) == ("CRIME ~ 1", 118)
     state.upload(files("columbus/columbus.gal")).result()
-    assert "Set data.id" in state.draft.error
+    assert "Choose the area id" in state.draft.error
     state.edit(id="POLYID").result()
     assert state.draft.problem.facts()["edges"] == 115
 

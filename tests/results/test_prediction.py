@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 import lma_engine as lma
-from tests.support import SAMPLES, command, sample, survey
+from lma_engine.problem import prepare
+from lma_engine.results.new_rows import new_rows
+from tests.support import SAMPLES, command, sample, survey, survey_analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::lma_engine.ConvergenceWarning")
 FRAME = survey().rename(columns={"x": "lon", "y": "lat"})
@@ -64,6 +66,7 @@ def test_a_point_outside_the_mesh_is_named_and_left_blank(fits):
     ("rows", "message"),
     [
         (FRAME.assign(kind="swamp"), "'swamp' in rows 1, 2.* has not seen"),
+        ({"lon": [1]}, "not a dict"),
         (FRAME.drop(columns="depth"), "no column 'depth'"),
         (FRAME.assign(depth="deep"), "must hold numbers"),
         (FRAME.assign(lon=80), "outside the mesh"),
@@ -74,8 +77,15 @@ def test_rows_that_cannot_be_predicted_are_explained(fits, rows, message):
         fits["lma"].predict(rows)
 
 
+def test_a_new_level_of_a_computed_factor_is_refused():
+    problem = prepare(survey_analysis(formula="value ~ C(effort // 4)"))
+    assert new_rows(problem, survey().assign(effort=5)).design[0].tolist() == [1, 1, 0]
+    with pytest.raises(lma.InputError, match="has not seen: 10"):
+        new_rows(problem, survey().assign(effort=40))
+
+
 def test_a_grid_covers_the_sites_in_their_own_coordinates(fits):
-    with pytest.warns(UserWarning, match="held at its mean"):
+    with pytest.warns(UserWarning, match="held at its mean|outside the mesh"):
         grid = fits["lma"].predict(grid=100)
     assert 80 < len(grid) < 150
     assert (grid.lon.min(), grid.lat.min()) == pytest.approx((FRAME.lon.min(), FRAME.lat.min()), abs=0.2)

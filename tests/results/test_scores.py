@@ -18,7 +18,7 @@ from lma_engine.runs.folds_job import FoldsJob
 from lma_engine.runs.job import Job
 from lma_engine.sampling.forecast import Forecasts
 from tests import dense
-from tests.support import SHARED, needs_shared, sample, survey, survey_analysis
+from tests.support import SAMPLES, SHARED, needs_shared, sample, survey, survey_analysis
 
 LAWS = {
     ("poisson", None): lambda size, eta: stats.poisson(size * np.exp(eta)),
@@ -131,6 +131,15 @@ def test_scores_agree_with_the_reference_within_monte_carlo_error(case, pool, re
         expected["lma_minus_grf"]["standard_error"], rel=0.15
     )
     assert comparison.verdict.startswith("There is no clear difference")
+
+
+def test_a_held_out_islands_wide_prediction_is_named(pool):
+    counties = gpd.read_file(SAMPLES / "nc_sids/nc_sids.geojson")
+    counties.loc[[4], "geometry"] = counties.loc[[4], "geometry"].translate(0, 3)
+    comparison = compared(
+        sample("nc_sids", data=counties, fields=["grf"], folds=2, priors={"kappa": "fixed(0.25)"}), pool
+    )
+    assert any("CRPS is inflated" in caution and "row 5." in caution for caution in comparison.cautions)
 
 
 def without_first_fold(analysis, pool, tuned):
