@@ -172,7 +172,7 @@ class ModelFormula:
             elif factor.eval_method is Factor.EvalMethod.PYTHON:
                 used = self._checked_names(factor.expr)
                 names += used
-                categories.update(used if re.fullmatch(r"C\([^()]*\)", factor.expr) else [])
+                categories.update(used if re.fullmatch(r"C\((\w+|`[^`]*`)(,.*)?\)", factor.expr) else [])
         return Variables(tuple(dict.fromkeys(names)), frozenset(categories))
 
     def _checked_names(self, expression: str) -> list[str]:

@@ -137,7 +137,8 @@ def test_a_held_out_islands_wide_prediction_is_named(pool):
     counties = gpd.read_file(SAMPLES / "nc_sids/nc_sids.geojson")
     counties.loc[[4], "geometry"] = counties.loc[[4], "geometry"].translate(0, 3)
     comparison = compared(
-        sample("nc_sids", data=counties, fields=["grf"], folds=2, priors={"kappa": "fixed(0.25)"}), pool
+        sample("nc_sids", data=counties, fields=["grf"], folds=2, priors={"kappa": "fixed(0.3)", "xi": "fixed(0.5)"}),
+        pool,
     )
     assert any("CRPS is inflated" in caution and "row 5." in caution for caution in comparison.cautions)
 
