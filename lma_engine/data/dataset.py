@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
-from lma_engine.data.formula import ModelFormula, check_identifiable
+from lma_engine.data.formula import ModelFormula
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, counted, listing, rows_named
 from lma_engine.model.families import LINKS, family_named
@@ -70,7 +71,7 @@ def read_dataset(
         raise InputError(
             f"The formula has {len(terms)} terms, but only {fitted.sum()} rows can be fitted. Use fewer terms."
         )
-    check_identifiable(design, terms, fitted)
+    _check_identifiable(design, terms, fitted)
     dataset = Dataset(
         len(table),
         np.flatnonzero(keep),
@@ -136,3 +137,22 @@ def _check_variation(dataset: Dataset, notes: list[str]) -> None:
         ones, zeros = values[successes], values[failures]
         if np.ptp(values) and (ones.min() >= zeros.max() or ones.max() <= zeros.min()):
             notes.append(f"{term} separates successes from failures perfectly, so only its prior bounds its effect.")
+
+
+def _check_identifiable(design: Floats, terms: list[str], fitted: Bools) -> None:
+    """Refuse a column that is constant beside the intercept, or that follows from the others."""
+    rows = design[fitted]
+    if "Intercept" in terms:
+        constant = [term for term, spread in zip(terms, np.ptp(rows, axis=0), strict=True) if spread == 0]
+        if constant := [term for term in constant if term != "Intercept"]:
+            raise InputError(
+                f"{listing(constant)} has one value in all rows that are fitted. Drop it from the formula."
+            )
+        rows = np.where(np.array(terms) == "Intercept", 1.0, rows - rows.mean(axis=0))
+    triangle = np.linalg.qr(rows / np.maximum(np.linalg.norm(rows, axis=0), 1e-300), mode="r")
+    if (dependent := np.flatnonzero(np.abs(triangle.diagonal()) < 1e-7)).size:
+        last = dependent[0]
+        weights = scipy.linalg.solve_triangular(triangle[:last, :last], triangle[:last, last]) if last else []
+        others = [terms[i] for i in np.flatnonzero(np.abs(weights) > 1e-6)]
+        cause = f"follows exactly from {listing(others)}" if others else "is zero in all rows that are fitted"
+        raise InputError(f"{terms[last]} {cause}, so its effect cannot be told apart. Drop it from the formula.")

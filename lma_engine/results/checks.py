@@ -1,25 +1,22 @@
 """Checks of one fit, in plain words and with a remedy."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Floats, Ints
 from lma_engine.data.sites import Sites
 from lma_engine.errors import listing
-from lma_engine.results.datatree import datatree_of
 from lma_engine.results.folds import sites_of
 from lma_engine.results.posterior import Posterior
-from lma_engine.results.prediction import JointDraws
+from lma_engine.results.replicates import Replicates, replicate
+from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
 
-_REPLICATES, _MOST_ROWS, _NEIGHBOURS = 400, 5000, 6
+_NEIGHBOURS = 6
 _EDGES_PER_RANGE = 3
 _RARE = 0.01  # a posterior predictive probability below this fails
 _LEVELS = (np.arange(1000) + 0.5) / 1000
@@ -29,41 +26,6 @@ class Check(NamedTuple):
     name: str
     passed: bool
     text: str
-
-
-@dataclass(frozen=True, eq=False)
-class Replicates:
-    """Data simulated from the posterior at the fitted rows, or at an even sample of them."""
-
-    rows: np.ndarray  # among the fitted rows
-    observed: Floats
-    expected: Floats  # (replicate, row)
-    simulated: Floats
-
-    @cached_property
-    def envelope(self) -> Floats:
-        """The 2.5%, 50% and 97.5% points of each ordered value."""
-        return np.quantile(np.sort(self.simulated, axis=1), [0.025, 0.5, 0.975], axis=0)
-
-
-def replicate(posterior: Posterior) -> Replicates:
-    if posterior not in _replicates:
-        _replicates[posterior] = _simulate(posterior)
-    return _replicates[posterior]
-
-
-# The terminal, the run folder and the app's plot all ask for the same ones.
-_replicates: WeakKeyDictionary[Posterior, Replicates] = WeakKeyDictionary()
-
-
-def _simulate(posterior: Posterior) -> Replicates:
-    model, draws = posterior.model, JointDraws.of(datatree_of(posterior), posterior.model.family, _REPLICATES)
-    rows = np.arange(len(model.response))[:: (len(model.response) - 1) // _MOST_ROWS + 1]
-    eta, size = draws.predictor(model.projection[rows], model.design[rows]), model.size[rows]
-    simulated = model.family.draw(
-        np.random.default_rng(posterior.problem.analysis.seed), eta, size, draws.sigma, draws.shape
-    )
-    return Replicates(rows, model.response[rows], size * model.family.inverse_link(eta), simulated)
 
 
 def run_checks(posterior: Posterior) -> list[Check]:
@@ -107,9 +69,8 @@ def _priors(posterior: Posterior) -> Check:
     repeats, fights = [], []
     for prior in posterior.model.priors.values():
         if not prior.fixed:
-            shares = np.searchsorted(
-                prior.quantile(_LEVELS), posterior.draws[..., posterior.names.index(prior.quantity)]
-            ) / len(_LEVELS)
+            draws = posterior.draws[..., posterior.names.index(prior.quantity)]
+            shares = np.searchsorted(prior.quantile(_LEVELS), draws) / len(_LEVELS)
             middle = np.median(shares) if prior.power > 0 else 1 - np.median(shares)
             # A law whose mode is at zero has no quarrel with a small value.
             two_sided = prior.law.name not in ("exponential", "halfnormal")
@@ -139,47 +100,33 @@ def _residuals(posterior: Posterior, replicates: Replicates) -> Check:
     problem = posterior.problem
     kept = np.flatnonzero(problem.dataset.fitted)[replicates.rows]
     _, first, site = np.unique(sites_of(problem)[kept], return_index=True, return_inverse=True)
-    at_sites, space = problem.projection[kept[first]], problem.geography.space
-    if isinstance(space, Mesh):
-        points = at_sites @ space.vertices
-        near = (
-            KDTree(points).query(points, np.arange(2, min(_NEIGHBOURS + 1, len(points)) + 1))[1]
-            if len(points) > 1
-            else first[:, None]
-        )
-        one, other = np.repeat(np.arange(len(points)), near.shape[1]), near.ravel()
-    else:
-        one, other = sp.coo_array(sp.triu(at_sites @ space.laplacian @ at_sites.T, k=1)).coords
+    space = problem.geography.space
+    one, other = _neighbouring_sites(space, problem.projection[kept[first]])
     by_site = sp.csr_array((np.ones(len(site)), (np.arange(len(site)), site)))
     noise = (replicates.simulated - replicates.expected) @ by_site
     scale = np.maximum(np.abs(noise).mean(axis=0), 1e-12)
 
     def moran(residuals: Floats) -> Floats:
         centred = residuals / scale - (residuals / scale).mean(axis=1, keepdims=True)
-        return (
-            (centred[:, one] * centred[:, other]).sum(axis=1)
-            / max(len(one), 1)
-            / np.maximum(centred.var(axis=1), 1e-300)
-        )
+        products = (centred[:, one] * centred[:, other]).sum(axis=1) / max(len(one), 1)
+        return products / np.maximum(centred.var(axis=1), 1e-300)
 
     observed = moran((replicates.observed - replicates.expected) @ by_site)
-    passed = bool(np.mean(moran(noise) >= observed) >= _RARE)
-    remedy = (
-        "Use a finer mesh, or a rougher field."
-        if isinstance(space, Mesh)
-        else "Try a lower order, or check the neighbours."
-    )
-    text = (
-        "Neighbours' residuals are no more alike than chance makes them"
-        if passed
-        else "Neighbours' residuals are still alike"
-    )
-    text += f" (Moran's I is {observed.mean():.2f})."
-    return Check(
-        "Residual correlation",
-        passed,
-        text if passed else f"{text} {remedy if posterior.model.field.spatial else 'Add a field.'}",
-    )
+    name, figure = "Residual correlation", f"(Moran's I is {observed.mean():.2f})"
+    if np.mean(moran(noise) >= observed) >= _RARE:
+        return Check(name, True, f"Neighbours' residuals are no more alike than chance makes them {figure}.")
+    remedy = "Use a finer mesh." if isinstance(space, Mesh) else "Try a lower order, or check the neighbours."
+    remedy = remedy if posterior.model.field.spatial else "Add a field."
+    return Check(name, False, f"Neighbours' residuals are still alike {figure}. {remedy}")
+
+
+def _neighbouring_sites(space: Mesh | Graph, at_sites: sp.csr_array) -> tuple[Ints, Ints]:
+    """Return pairs of sites: areas that are linked, or each point with its nearest few."""
+    if isinstance(space, Graph):
+        return sp.coo_array(sp.triu(at_sites @ space.laplacian @ at_sites.T, k=1)).coords
+    points = at_sites @ space.vertices
+    nearest = KDTree(points).query(points, np.arange(min(_NEIGHBOURS + 1, len(points))) + 1)[1][:, 1:]
+    return np.repeat(np.arange(len(points)), nearest.shape[1]), nearest.ravel()
 
 
 def _reproduction(replicates: Replicates) -> Check:

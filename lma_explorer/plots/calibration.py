@@ -3,7 +3,7 @@
 import numpy as np
 from bokeh.plotting import figure
 
-from lma_engine.results.checks import Replicates
+from lma_engine.results.replicates import Replicates
 from lma_explorer.plots.axes import quiet_axes
 from lma_explorer.plots.palettes import INK
 

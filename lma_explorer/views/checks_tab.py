@@ -5,8 +5,9 @@ from typing import Any
 
 import panel as pn
 
-from lma_engine.results.checks import Check, replicate, run_checks
+from lma_engine.results.checks import Check, run_checks
 from lma_engine.results.posterior import Posterior
+from lma_engine.results.replicates import replicate
 from lma_engine.runs.job import Job
 from lma_explorer.plots.calibration import predictive_plot
 from lma_explorer.plots.palettes import CAUTION, FIELD_COLOURS, GOOD

@@ -1,0 +1,49 @@
+"""Data sets simulated from a posterior, to set beside the real one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lma_engine.arrays import Floats, Ints
+from lma_engine.results.datatree import datatree_of
+from lma_engine.results.posterior import Posterior
+from lma_engine.results.prediction import JointDraws
+
+_REPLICATES, _MOST_ROWS = 400, 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """Data simulated from the posterior at the fitted rows, or at an even sample of them."""
+
+    rows: Ints  # among the fitted rows
+    observed: Floats
+    expected: Floats  # (replicate, row)
+    simulated: Floats
+
+    @cached_property
+    def envelope(self) -> Floats:
+        """The 2.5%, 50% and 97.5% points of each ordered value."""
+        return np.quantile(np.sort(self.simulated, axis=1), [0.025, 0.5, 0.975], axis=0)
+
+
+def replicate(posterior: Posterior) -> Replicates:
+    if posterior not in _replicates:
+        _replicates[posterior] = _simulate(posterior)
+    return _replicates[posterior]
+
+
+# The terminal, the run folder and the app's plot all ask for the same ones.
+_replicates: WeakKeyDictionary[Posterior, Replicates] = WeakKeyDictionary()
+
+
+def _simulate(posterior: Posterior) -> Replicates:
+    model, draws = posterior.model, JointDraws.of(datatree_of(posterior), posterior.model.family, _REPLICATES)
+    rows = np.arange(len(model.response))[:: (len(model.response) - 1) // _MOST_ROWS + 1]
+    eta, size = draws.predictor(model.projection[rows], model.design[rows]), model.size[rows]
+    simulated = model.family.draw(
+        np.random.default_rng(posterior.problem.analysis.seed), eta, size, draws.sigma, draws.shape
+    )
+    return Replicates(rows, model.response[rows], size * model.family.inverse_link(eta), simulated)
