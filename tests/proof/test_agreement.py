@@ -4,6 +4,11 @@ import numpy as np
 import pytest
 
 import lma_engine as lma
+from lma_engine.problem import prepare
+from lma_engine.results.draws import ChainDraws
+from lma_engine.results.posterior import Posterior
+from lma_engine.sampling.chain import ChainRunner, first_state
+from lma_engine.sampling.tally import record
 from tests.support import SHARED, disagreement, draws_of, needs_shared, posterior_of, sample, survey_analysis
 
 LIMIT = 4.5
@@ -39,40 +44,78 @@ def gaps_between(first, second, names):
     return {name: round(disagreement(draws_of(first, name), draws_of(second, name)), 1) for name in names}
 
 
-def shared_case(name):
-    return lambda: lma.Analysis.from_toml(SHARED / "cases" / f"{name}.toml")
-
-
-SLOW = [pytest.mark.slow, pytest.mark.timeout(3600), needs_shared]
-
-
 @pytest.mark.parametrize("field", ["grf", "lma"])
-@pytest.mark.parametrize(
-    ("study", "gibbs_draws"),
-    [
-        # At the paper's small κ the intercept wanders against the field. Near κ = 1 it mixes in CI's time.
-        pytest.param(
-            lambda: sample("columbus", priors={"preset": "columbus", "kappa": "gamma(400, 400)"}), 10_000, id="quick"
-        ),
-        pytest.param(shared_case("columbus"), 400_000, id="columbus", marks=SLOW),
-        pytest.param(shared_case("slovenia"), 50_000, id="slovenia", marks=SLOW),
-        pytest.param(shared_case("gambia"), 60_000, id="gambia", marks=SLOW),
-    ],
-)
-def test_the_two_samplers_agree(study, gibbs_draws, field, record_property, request):
-    ours = posterior_of(study(), field, 5000)
-    papers = posterior_of(study().replace(method="gibbs", warmup=gibbs_draws // 10), field, gibbs_draws)
+def test_independent_runs_of_the_two_samplers_agree(field, record_property):
+    # At the paper's small κ the intercept wanders against the field. Near κ = 1 its sampler mixes in CI's time.
+    analysis = sample("columbus", priors={"preset": "columbus", "kappa": "gamma(400, 400)"})
+    ours = posterior_of(analysis, field, 5000)
+    papers = posterior_of(analysis.replace(method="gibbs", warmup=1000), field, 10_000)
     gaps = gaps_between(ours, papers, ours.diagnostics.names)
-    least = papers.diagnostics.ess_bulk.argmin()
-    record_property(
-        "figure",
-        f"samplers on {request.node.callspec.id}: largest gap {max(gaps.values())} standard errors "
-        f"in {len(gaps)} quantities; "
-        f"Gibbs has {papers.diagnostics.ess_bulk[least]:.0f} effective draws of {papers.diagnostics.names[least]} "
-        f"in 2 × {gibbs_draws:,}, and {np.median(papers.diagnostics.ess_bulk):.0f} of the median quantity",
-    )
+    record_property("figure", f"independent runs, Columbus, {field}: largest gap {max(gaps.values())} standard errors")
     assert {name: gap for name, gap in gaps.items() if not gap < LIMIT} == {}
     assert np.median(papers.diagnostics.ess_bulk) > 300, "too few effective draws to tell"
+
+
+def hand_over(ours, papers):
+    """Put the paper's sampler at the collapsed sampler's current draw."""
+    point, state, (_, origin, transform, order) = ours.target.current, papers.state, ours.coordinates
+    state.theta[:], state.w[order] = point.theta, point.x[: len(order)]
+    state.beta[:] = origin + transform @ point.x[len(order) :]
+    state.log_mixing[:] = point.log_u + 2 * np.log(state.scale(state.values))
+    if ours.target.system.data.nugget:
+        state.nugget[:] = point.eta - state.predictor()
+
+
+def trace_of(runner, iterations, warmup=0):
+    lines = np.empty((iterations, runner.width))
+    for done, line in enumerate(lines):
+        runner.sampler.step(done, warmup)
+        record(runner.tally, *runner.sampler.draw(), line)
+    return lines
+
+
+@pytest.mark.slow
+@needs_shared
+@pytest.mark.parametrize("field", ["grf", "lma"])
+@pytest.mark.parametrize("study", ["columbus", "slovenia", "gambia"])
+def test_the_papers_sampler_stays_in_the_collapsed_posterior(study, field, record_property):
+    """Many Gibbs chains start from collapsed draws, and must not drift from their law.
+
+    One long Gibbs chain would not do: on Slovenia it has 3 effective draws of the intercept in 100,000, and so
+    no usable standard error. These chains are independent, whatever their mixing.
+    """
+    problem = prepare(lma.Analysis.from_toml(SHARED / "cases" / f"{study}.toml"))
+    ours, papers = (ChainRunner(problem.models[field], method) for method in ("collapsed", "gibbs"))
+    ours.advance(first_state(1, field, 0, 500), 500, np.inf)
+    hand_over(ours.sampler, papers.sampler)
+    trace_of(papers, 2000, warmup=2000)
+    collapsed, gibbs = [], []
+    for _ in range(60):
+        collapsed.append(trace_of(ours, 100))
+        hand_over(ours.sampler, papers.sampler)
+        gibbs.append(trace_of(papers, 1500))
+    names, exact = (
+        Posterior(problem, field, (ChainDraws(first_state(1, field, 0, 0)),)).names,
+        np.sort(np.vstack(collapsed), axis=0),
+    )
+    gaps, remembered = {}, []
+    for column, name in enumerate(names):
+        first, second = (
+            np.searchsorted(exact[:, column], np.array(each)[..., column]) / len(exact) for each in (collapsed, gibbs)
+        )
+        paired = [
+            function(second).mean(axis=1) - function(first).mean(axis=1)
+            for function in (np.asarray, lambda u: np.abs(u - 0.5))
+        ]
+        gaps[name] = max(abs(each.mean()) / each.std(ddof=1) * len(each) ** 0.5 for each in paired)
+        remembered += [name] * bool(np.corrcoef(second[:, 0], second[:, -1])[0, 1] > 0.5)
+    record_property(
+        "figure",
+        f"Gibbs from collapsed draws, {study}, {field}: largest gap {max(gaps.values()):.1f} standard errors "
+        f"in {len(gaps)} quantities; still tied to their start: {remembered}",
+    )
+    assert {name: gap for name, gap in gaps.items() if not gap < LIMIT} == {}
+    assert len(remembered) < len(names) / 3, "chains that do not move would pass trivially"
 
 
 def test_the_lma_tends_to_the_grf_as_spikiness_vanishes(record_property):
