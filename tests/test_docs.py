@@ -22,4 +22,9 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
         assert path.exists(), target
-        assert not anchor or re.search(f"(?im)^#+ {anchor.replace('-', '.')}$", path.read_text()), anchor
+        assert not anchor or anchor in anchors_of(path), anchor
+
+
+def anchors_of(path):
+    headings = re.findall(r"(?m)^#+ (.*)$", path.read_text())
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}

@@ -112,7 +112,7 @@ def _residuals(posterior: Posterior, replicates: Replicates) -> Check:
         return products / np.maximum(centred.var(axis=1), 1e-300)
 
     observed = moran((replicates.observed - replicates.expected) @ by_site)
-    name, figure = "Residual correlation", f"(Moran's I is {observed.mean():.2f})"
+    name, figure = "Residual correlation", f"(Moran's I is {observed.mean():z.2f})"
     if np.mean(moran(noise) >= observed) >= _RARE:
         return Check(name, True, f"Neighbours' residuals are no more alike than chance makes them {figure}.")
     remedy = "Use a finer mesh." if isinstance(space, Mesh) else "Try a lower order, or check the neighbours."
@@ -132,6 +132,7 @@ def _neighbouring_sites(space: Mesh | Graph, at_sites: sp.csr_array) -> tuple[In
 def _reproduction(replicates: Replicates) -> Check:
     summaries = {
         "spread": lambda values: values.std(axis=-1),
+        "interquartile range": lambda values: np.ptp(np.quantile(values, [0.25, 0.75], axis=-1), axis=0),
         "largest value": lambda values: values.max(axis=-1),
         "smallest value": lambda values: values.min(axis=-1),
         "number of zeros": lambda values: (values == 0).sum(axis=-1) * (replicates.simulated % 1 == 0).all(),
