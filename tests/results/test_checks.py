@@ -39,7 +39,7 @@ def test_a_sound_fit_passes(analysis):
         (survey_analysis(FRAME), "none", "Residual correlation", "Add a field"),
         (sample("boston"), "none", "Residual correlation", "Add a field"),
         (survey_analysis(SPIKED), "none", "Simulated data", "largest value"),
-        (sample("sic2004"), "grf", "Simulated data", "interquartile range"),
+        (survey_analysis(SPIKED.assign(value=SPIKED.value**3)), "none", "Simulated data", "interquartile range"),
         (sample("hot_spots"), "none", "Simulated data", "spread"),
     ],
 )
