@@ -57,6 +57,13 @@ def build_sic2004(gstat: Path) -> None:
         tables[name].to_csv(SAMPLES / "sic2004" / file, index=False)
 
 
+def on_a_fixed_mesh(analysis: lma.Analysis) -> lma.Analysis:
+    """Write the mesh's settings out, so that a change in their defaults does not change the data."""
+    diagonal = float(np.hypot(np.ptp(analysis.data["x"]), np.ptp(analysis.data["y"])))
+    shares = {"max_edge": 1 / 16, "outer_edge": 3 / 16, "extension": 1 / 4, "cutoff": 1 / 80}
+    return analysis.replace(mesh={key: share * diagonal for key, share in shares.items()} | {"min_angle": 21})
+
+
 def write_simulation(simulation: lma.Simulation, path: Path) -> None:
     simulation.data.to_csv(path, index=False, float_format="%.6g")
     truth = {name: float(f"{value:.6g}") for name, value in simulation.parameters.items()}
@@ -74,7 +81,9 @@ def build_prevalence() -> None:
     survey["net"] = (rng.random(len(survey)) < rng.uniform(0.2, 0.8, villages).repeat(children)).astype(int)
     analysis = lma.Analysis(data=survey, formula="infected ~ age + net", crs="none", family="binomial", link="probit")
     truth = {"range": 40, "sd": 0.6, "Intercept": -0.7, "age": 0.08, "net": -0.4}
-    write_simulation(lma.simulate(analysis, "grf", truth, seed=1), SAMPLES / "prevalence/prevalence.csv")
+    write_simulation(
+        lma.simulate(on_a_fixed_mesh(analysis), "grf", truth, seed=1), SAMPLES / "prevalence/prevalence.csv"
+    )
 
 
 def build_hot_spots() -> None:
@@ -84,7 +93,7 @@ def build_hot_spots() -> None:
     traps["canopy"] = rng.beta(2, 2, len(traps)).round(2)
     analysis = lma.Analysis(data=traps, formula="catch ~ canopy", crs="none", family="poisson", exposure="nights")
     truth = {"range": 22, "sd": 0.6, "spikiness": 8, "skew": 1.5, "Intercept": -0.2, "canopy": 0.8}
-    write_simulation(lma.simulate(analysis, "lma", truth, seed=2), SAMPLES / "hot_spots/hot_spots.csv")
+    write_simulation(lma.simulate(on_a_fixed_mesh(analysis), "lma", truth, seed=2), SAMPLES / "hot_spots/hot_spots.csv")
 
 
 def main() -> None:
