@@ -11,7 +11,7 @@ import shapely
 
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Floats
-from lma_engine.data.areas import Areas, has_polygons, read_areas
+from lma_engine.data.areas import Areas, has_polygons, membership, points_inside, read_areas
 from lma_engine.data.files import read_table
 from lma_engine.data.mesh_files import read_boundary, read_mesh
 from lma_engine.data.sites import Sites, read_sites
@@ -48,8 +48,7 @@ class Geography:
             return self.space.vertices
         if not isinstance(self.places, Areas) or self.places.shapes is None:
             return self.space.layout()
-        inside = shapely.point_on_surface(self.places.shapes)
-        return np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
+        return points_inside(self.places.shapes)
 
     def node_labels(self) -> dict[str, Any]:
         """Return what names each node to the user: an area's id, or a vertex in the data's own coordinates."""
@@ -71,8 +70,7 @@ def _areal_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
     areas = read_areas(table, analysis, notes)
     if analysis.mesh.given():
         notes.append("[mesh] has no effect on areas.")
-    rows = np.flatnonzero(areas.located)
-    projection = sp.csr_array((np.ones(len(rows)), (rows, areas.area_of_row[rows])), (len(table), areas.graph.size))
+    projection = membership(areas.area_of_row, areas.graph.size)
     analysis = analysis.replace(crs=areas.plane.crs, id=areas.id, neighbours=areas.neighbours, mesh=None)
     return Geography(table, areas, areas.graph, projection, analysis, notes)
 

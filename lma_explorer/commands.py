@@ -29,10 +29,8 @@ def sample(analysis: Analysis, pool: WorkerPool, out: Path, overwrite: bool, cro
     interrupted = watch(fit, folds_job)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # a late or a second Ctrl-C must not lose the run
     pool.close()
-    error, comparison = (
-        (folds_job or fit).error,
-        folds_job.comparison if folds_job else None,
-    )
+    error = (folds_job or fit).error
+    comparison = folds_job.comparison if folds_job else None
     if posteriors := fit.drawn():
         # The run is saved first, so that a closed pipe cannot lose it.
         write_run(out, problem, posteriors, overwrite, comparison)

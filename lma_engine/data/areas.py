@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 import shapely
 from numpy.typing import NDArray
 
 from lma_engine.analysis import CONTIGUITY_RULES, Analysis
-from lma_engine.arrays import Bools, Ints
+from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.data.files import read_table
 from lma_engine.data.neighbour_files import NeighbourList, read_neighbours
 from lma_engine.data.plane import PLANAR, Plane, choose_plane, crs_of
@@ -35,6 +36,18 @@ class Areas:
     @property
     def located(self) -> Bools:
         return self.area_of_row >= 0
+
+
+def membership(area_of_row: Ints, areas: int) -> sp.csr_array:
+    """Return the projection from areas to rows. A row whose area is -1 is left empty."""
+    rows = np.flatnonzero(area_of_row >= 0)
+    return sp.csr_array((np.ones(len(rows)), (rows, area_of_row[rows])), (len(area_of_row), areas))
+
+
+def points_inside(shapes: NDArray[np.object_]) -> Floats:
+    """Return a point within each shape, and NaN for one that is missing."""
+    inside = shapely.point_on_surface(shapes)
+    return np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
 
 
 def has_polygons(table: Table) -> bool:

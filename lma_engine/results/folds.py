@@ -12,7 +12,6 @@ from lma_engine.errors import InputError, counted, rows_named
 from lma_engine.problem import Fold, Problem
 
 USUAL_FOLDS, MOST_FOLDS = 10, 1000
-GROUPINGS = ("row", "site", "block")
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 import shapely
 
 from lma_engine.arrays import Bools, Floats, Ints
-from lma_engine.data.areas import Areas
+from lma_engine.data.areas import Areas, membership, points_inside
 from lma_engine.data.files import MOST_ROWS, read_table
 from lma_engine.data.plane import PLANAR, Plane
 from lma_engine.data.sites import Sites, guess_coordinate_columns
@@ -74,11 +74,11 @@ def _note_blank(notes: list[str], rows: Bools, cause: str) -> None:
 
 def _points_of_geometry(table: Table, plane: Plane) -> Floats:
     geometry = table.geometry
-    # A GeoJSON file claims degrees whatever it holds, and `to_crs` gives infinities where that is false.
-    if plane.crs != PLANAR and geometry.crs is not None and np.isfinite(geometry.to_crs(plane.crs).total_bounds).all():
-        geometry = geometry.to_crs(plane.crs)
-    inside = shapely.point_on_surface(geometry.to_numpy())
-    return np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
+    if plane.crs != PLANAR and geometry.crs is not None:
+        # A GeoJSON file claims degrees whatever it holds, and `to_crs` gives infinities where that is false.
+        moved = geometry.to_crs(plane.crs)
+        geometry = moved if np.isfinite(moved.total_bounds).all() else geometry
+    return points_inside(geometry.to_numpy())
 
 
 def _on_mesh(table: Table, sites: Sites, mesh: Mesh, notes: list[str]) -> tuple[sp.csr_array, Bools]:
@@ -110,8 +110,7 @@ def _in_areas(table: Table, areas: Areas, notes: list[str]) -> tuple[sp.csr_arra
         )
     placed = area_of_row >= 0
     _note_blank(notes, ~placed, "the area is not in the graph")
-    entries = (np.flatnonzero(placed), area_of_row[placed])
-    return sp.csr_array((np.ones(placed.sum()), entries), (len(table), len(areas.labels))), placed
+    return membership(area_of_row, len(areas.labels)), placed
 
 
 def _grid(problem: Problem, spacing: float) -> NewRows:

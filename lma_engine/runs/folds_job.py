@@ -27,7 +27,7 @@ class FoldsJob(Background):
             if self._stopping.is_set():
                 self.fit.stop()
         self.error = self.fit.error
-        if self.error or not all(self.fit.posterior(field).draws_per_chain for field in self.fit.problem.models):
+        if self.error or len(self.fit.drawn()) < len(self.fit.problem.models):
             return
         analysis, waiting = self.fit.problem.analysis, list(range(len(self.folds)))
         # Just enough folds run at once to keep every worker busy, so that results come in one by one.

@@ -56,7 +56,9 @@ class Forecast:
         )
 
     def __call__(self, target: Target) -> Floats:
-        self._rows = self._rows or _lay_out(target, self.held_out)
+        if self._rows is None:
+            self._rows = _lay_out(target, self.held_out)
+            self._log_constants = _log_constant(self.whole) - _log_constant(target) if self.whole else math.nan
         (matrix, base, free, loading), system, point = self._rows, target.system, target.current
         drawn = matrix @ point.x
         mean, variance = drawn.copy(), np.zeros(len(drawn))
@@ -82,7 +84,7 @@ class Forecast:
             return math.nan
         whole.current.theta[:], whole.current.log_u[:] = target.current.theta, target.current.log_u
         log_whole = whole.place(whole.current) + whole.log_likelihood(whole.current)
-        return log_whole + _log_constant(whole) - target.log_marginal - _log_constant(target)
+        return log_whole - target.log_marginal + self._log_constants
 
 
 def _with_rows(model: Model, rows: HeldOut) -> Model:

@@ -43,15 +43,19 @@ class Graph:
         return int(self.component_of.max()) + 1
 
     @property
+    def members(self) -> list[Ints]:
+        """The areas of each component."""
+        order = np.argsort(self.component_of, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.component_of))[:-1])
+
+    @property
     def islands(self) -> Ints:
         return np.flatnonzero(self.laplacian.diagonal() == 0)
 
     def layout(self) -> Floats:
         """Return positions at which to draw a graph that has no geometry, with its components in rows, by size."""
-        order = np.argsort(self.component_of, kind="stable")
-        members = np.split(order, np.cumsum(np.bincount(self.component_of))[:-1])
         positions, corner, height = np.zeros((self.size, 2)), np.zeros(2), 0.0
-        for nodes in sorted(members, key=len, reverse=True):
+        for nodes in sorted(self.members, key=len, reverse=True):
             part = _scaled_paths(self.laplacian[nodes][:, nodes]) if len(nodes) > 1 else np.zeros((1, 2))
             positions[nodes] = part - part.min(axis=0) + corner
             corner[0], height = positions[nodes, 0].max() + 1, max(height, np.ptp(part[:, 1]))

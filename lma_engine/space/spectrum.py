@@ -14,9 +14,7 @@ _LOWEST, _PROBES, _STEPS = 40, 24, 60
 
 def positive_spectrum(graph: Graph) -> tuple[Floats, Floats]:
     """Return eigenvalues μ and counts c such that Σ c f(μ) is the sum of f over the positive spectrum."""
-    order = np.argsort(graph.component_of, kind="stable")
-    members = np.split(order, np.cumsum(np.bincount(graph.component_of))[:-1])
-    parts = [_component_spectrum(graph.laplacian[nodes][:, nodes]) for nodes in members if len(nodes) > 1]
+    parts = [_component_spectrum(graph.laplacian[nodes][:, nodes]) for nodes in graph.members if len(nodes) > 1]
     return np.concatenate([[], *(part[0] for part in parts)]), np.concatenate([[], *(part[1] for part in parts)])
 
 

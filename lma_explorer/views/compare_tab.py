@@ -8,7 +8,7 @@ import panel_material_ui as pmui
 
 from lma_engine.problem import Problem
 from lma_engine.results.comparison import Comparison
-from lma_engine.results.folds import Folds, sites_of
+from lma_engine.results.folds import USUAL_FOLDS, Folds, sites_of
 from lma_explorer.plots.backdrop import Backdrop
 from lma_explorer.plots.calibration import pit_histogram
 from lma_explorer.plots.maps import Frame, MapPlot
@@ -48,7 +48,7 @@ class CompareTab(Step):
     def show(self, draft: Draft) -> None:
         columns = draft.table.columns
         counts = {str(count): count for count in (2, 5, 10, 20)}
-        folds = draft.arguments.get("folds") or (len(draft.folds) if draft.folds else 10)
+        folds = draft.arguments.get("folds") or (len(draft.folds) if draft.folds else USUAL_FOLDS)
         choose(self.folds, counts | {f"As in {name}": name for name in columns}, folds)
         by = draft.arguments.get("by") or (draft.folds.by if draft.folds else "row")
         choose(
@@ -107,11 +107,8 @@ class CompareTab(Step):
         plot.legend.title = "Fold" if len(first) == len(held) or folds.by != "row" else "Fold of each place's first row"
 
     def _map_difference(self, comparison: Comparison, position: int) -> None:
-        plot, pair, models = (
-            self._plot_for(comparison.problem),
-            comparison.differences[position],
-            comparison.problem.models,
-        )
+        plot, pair = self._plot_for(comparison.problem), comparison.differences[position]
+        models = comparison.problem.models
         gains = comparison.rows[pair.first]["log_score"] - comparison.rows[pair.second]["log_score"]
         shown = plot.show_rows(comparison.problem.dataset.kept[gains.index], gains.to_numpy())
         plot.frame.diverge(float(np.nanmax(np.abs(shown))) or 1.0)

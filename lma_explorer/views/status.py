@@ -65,12 +65,7 @@ class Status(View):
         if state.run and (error := state.run.work.error):
             alerts.append(("error", f"The run failed: {str(error).strip().splitlines()[-1]}"))
         if job and state.outdated:
-            alerts.append(
-                (
-                    "notice",
-                    _outdated_notice(job),
-                )
-            )
+            alerts.append(("notice", _outdated_notice(job)))
         self.alerts.object = "".join(_alert(*alert) for alert in alerts)
 
     def _zipped_run(self) -> io.BytesIO:
