@@ -1,6 +1,5 @@
 """A run in the background: it hands out segments, gathers draws, and decides when to stop."""
 
-import math
 import uuid
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
@@ -11,11 +10,10 @@ from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.draws import ChainDraws
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.background import Background
+from lma_engine.runs.stopping import first_goal, next_goal
 from lma_engine.runs.tasks import Executor, Task
 from lma_engine.sampling.chain import Segment, first_state
 
-# The first test of convergence comes when the chains have this many draws between them.
-_FIRST_TEST, _FIRST_TEST_OF_A_FOLD = 2000, 1000
 _SEGMENT_SECONDS = 0.5
 _FIRST_SEGMENT_SECONDS = 0.1  # so that something shows at once
 
@@ -51,10 +49,7 @@ class Job(Background):
         """`tuned_by` is a job for the same models on other rows. Each chain starts from its counterpart's tuning."""
         self.problem, self._executor, self._segment_seconds = problem, executor, segment_seconds
         super().__init__()
-        analysis = problem.analysis
-        goal = analysis.draws or min(
-            math.ceil((_FIRST_TEST_OF_A_FOLD if problem.fold else _FIRST_TEST) / analysis.chains), analysis.max_draws
-        )
+        goal = first_goal(problem)
         self._key = uuid.uuid4().hex
         self._runs = {field: _FieldRun(_new_chains(problem, field, tuned_by), goal) for field in problem.models}
         self._pending: dict[Future[Segment], tuple[str, int]] = {}
@@ -117,7 +112,7 @@ class Job(Background):
                 self._runs[field] = replace(run, tested=tested, finished=True)
                 return
             self._runs[field] = replace(
-                run, tested=tested, goal=min(_next_goal(run.goal, tested.diagnostics), analysis.max_draws)
+                run, tested=tested, goal=min(next_goal(run.goal, tested.diagnostics), analysis.max_draws)
             )
             for i in range(len(chains)):
                 self._submit(field, i)
@@ -131,10 +126,3 @@ def _new_chains(problem: Problem, field: str, tuned_by: Job | None) -> tuple[Cha
     return tuple(
         ChainDraws(first_state(analysis.seed, name, i, analysis.warmup, each)) for i, each in enumerate(tunings)
     )
-
-
-def _next_goal(draws: int, found: Diagnostics) -> int:
-    """Aim a little past where the diagnostics should pass: effective draws grow as n, and R-hat − 1 falls as 1/n."""
-    shortfall = max(found.standard.ess / found.least_ess.min(), (found.r_hat.max() - 1) / (found.standard.r_hat - 1))
-    growth = min(max(1.1 * shortfall, 1.25), 2.0) if math.isfinite(shortfall) else 2.0
-    return 100 * math.ceil(draws * growth / 100)
