@@ -1,10 +1,7 @@
 """The one validated description of an analysis, to and from TOML."""
 
 import dataclasses
-import math
-import numbers
 import os
-import reprlib
 import tomllib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,53 +10,27 @@ from typing import Any, Self
 
 import tomli_w
 
-from lma_engine.errors import InputError, listing, suggestion
+from lma_engine.errors import InputError, suggestion
+from lma_engine.mesh_settings import MeshSettings
 from lma_engine.model.families import LINKS
 from lma_engine.model.fields import FIELDS
 from lma_engine.model.priors import explicit_priors
+from lma_engine.neighbour_rules import rule_of
+from lma_engine.validation import FilePath, check_number, check_type, check_whole, choice, id_pairs
 
 VERSION = 1
-CONTIGUITY_RULES = ("queen", "rook")
 METHODS = ("collapsed", "gibbs")
 
-type FilePath = str | os.PathLike[str]
 
 # Each key of the file is an attribute of the same name, but for `data.path`, which is `data`.
 _SECTIONS = {
-    "data": ("path", "x", "y", "crs", "unit", "id", "neighbours", "shapes"),
-    "mesh": ("path", "max_edge", "outer_edge", "extension", "cutoff", "min_angle", "boundary"),
+    "data": ("path", "x", "y", "crs", "unit", "id", "neighbours", "shapes", "link_areas", "unlink_areas"),
+    "mesh": tuple(each.name for each in dataclasses.fields(MeshSettings)),
     "model": ("formula", "family", "link", "exposure", "trials", "nugget", "fields", "skew", "alpha", "order"),
     "priors": (),
     "sampler": ("method", "chains", "warmup", "draws", "max_draws", "seed"),
     "cv": ("folds", "by"),
 }
-
-
-@dataclass(frozen=True, kw_only=True)
-class MeshSettings:
-    """A mesh file, or how to generate a mesh. Lengths are in the analysis's `unit`."""
-
-    path: FilePath | None = None
-    max_edge: float | None = None
-    outer_edge: float | None = None
-    extension: float | None = None
-    cutoff: float | None = None
-    min_angle: float | None = None
-    boundary: FilePath | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("path", "boundary"):
-            _check_type(f"mesh.{name}", getattr(self, name), (str, os.PathLike), "a file's path")
-        for name in ("max_edge", "outer_edge"):
-            _check_number(f"mesh.{name}", getattr(self, name), "a positive length", lambda value: value > 0)
-        for name in ("extension", "cutoff"):
-            _check_number(f"mesh.{name}", getattr(self, name), "a length of 0 or more", lambda value: value >= 0)
-        _check_number("mesh.min_angle", self.min_angle, "between 0 and 30 degrees", lambda value: 0 <= value <= 30)
-        if self.path is not None and (others := [name for name in self.given() if name != "path"]):
-            raise InputError(f"[mesh] has a path, so {listing(others)} would have no effect. Keep one or the other.")
-
-    def given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -79,6 +50,8 @@ class Analysis:
     id: str | None = None
     neighbours: FilePath | None = None
     shapes: Any = None
+    link_areas: Sequence[tuple[str, str]] | None = None
+    unlink_areas: Sequence[tuple[str, str]] | None = None
     mesh: Any = None
     family: str | None = None
     link: str | None = None
@@ -105,12 +78,13 @@ class Analysis:
             "mesh": _mesh_settings(self.mesh),
             "fields": _field_names(self.fields),
             "priors": dict(self.priors),
-            "family": _choice("model.family", self.family, LINKS),
-            "link": _choice("model.link", self.link, {link: 0 for links in LINKS.values() for link in links}),
-            "method": _choice("sampler.method", self.method, METHODS),
+            "family": choice("model.family", self.family, LINKS),
+            "link": choice("model.link", self.link, {link: 0 for links in LINKS.values() for link in links}),
+            "method": choice("sampler.method", self.method, METHODS),
         }
-        if isinstance(self.neighbours, str) and self.neighbours.strip().lower() in CONTIGUITY_RULES:
-            normalised["neighbours"] = self.neighbours.strip().lower()
+        normalised |= {key: id_pairs(f"data.{key}", getattr(self, key)) for key in ("link_areas", "unlink_areas")}
+        if rule := rule_of(self.neighbours):
+            normalised["neighbours"] = str(rule)
         # A later change to the user's table must not reach a run that is saved afterwards.
         tables = {name: getattr(self, name) for name in ("data", "shapes")}
         normalised |= {name: table.copy(deep=False) for name, table in tables.items() if hasattr(table, "columns")}
@@ -126,24 +100,26 @@ class Analysis:
             )
         if not (self.shapes is None or isinstance(self.shapes, str | os.PathLike) or hasattr(self.shapes, "geometry")):
             raise InputError("data.shapes must be a file's path, or a GeoDataFrame in Python.")
-        _check_type("model.formula", self.formula or 0, str, 'text such as "y ~ x1 + x2"')
+        check_type("model.formula", self.formula or 0, str, 'text such as "y ~ x1 + x2"')
         for key in ("data.x", "data.y", "data.id", "model.exposure", "model.trials", "cv.by"):
-            _check_type(key, getattr(self, key.partition(".")[2]), str, "a column's name, in quotes")
-        _check_type("data.crs", self.crs, str, 'text such as "EPSG:4326" or "none"')
-        _check_type("data.neighbours", self.neighbours, (str, os.PathLike), '"queen", "rook" or a file\'s path')
-        _check_type("[priors]", self.priors, Mapping, 'a table such as {"sd": "pc(1, 0.05)"}')
-        _check_type("model.nugget", self.nugget, bool, "true or false")
-        _check_type("model.skew", self.skew, bool, "true or false")
-        _check_number("data.unit", self.unit, "a positive number", lambda value: value > 0)
-        _check_whole("model.alpha", self.alpha, 1, 4)
-        _check_whole("model.order", self.order, 0, 3)
-        _check_whole("sampler.chains", self.chains, 1, 64)
-        _check_whole("sampler.warmup", self.warmup, 0, 10**7)
-        _check_whole("sampler.draws", self.draws, 1, 10**7)
-        _check_whole("sampler.max_draws", self.max_draws, 1, 10**7)
-        _check_whole("sampler.seed", self.seed, 0, 2**63 - 1)
+            check_type(key, getattr(self, key.partition(".")[2]), str, "a column's name, in quotes")
+        check_type("data.crs", self.crs, str, 'text such as "EPSG:4326" or "none"')
+        check_type(
+            "data.neighbours", self.neighbours, (str, os.PathLike), '"queen", "rook", "nearest(k)" or a file\'s path'
+        )
+        check_type("[priors]", self.priors, Mapping, 'a table such as {"sd": "pc(1, 0.05)"}')
+        check_type("model.nugget", self.nugget, bool, "true or false")
+        check_type("model.skew", self.skew, bool, "true or false")
+        check_number("data.unit", self.unit, "a positive number", lambda value: value > 0)
+        check_whole("model.alpha", self.alpha, 1, 4)
+        check_whole("model.order", self.order, 0, 3)
+        check_whole("sampler.chains", self.chains, 1, 64)
+        check_whole("sampler.warmup", self.warmup, 0, 10**7)
+        check_whole("sampler.draws", self.draws, 1, 10**7)
+        check_whole("sampler.max_draws", self.max_draws, 1, 10**7)
+        check_whole("sampler.seed", self.seed, 0, 2**63 - 1)
         if not isinstance(self.folds, str):
-            _check_whole("cv.folds", self.folds, 2, 10**7)
+            check_whole("cv.folds", self.folds, 2, 10**7)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with these arguments changed."""
@@ -196,7 +172,7 @@ def _arguments(document: dict[str, Any], folder: Path) -> dict[str, Any]:
             raise InputError(f"[{section}] needs a {key}.")
     for section, keys in (("data", ("path", "shapes", "neighbours")), ("mesh", ("path", "boundary"))):
         for key, value in document.get(section, {}).items():
-            is_rule = key == "neighbours" and str(value).strip().lower() in CONTIGUITY_RULES
+            is_rule = key == "neighbours" and rule_of(value)
             if key in keys and isinstance(value, str) and not is_rule:
                 document[section][key] = folder / value.replace("\\", "/")
     arguments = {"mesh": document.pop("mesh", None), "priors": document.pop("priors", {})}
@@ -232,28 +208,4 @@ def _field_names(fields: Any) -> tuple[str, ...]:
     names = fields.split(",") if isinstance(fields, str) else fields
     if not isinstance(names, Sequence) or not names:
         raise InputError('model.fields must list at least one field, as in ["grf", "lma"].')
-    return tuple(dict.fromkeys(str(_choice("model.fields", name or "", FIELDS)) for name in names))
-
-
-def _choice(key: str, value: Any, choices: Collection[str]) -> str | None:
-    if value is None:
-        return None
-    if (word := str(value).strip().lower()) not in choices:
-        raise InputError(f"{key} cannot be {value!r}. {suggestion(value, choices)}")
-    return word
-
-
-def _check_type(key: str, value: Any, kind: Any, expected: str) -> None:
-    if value is not None and not isinstance(value, kind):
-        raise InputError(f"{key} must be {expected}, and not {reprlib.repr(value)}.")
-
-
-def _check_number(key: str, value: Any, expected: str, allowed: Any) -> None:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
-    if value is not None and not (is_number and allowed(value)):
-        raise InputError(f"{key} must be {expected}, and not {reprlib.repr(value)}.")
-
-
-def _check_whole(key: str, value: Any, least: int, most: int) -> None:
-    expected = f"a whole number from {least} to {most:,}"
-    _check_number(key, value, expected, lambda number: least <= number <= most and isinstance(number, numbers.Integral))
+    return tuple(dict.fromkeys(str(choice("model.fields", name or "", FIELDS)) for name in names))

@@ -2,7 +2,7 @@
 
 import warnings
 
-from lma_engine.analysis import Analysis, FilePath
+from lma_engine.analysis import Analysis
 from lma_engine.errors import ConvergenceWarning, InputError
 from lma_engine.problem import prepare
 from lma_engine.results.cross_validation import CrossValidation
@@ -12,6 +12,7 @@ from lma_engine.results.posterior import Posterior
 from lma_engine.runs.folds_job import FoldsJob
 from lma_engine.runs.job import Job
 from lma_engine.runs.pool import WorkerPool, default_workers
+from lma_engine.validation import FilePath
 
 
 def fit(analysis: Analysis | FilePath, *, workers: int | None = None) -> Fits:

@@ -13,13 +13,14 @@ from lma_engine.analysis import Analysis
 from lma_engine.arrays import Floats
 from lma_engine.data.areas import Areas, has_polygons, membership, points_inside, read_areas
 from lma_engine.data.files import read_table
-from lma_engine.data.mesh_files import read_boundary, read_mesh
+from lma_engine.data.mesh_files import read_boundary, read_holes, read_mesh
 from lma_engine.data.sites import Sites, read_sites
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, rows_named
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
 from lma_engine.space.mesher import generate_mesh
+from lma_engine.space.node_edits import with_nodes_edited
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Geography:
     projection: sp.csr_array  # from nodes to every row of the table; empty for a row with no location
     analysis: Analysis  # with the keys of [data] and [mesh] filled in
     notes: list[str]
+    region: shapely.Geometry | None = None  # the fine part of a generated mesh
 
     @property
     def support(self) -> str:
@@ -81,18 +83,25 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
     if not np.ptp(points, axis=0).any():
         raise InputError(f"All rows of {table.name} lie at one place, so there is no spatial structure. Check x and y.")
     if settings.path is not None:
-        mesh = read_mesh(Path(settings.path), sites.plane, notes)
+        mesh, region = read_mesh(Path(settings.path), sites.plane, notes), None
     else:
-        boundary = None if settings.boundary is None else read_boundary(Path(settings.boundary), sites.plane, notes)
+        boundary = None if settings.boundary is None else read_boundary(settings.boundary, sites.plane, notes)
         if boundary is not None and not shapely.intersects_xy(boundary, *points.T).any():
             raise InputError("No site lies inside the boundary. It must be in the data's own coordinates.")
-        generated = generate_mesh(points, settings, boundary, coarse=(analysis.alpha or 2) > 2)
-        mesh, settings = generated.mesh, generated.settings
+        holes = read_holes(settings.holes, sites.plane, notes) if settings.holes else None
+        generated = generate_mesh(points, settings, boundary, holes, coarse=(analysis.alpha or 2) > 2)
+        mesh, settings, region = generated.mesh, generated.settings, generated.region
         if generated.sites_kept < generated.sites:
             notes.append(
                 f"The mesh has nodes at {generated.sites_kept:,} of the {generated.sites:,} sites. "
                 f"Sites within {settings.cutoff:.3g} {sites.plane.unit_name} of a node get none of their own."
             )
+    if settings.add_nodes or settings.remove_nodes:
+        added, removed = (
+            sites.plane.from_user(np.reshape(each or [], (-1, 2)))
+            for each in (settings.add_nodes, settings.remove_nodes)
+        )
+        mesh = with_nodes_edited(mesh, added, removed, notes)
     projection, inside = mesh.locate(sites.points)
     if (outside := np.flatnonzero(sites.located & ~inside)).size:
         raise InputError(
@@ -100,4 +109,4 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
             "Check their coordinates, and that the mesh or boundary is in the same ones, or make it larger."
         )
     analysis = analysis.replace(x=sites.x, y=sites.y, crs=sites.plane.crs, unit=sites.plane.unit, mesh=settings)
-    return Geography(table, sites, mesh, projection, analysis, notes)
+    return Geography(table, sites, mesh, projection, analysis, notes, region)

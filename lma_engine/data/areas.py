@@ -10,14 +10,15 @@ import scipy.sparse as sp
 import shapely
 from numpy.typing import NDArray
 
-from lma_engine.analysis import CONTIGUITY_RULES, Analysis
+from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.data.files import read_table
 from lma_engine.data.neighbour_files import NeighbourList, read_neighbours
 from lma_engine.data.plane import PLANAR, Plane, choose_plane, crs_of
 from lma_engine.data.table import Table, canonical_key
 from lma_engine.errors import InputError, counted, listing, rows_named
-from lma_engine.space.graph import Graph, contiguity
+from lma_engine.neighbour_rules import rule_of
+from lma_engine.space.graph import Graph, contiguity, nearest_neighbours
 from lma_engine.space.mesh import MOST_NODES
 
 
@@ -56,8 +57,9 @@ def has_polygons(table: Table) -> bool:
 
 def read_areas(table: Table, analysis: Analysis, notes: list[str]) -> Areas:
     drawn = table if analysis.shapes is None else read_table(analysis.shapes)
-    rule = analysis.neighbours or "queen"
-    listed = None if rule in CONTIGUITY_RULES else read_neighbours(Path(rule), notes)
+    neighbours = analysis.neighbours or "queen"
+    rule = rule_of(neighbours)
+    listed = None if rule else read_neighbours(Path(neighbours), notes)
     if drawn is not table:
         notes += drawn.notes
     if not has_polygons(drawn) and (listed is None or drawn is not table):
@@ -87,29 +89,37 @@ def read_areas(table: Table, analysis: Analysis, notes: list[str]) -> Areas:
         notes.append(f"No row lies in {counted(len(empty), 'area')}, whose field is predicted: {names}.")
 
     polygons = np.array([shapes.get(key) for key in order], object)
-    graph = _listed_graph(listed, index, notes) if listed else contiguity(polygons, str(rule))
-    if not len(graph.edges):
-        raise InputError(
-            f"No two areas of {source} are neighbours, so there is no spatial structure. Give a .gal file."
-        )
-    if len(graph.islands):
-        names = listing(labels.get(order[i], order[i]) for i in graph.islands)
-        notes.append(f"Found {counted(len(graph.islands), 'island')}, with no neighbours: {names}.")
-
-    plane = Plane(PLANAR, 1)
+    plane, on_plane = Plane(PLANAR, 1), None
     if shapes:
         centres = shapely.get_coordinates(shapely.centroid(polygons))
         plane = choose_plane(
             analysis.crs or crs_of(drawn.geometry, centres, drawn.name, notes), analysis.unit, centres, notes
         )
+        on_plane = shapely.transform(polygons, plane.from_user)
+    if listed:
+        graph = _listed_graph(listed, index, notes)
+    elif rule and rule.k:
+        graph = nearest_neighbours(shapely.get_coordinates(shapely.centroid(on_plane)), rule.k)
+    else:
+        graph = contiguity(polygons, str(rule))
+    area_labels = [labels.get(key, key) for key in order]
+    graph = _with_links_edited(graph, area_labels, analysis, notes)
+    if not len(graph.edges):
+        raise InputError(
+            f"No two areas of {source} are neighbours, so there is no spatial structure. "
+            'Use the nearest neighbours ("nearest(4)"), or give a neighbour file.'
+        )
+    if len(graph.islands):
+        names = listing(area_labels[i] for i in graph.islands)
+        notes.append(f"Found {counted(len(graph.islands), 'island')}, with no neighbours: {names}.")
     return Areas(
-        labels=[labels.get(key, key) for key in order],
+        labels=area_labels,
         area_of_row=keys.map(index).fillna(-1).to_numpy(np.int64),
         graph=graph,
-        shapes=shapely.transform(polygons, plane.from_user) if shapes else None,
+        shapes=on_plane,
         plane=plane,
         id=id_column,
-        neighbours=rule,
+        neighbours=neighbours,
     )
 
 
@@ -167,3 +177,21 @@ def _listed_graph(listed: NeighbourList, index: dict[str, int], notes: list[str]
     if one_way := sum((second, first) not in links for first, second in links):
         notes.append(f"Made {counted(one_way, 'one-way link')} of {listed.name} mutual.")
     return Graph.from_links(len(index), np.array(list(links), np.int64))
+
+
+def _with_links_edited(graph: Graph, labels: list[str], analysis: Analysis, notes: list[str]) -> Graph:
+    if not (analysis.link_areas or analysis.unlink_areas):
+        return graph
+    index = {canonical_key(label): position for position, label in enumerate(labels)}
+
+    def links(key: str) -> set[tuple[int, ...]]:
+        pairs = getattr(analysis, key) or ()
+        if unknown := [label for pair in pairs for label in pair if canonical_key(label) not in index]:
+            raise InputError(f"data.{key} names areas that do not exist: {listing(dict.fromkeys(unknown))}.")
+        return {tuple(sorted(index[canonical_key(label)] for label in pair)) for pair in pairs}
+
+    before = set(map(tuple, graph.edges.tolist()))
+    edited = Graph.from_links(graph.size, np.array(list((before | links("link_areas")) - links("unlink_areas"))))
+    after = set(map(tuple, edited.edges.tolist()))
+    notes.append(f"Added {counted(len(after - before), 'link')} and removed {len(before - after):,}, as was asked.")
+    return edited

@@ -5,13 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from lma_engine.data.areas import has_polygons
 from lma_engine.data.delimited import decode
 from lma_engine.data.files import read_bytes, read_table
 from lma_engine.data.plane import Plane
 from lma_engine.errors import InputError, counted, listing
+from lma_engine.mesh_settings import Places
 from lma_engine.space.mesh import MOST_NODES, Mesh
+from lma_engine.validation import FilePath, is_path
 
 
 def read_mesh(path: Path, plane: Plane, notes: list[str]) -> Mesh:
@@ -49,17 +52,27 @@ def mesh_as_json(mesh: Mesh, plane: Plane) -> str:
     return json.dumps({"vertices": plane.to_user(mesh.vertices).tolist(), "triangles": mesh.triangles.tolist()})
 
 
-def read_boundary(path: Path, plane: Plane, notes: list[str]) -> shapely.Geometry:
-    table = read_table(path)
+def read_boundary(boundary: FilePath | Places, plane: Plane, notes: list[str]) -> shapely.Geometry:
+    if not is_path(boundary):
+        return _enclosed(np.array([shapely.Polygon(boundary)]), "the boundary", plane, notes)
+    table = read_table(boundary)
     if not has_polygons(table):
-        raise InputError(f"The boundary {path.name} must hold a polygon.")
+        raise InputError(f"The boundary {table.name} must hold a polygon.")
     shapes = table.geometry.dropna().to_numpy()
-    shapes = shapely.transform(shapes[shapely.get_dimensions(shapes) == 2], plane.from_user)
+    return _enclosed(shapes[shapely.get_dimensions(shapes) == 2], f"the boundary in {table.name}", plane, notes)
+
+
+def read_holes(holes: tuple[Places, ...], plane: Plane, notes: list[str]) -> shapely.Geometry:
+    return _enclosed(np.array([shapely.Polygon(hole) for hole in holes]), "a hole", plane, notes)
+
+
+def _enclosed(shapes: NDArray[np.object_], name: str, plane: Plane, notes: list[str]) -> shapely.Geometry:
+    shapes = shapely.transform(shapes, plane.from_user)
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise InputError(f"{path.name} must be in the data's coordinates, which are longitude and latitude.")
+        raise InputError(f"The corners of {name} must be in the data's coordinates, which are longitude and latitude.")
+    region = shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
+    if region.is_empty:
+        raise InputError(f"The corners of {name} enclose no area.")
     if not shapely.is_valid(shapes).all():
-        notes.append(f"Repaired the boundary in {path.name}, which crossed itself.")
-    boundary = shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
-    if boundary.is_empty:
-        raise InputError(f"The boundary {path.name} encloses no area.")
-    return boundary
+        notes.append(f"Repaired {name}, which crossed itself.")
+    return region

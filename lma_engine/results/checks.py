@@ -17,7 +17,7 @@ from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
 
 _NEIGHBOURS = 6
-_EDGES_PER_RANGE = 3
+EDGES_PER_RANGE = 3
 _RARE = 0.01  # a posterior predictive probability below this fails
 _LEVELS = (np.arange(1000) + 0.5) / 1000
 
@@ -47,9 +47,8 @@ def _range(posterior: Posterior) -> Iterator[Check]:
     if not (isinstance(mesh, Mesh) and isinstance(sites, Sites) and "range" in posterior.hyperparameters):
         return
     reach, unit = float(np.median(posterior.draws[..., posterior.names.index("range")])), sites.plane.unit_name
-    edges = mesh.edges[np.isin(mesh.edges, posterior.model.projection.indices).any(axis=1)]
-    edge = float(np.median(np.linalg.norm(np.diff(mesh.vertices[edges], axis=1), axis=2)))
-    fine = edge * _EDGES_PER_RANGE <= reach
+    edge = mesh.typical_edge(posterior.model.projection.indices)
+    fine = edge * EDGES_PER_RANGE <= reach
     text = f"Edges at the data are about {edge:.3g} {unit} long, and the range is about {reach:.3g}."
     yield Check(
         "Mesh against range",

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from lma_engine.analysis import FilePath
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.fit import Fits
 from lma_engine.results.posterior import Posterior
+from lma_engine.validation import FilePath
 
 
 class CrossValidation:

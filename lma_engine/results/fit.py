@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from lma_engine.analysis import FilePath
 from lma_engine.errors import ConvergenceWarning, counted
 from lma_engine.problem import Problem
 from lma_engine.results.checks import run_checks
@@ -16,6 +15,7 @@ from lma_engine.results.new_rows import new_rows
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import JointDraws, predict, side_by_side
 from lma_engine.results.tables import parameter_table, row_table, spike_table
+from lma_engine.validation import FilePath
 
 
 class Fit:

@@ -8,11 +8,12 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from lma_engine.analysis import CONTIGUITY_RULES, Analysis, FilePath
+from lma_engine.analysis import Analysis
 from lma_engine.data.files import SHAPEFILE_PARTS
 from lma_engine.data.mesh_files import mesh_as_json
 from lma_engine.errors import InputError
 from lma_engine.model.fields import FIELDS
+from lma_engine.neighbour_rules import rule_of
 from lma_engine.problem import Problem
 from lma_engine.results.checks import run_checks
 from lma_engine.results.comparison import Comparison
@@ -21,6 +22,7 @@ from lma_engine.results.folds import Folds
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import parameter_table, row_table, spike_table
 from lma_engine.space.mesh import Mesh
+from lma_engine.validation import FilePath, is_path
 
 VERSION = 1
 _SPIKES_SAVED = 50
@@ -156,7 +158,7 @@ def _with_inputs_copied(analysis: Analysis, folder: Path) -> Analysis:
     inputs.mkdir()
 
     def copied(source: Any, role: str) -> Any:
-        if source is None or (role == "neighbours" and isinstance(source, str) and source in CONTIGUITY_RULES):
+        if source is None or (role == "neighbours" and rule_of(source)):
             return source
         if not isinstance(source, str | os.PathLike):
             frame = source.rename(columns=str)
@@ -176,4 +178,6 @@ def _with_inputs_copied(analysis: Analysis, folder: Path) -> Analysis:
 
     tables = {role: copied(getattr(analysis, role), role) for role in ("data", "shapes", "neighbours")}
     mesh = analysis.mesh.given()
-    return analysis.replace(**tables, mesh=mesh | {key: copied(mesh.get(key), key) for key in ("path", "boundary")})
+    return analysis.replace(
+        **tables, mesh=mesh | {key: copied(file, key) for key in ("path", "boundary") if is_path(file := mesh.get(key))}
+    )

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 import shapely
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
+from scipy.spatial import KDTree
 
 from lma_engine.arrays import Floats, Ints
 
@@ -83,3 +84,9 @@ def contiguity(shapes: NDArray[np.object_], rule: str) -> Graph:
     if rule == "rook":
         links = links[shapely.length(shapely.intersection(shapes[links[:, 0]], shapes[links[:, 1]])) > 0]
     return Graph.from_links(len(shapes), links)
+
+
+def nearest_neighbours(centres: Floats, count: int) -> Graph:
+    """Link each area to its nearest few. Links are mutual, so an area can end with more."""
+    nearest = KDTree(centres).query(centres, np.arange(min(count + 1, len(centres))) + 1)[1]
+    return Graph.from_links(len(centres), np.column_stack([np.indices(nearest.shape)[0].ravel(), nearest.ravel()]))

@@ -27,8 +27,27 @@ class Mesh:
 
     @cached_property
     def edges(self) -> Ints:
+        return self._edges_and_uses[0]
+
+    @cached_property
+    def outline_edges(self) -> Ints:
+        """The edges with a triangle on one side only: those of the boundary and of any holes."""
+        return self.edges[self._edges_and_uses[1] == 1]
+
+    @cached_property
+    def _edges_and_uses(self) -> tuple[Ints, Ints]:
         pairs = np.sort(self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
-        return np.column_stack(np.divmod(np.unique(pairs[:, 0] * len(self.vertices) + pairs[:, 1]), len(self.vertices)))
+        keys, uses = np.unique(pairs[:, 0] * len(self.vertices) + pairs[:, 1], return_counts=True)
+        return np.column_stack(np.divmod(keys, len(self.vertices))), uses
+
+    @property
+    def diagonal(self) -> float:
+        return float(np.hypot(*np.ptp(self.vertices, axis=0)))
+
+    def typical_edge(self, nodes: Ints) -> float:
+        """Return the median length of the edges at these nodes."""
+        ends = self.vertices[self.edges[np.isin(self.edges, nodes).any(axis=1)]]
+        return float(np.median(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)))
 
     def smallest_angles(self) -> Floats:
         """Return each triangle's smallest angle, in degrees."""

@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pythoncdt as cdt
 import shapely
 from scipy.spatial import KDTree
 
-from lma_engine.analysis import MeshSettings
 from lma_engine.arrays import Floats
 from lma_engine.errors import InputError
+from lma_engine.mesh_settings import MeshSettings
 from lma_engine.space.mesh import MOST_NODES, Mesh
+from lma_engine.space.triangulation import Refinement, triangulate
 
 # With no cutoff given, sites are thinned until at most this many remain.
 SITE_BUDGET = 600
@@ -19,6 +19,7 @@ SITE_BUDGET = 600
 _DIGITS = 9
 _LEAST_CUTOFF = 1e-4
 _SPLITTING_ROUNDS = 12
+_CONCAVITY, _NARROWEST_INLET = 0.15, 0.12
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,15 @@ class GeneratedMesh:
     settings: MeshSettings  # with every default filled in
     sites: int  # distinct places in the data
     sites_kept: int  # those that became nodes
+    region: shapely.Geometry  # the finely meshed part
 
 
 def generate_mesh(
-    points: Floats, settings: MeshSettings, boundary: shapely.Geometry | None = None, coarse: bool = False
+    points: Floats,
+    settings: MeshSettings,
+    boundary: shapely.Geometry | None = None,
+    holes: shapely.Geometry | None = None,
+    coarse: bool = False,
 ) -> GeneratedMesh:
     """Mesh the points. The result depends on their set alone, and not on their order.
 
@@ -52,7 +58,13 @@ def generate_mesh(
     min_angle = 21.0 if settings.min_angle is None else settings.min_angle
 
     outline = None if boundary is None else shapely.transform(boundary, scaled)
-    inner, domain = _regions(sites, outline, max_edge, extension)
+    _check_size(1 / max_edge)
+    inner, domain = _regions(sites, outline, max_edge, extension, settings.outline == "concave")
+    if holes is not None:
+        cut_out = shapely.transform(holes, scaled).intersection(domain.envelope.buffer(max_edge))
+        inner, domain = (each.difference(cut_out.segmentize(max_edge)) for each in (inner, domain))
+        if domain.is_empty:
+            raise InputError("The holes cover the whole mesh. Make them smaller.")
     _check_size(inner.area / max_edge**2 + domain.area / outer_edge**2 + domain.length / outer_edge)
     kept = _thinned(sites, cutoff)
     while settings.cutoff is None and len(kept) > SITE_BUDGET:
@@ -69,7 +81,7 @@ def generate_mesh(
 
     budget = min(4 * (len(nodes) + sum(map(len, rings))) + 1000, MOST_NODES)
     for _ in range(_SPLITTING_ROUNDS):
-        mesh = _triangulated(rings, nodes, min_angle, budget, min(cutoff, max_edge) / 4)
+        mesh = _triangulated(rings, nodes, Refinement(min_angle, budget, min(cutoff, max_edge) / 4))
         extra = _long_edge_midpoints(mesh, inner, domain, max_edge, outer_edge)
         if not len(extra):
             break
@@ -78,7 +90,10 @@ def generate_mesh(
     _check_size(len(mesh.vertices))
     lengths = {"max_edge": max_edge, "outer_edge": outer_edge, "extension": extension, "cutoff": cutoff}
     resolved = replace(settings, min_angle=min_angle, **{name: value * diagonal for name, value in lengths.items()})  # type: ignore[arg-type]
-    return GeneratedMesh(Mesh(mesh.vertices * diagonal + origin, mesh.triangles), resolved, len(sites), sites_kept)
+    region = shapely.transform(inner, lambda corners: corners * diagonal + origin)
+    return GeneratedMesh(
+        Mesh(mesh.vertices * diagonal + origin, mesh.triangles), resolved, len(sites), sites_kept, region
+    )
 
 
 def _check_size(nodes: float) -> None:
@@ -90,18 +105,25 @@ def _check_size(nodes: float) -> None:
 
 
 def _regions(
-    sites: Floats, outline: shapely.Geometry | None, max_edge: float, extension: float
+    sites: Floats, outline: shapely.Geometry | None, max_edge: float, extension: float, concave: bool
 ) -> tuple[shapely.Geometry, shapely.Geometry]:
     """Return the finely meshed region, and the whole domain."""
     if outline is None:
-        hull = shapely.multipoints(sites).convex_hull
         rim = min(max_edge, 0.1) / 2
+        hull = _concave_hull(sites, rim / 2) if concave else shapely.multipoints(sites).convex_hull
         reach = max(extension, rim)
         return hull.buffer(rim), hull.buffer(reach).simplify(reach / 12)
     if extension == 0:
         return outline, outline
     filled = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(outline))))
     return outline, filled.buffer(extension).simplify(extension / 12).difference(filled.difference(outline))
+
+
+def _concave_hull(sites: Floats, tolerance: float) -> shapely.Geometry:
+    """Return an outline that passes within the tolerance of every site, with its narrow inlets closed."""
+    hull = shapely.concave_hull(shapely.multipoints(_thinned(sites, tolerance / 2)), ratio=_CONCAVITY)
+    closed = hull.buffer(_NARROWEST_INLET / 2).buffer(-_NARROWEST_INLET / 2 + tolerance / 10)
+    return shapely.union_all([closed, hull.buffer(tolerance / 10)])
 
 
 def _thinned(sites: Floats, cutoff: float) -> Floats:
@@ -136,20 +158,11 @@ def _filled(nodes: Floats, region: shapely.Geometry, longest: float) -> Floats:
     return np.vstack([nodes, lattice])
 
 
-def _triangulated(rings: list[Floats], nodes: Floats, min_angle: float, budget: int, shortest: float) -> Mesh:
-    """Return the constrained Delaunay triangulation, refined by angle within a budget of new nodes."""
-    vertices, index = np.unique(np.vstack([*rings, nodes]), axis=0, return_inverse=True)
-    loops = np.split(index.ravel(), np.cumsum([len(ring) for ring in rings]))[:-1]
+def _triangulated(rings: list[Floats], nodes: Floats, refinement: Refinement) -> Mesh:
+    ends = np.cumsum([len(ring) for ring in rings])
+    loops = np.split(np.arange(ends[-1]), ends[:-1])
     edges = np.vstack([np.column_stack([loop, np.roll(loop, -1)]) for loop in loops])
-    work = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.TRY_RESOLVE, 1e-12)
-    work.insert_vertices(np.ascontiguousarray(vertices))
-    work.insert_edges(np.ascontiguousarray(edges[edges[:, 0] != edges[:, 1]], np.uint32))
-    outside = work.collect_outer_triangles_and_holes()
-    work.refine_triangles(budget, cdt.RefinementCriterion.SMALLEST_ANGLE, math.radians(min_angle), outside, shortest)
-    work.finalize_triangulation(outside)
-    corners = work.vertices_array()
-    triangles = work.triangles_array()["vertices"].astype(np.int64)
-    return Mesh(np.column_stack([corners["x"], corners["y"]]), triangles).without_unused_nodes()
+    return triangulate(np.vstack([*rings, nodes]), edges, refinement)
 
 
 def _long_edge_midpoints(

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import panel_material_ui as pmui
 
-from lma_engine.analysis import CONTIGUITY_RULES
+from lma_engine.neighbour_rules import rule_of
 from lma_explorer.state import Draft, State
 from lma_explorer.views.base import CONTROL, SELECT, Step, choose, column, html
 from lma_explorer.views.data_step import is_areal
@@ -33,9 +33,7 @@ class SpaceStep(Step):
         )
         self.mesh = column(hint, *self.lengths.values(), self.automatic)
         self.neighbours = pmui.Select(label="Neighbours", helper_text="To use your own, upload a .gal file.", **SELECT)
-        self.on_change(
-            self.neighbours, lambda rule: state.edit(neighbours=rule if rule in CONTIGUITY_RULES else Path(rule))
-        )
+        self.on_change(self.neighbours, lambda rule: state.edit(neighbours=rule if rule_of(rule) else Path(rule)))
         self.layout = column(self.mesh, self.neighbours)
         self._files: dict[str, str] = {}
         self._table: object = None
@@ -45,7 +43,7 @@ class SpaceStep(Step):
         rule = str(self.setting("neighbours") or "queen")
         if draft.table is not self._table:
             self._table, self._files = draft.table, {}
-        if rule not in CONTIGUITY_RULES:
+        if not rule_of(rule):
             self._files[f"As in {Path(rule).name}"] = rule
         choose(self.neighbours, _RULES | self._files, rule)
 

@@ -1,0 +1,21 @@
+"""How many draws a chain makes before each test of convergence."""
+
+import math
+
+from lma_engine.problem import Problem
+from lma_engine.results.diagnostics import Diagnostics
+
+# The first test comes when the chains have this many draws between them.
+_FIRST_TEST, _FIRST_TEST_OF_A_FOLD = 2000, 1000
+
+
+def first_goal(problem: Problem) -> int:
+    analysis, total = problem.analysis, _FIRST_TEST_OF_A_FOLD if problem.fold else _FIRST_TEST
+    return analysis.draws or min(math.ceil(total / analysis.chains), analysis.max_draws)
+
+
+def next_goal(draws: int, found: Diagnostics) -> int:
+    """Aim a little past where the diagnostics should pass: effective draws grow as n, and R-hat − 1 falls as 1/n."""
+    shortfall = max(found.standard.ess / found.least_ess.min(), (found.r_hat.max() - 1) / (found.standard.r_hat - 1))
+    growth = min(max(1.1 * shortfall, 1.25), 2.0) if math.isfinite(shortfall) else 2.0
+    return 100 * math.ceil(draws * growth / 100)
