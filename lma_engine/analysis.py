@@ -15,16 +15,20 @@ from lma_engine.mesh_settings import MeshSettings
 from lma_engine.model.families import LINKS
 from lma_engine.model.fields import FIELDS
 from lma_engine.model.priors import explicit_priors
-from lma_engine.neighbour_rules import rule_of
-from lma_engine.validation import FilePath, check_number, check_type, check_whole, choice, id_pairs
+from lma_engine.neighbour_rules import is_neighbour_object, rule_of
+from lma_engine.validation import FilePath, check_encoding, check_number, check_type, check_whole, choice, id_pairs
 
 VERSION = 1
 METHODS = ("collapsed", "gibbs")
 
+# The arguments on which the table depends, and those on which the geography does.
+READING_KEYS = ("data", "sheet", "encoding", "decimal")
+_PLACE_KEYS = ("x", "y", "crs", "unit", "id", "neighbours", "shapes", "shapes_id", "link_areas", "unlink_areas")
+GEOGRAPHY_KEYS = (*READING_KEYS, *_PLACE_KEYS, "mesh", "alpha")
 
 # Each key of the file is an attribute of the same name, but for `data.path`, which is `data`.
 _SECTIONS = {
-    "data": ("path", "x", "y", "crs", "unit", "id", "neighbours", "shapes", "link_areas", "unlink_areas"),
+    "data": ("path", *READING_KEYS[1:], *_PLACE_KEYS),
     "mesh": tuple(each.name for each in dataclasses.fields(MeshSettings)),
     "model": ("formula", "family", "link", "exposure", "trials", "nugget", "fields", "skew", "alpha", "order"),
     "priors": (),
@@ -37,19 +41,24 @@ _SECTIONS = {
 class Analysis:
     """Data, a model, priors and sampler settings. The arguments are the keys of the analysis file.
 
-    `data` and `shapes` take a path, a DataFrame or a GeoDataFrame. `mesh` takes a mesh file's path, or a
-    dict of the keys of [mesh]. What is left as None is inferred from the data.
+    `data` and `shapes` take a path, a DataFrame or a GeoDataFrame. `neighbours` also takes libpysal's W or Graph,
+    or a matrix. `mesh` takes a mesh file's path, or a dict of the keys of [mesh].
+    What is left as None is inferred from the data.
     """
 
     data: Any
     formula: str
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
     x: str | None = None
     y: str | None = None
     crs: str | None = None
     unit: float | None = None
     id: str | None = None
-    neighbours: FilePath | None = None
+    neighbours: Any = None
     shapes: Any = None
+    shapes_id: str | None = None
     link_areas: Sequence[tuple[str, str]] | None = None
     unlink_areas: Sequence[tuple[str, str]] | None = None
     mesh: Any = None
@@ -101,12 +110,16 @@ class Analysis:
         if not (self.shapes is None or isinstance(self.shapes, str | os.PathLike) or hasattr(self.shapes, "geometry")):
             raise InputError("data.shapes must be a file's path, or a GeoDataFrame in Python.")
         check_type("model.formula", self.formula or 0, str, 'text such as "y ~ x1 + x2"')
-        for key in ("data.x", "data.y", "data.id", "model.exposure", "model.trials", "cv.by"):
+        for key in ("data.x", "data.y", "data.id", "data.shapes_id", "model.exposure", "model.trials", "cv.by"):
             check_type(key, getattr(self, key.partition(".")[2]), str, "a column's name, in quotes")
         check_type("data.crs", self.crs, str, 'text such as "EPSG:4326" or "none"')
-        check_type(
-            "data.neighbours", self.neighbours, (str, os.PathLike), '"queen", "rook", "nearest(k)" or a file\'s path'
-        )
+        check_type("data.sheet", self.sheet, str, "the name of a sheet or a layer, in quotes")
+        check_encoding("data.encoding", self.encoding)
+        if self.decimal is not None and not (isinstance(self.decimal, str) and self.decimal in (".", ",")):
+            raise InputError('data.decimal must be "." or ",".')
+        if not is_neighbour_object(self.neighbours):
+            expected = '"queen", "rook", "nearest(k)" or a file\'s path; in Python, also libpysal weights or a matrix'
+            check_type("data.neighbours", self.neighbours, (str, os.PathLike), expected)
         check_type("[priors]", self.priors, Mapping, 'a table such as {"sd": "pc(1, 0.05)"}')
         check_type("model.nugget", self.nugget, bool, "true or false")
         check_type("model.skew", self.skew, bool, "true or false")
@@ -146,8 +159,10 @@ class Analysis:
 
     def to_toml(self) -> str:
         """Return the analysis file's text. Its data must be given by paths."""
-        if not all(isinstance(table, str | os.PathLike | None) for table in (self.data, self.shapes)):
-            raise InputError("An analysis file names its data by path. Save the table, and pass its path as `data`.")
+        if not all(isinstance(table, str | os.PathLike | None) for table in (self.data, self.shapes, self.neighbours)):
+            raise InputError(
+                "An analysis file names its data by path. Save the table or neighbours, and pass the path."
+            )
         document: dict[str, Any] = {"version": VERSION}
         for section, keys in _SECTIONS.items():
             values = {"mesh": self.mesh.given(), "priors": self.priors}.get(section)

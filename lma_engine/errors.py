@@ -1,12 +1,23 @@
 """The errors that a user can meet, and the wording that their messages share."""
 
 import difflib
-from collections.abc import Iterable
-from typing import SupportsInt
+from collections.abc import Iterable, Mapping
+from typing import Any, SupportsInt
 
 
 class InputError(ValueError):
     """Something is wrong with the data or the analysis. The message names the cause and the remedy."""
+
+
+class Question(InputError):
+    """The input can be read in several ways. Giving one of `choices` as the analysis's `key` settles it."""
+
+    def __init__(self, message: str, key: str, choices: Mapping[str, Any]) -> None:
+        super().__init__(message)
+        self.key, self.choices = key, dict(choices)  # from a label to the value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.key, self.choices)
 
 
 class SamplingError(RuntimeError):

@@ -59,8 +59,13 @@ class Geography:
         return dict(zip("xy", self.places.plane.to_user(self.positions).T, strict=True))
 
 
+def read_data(analysis: Analysis) -> Table:
+    """Read the analysis's table, with its reading options."""
+    return read_table(analysis.data)
+
+
 def read_geography(analysis: Analysis, table: Table | None = None) -> Geography:
-    table = read_table(analysis.data) if table is None else table
+    table = read_data(analysis) if table is None else table
     notes = list(table.notes)
     given_areas = analysis.neighbours is not None or analysis.shapes is not None
     if given_areas or (has_polygons(table) and analysis.x is None and analysis.y is None):

@@ -16,6 +16,12 @@ class Rule(NamedTuple):
         return f"nearest({self.k})" if self.k else self.name
 
 
+def is_neighbour_object(neighbours: object) -> bool:
+    """Tell neighbours held in memory by their attributes, so that libpysal need not be installed."""
+    kinds = (("sparse", "id_order"), ("sparse", "unique_ids"), ("shape", "nonzero"), ("ids", "links"))
+    return any(set(names) <= set(dir(neighbours)) for names in kinds)
+
+
 def rule_of(neighbours: object) -> Rule | None:
     """Return the rule that `data.neighbours` names, or None if it is something else, such as a file."""
     text = re.sub(r"\s", "", neighbours).lower() if isinstance(neighbours, str) else ""

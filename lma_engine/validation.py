@@ -29,6 +29,15 @@ def check_type(key: str, value: Any, kind: Any, expected: str) -> None:
         raise InputError(f"{key} must be {expected}, and not {reprlib.repr(value)}.")
 
 
+def check_encoding(key: str, value: Any) -> None:
+    expected = 'the name of an encoding, such as "cp1250"'
+    check_type(key, value, str, expected)
+    try:
+        "a".encode("utf-8" if value is None else value)
+    except (LookupError, ValueError):
+        raise InputError(f"{key} must be {expected}, and not {reprlib.repr(value)}.") from None
+
+
 def check_number(key: str, value: Any, expected: str, allowed: Any) -> None:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
     if value is not None and not (is_number and allowed(value)):

@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from lma_engine.data.delimited import decode
 from lma_engine.data.files import read_bytes
+from lma_engine.data.keys import ROW_NUMBER
+from lma_engine.data.neighbour_list import from_object
 from lma_engine.data.table import canonical_key
 from lma_engine.errors import InputError, listing
+
+SAVED_SUFFIX = ".gal"
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,18 @@ def read_neighbours(path: Path, notes: list[str]) -> NeighbourList:
     if path.suffix.lower() != ".gal":
         raise InputError(f'data.neighbours must be "queen", "rook" or a .gal file, and {path.name} is none of these.')
     return parse_gal(decode(read_bytes(path), path.name, notes), path.name)
+
+
+def write_neighbours(neighbours: Any, path: Path) -> None:
+    """Save neighbours that are held in memory, as a GAL file."""
+    listed = from_object(neighbours)
+    others: list[list[str]] = [[] for _ in listed.ids]
+    for first, second in listed.links.tolist():
+        others[first].append(listed.ids[second])
+    lines = [f"0 {len(others)} areas {ROW_NUMBER}" if listed.numbered else str(len(others))]
+    for own, linked in zip(listed.ids, others, strict=True):
+        lines += [f"{own} {len(linked)}", " ".join(linked)]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def parse_gal(text: str, name: str) -> NeighbourList:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lma_engine.arrays import Floats
+from lma_engine.data.keys import canonical_key as canonical_key
 from lma_engine.errors import InputError, listing, rows_named, suggestion
 
 _MISSING = ["", "na", "n/a", "nan", "#n/a", "null", "<na>", "."]
@@ -132,10 +133,3 @@ class Table:
 def _folded(name: str) -> str:
     letters = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     return re.sub(r"[\s_]+", "_", letters.strip()).casefold()
-
-
-def canonical_key(key: object) -> str:
-    """Return an id in the form by which it is matched: 01001, 1001 and 1001.0 are one."""
-    text = str(key).strip()
-    whole = re.fullmatch(r"0*(\d+?)(?:[.,]0*)?", text)
-    return whole[1] if whole else text
