@@ -10,7 +10,7 @@ from lma_engine.errors import ConvergenceWarning, InputError, SamplingError
 
 if TYPE_CHECKING:
     from lma_engine.analysis import Analysis
-    from lma_engine.fitting import cross_validate, fit
+    from lma_engine.fitting import cross_validate, fit, open_run
     from lma_engine.results.cross_validation import CrossValidation
     from lma_engine.results.fit import Fit, Fits
     from lma_engine.simulation import Simulation, simulate
@@ -26,6 +26,7 @@ __all__ = [
     "Simulation",
     "cross_validate",
     "fit",
+    "open_run",
     "simulate",
 ]
 
@@ -34,6 +35,7 @@ _MODULES = {
     "Analysis": "analysis",
     "fit": "fitting",
     "cross_validate": "fitting",
+    "open_run": "fitting",
     "CrossValidation": "results.cross_validation",
     "Fit": "results.fit",
     "Fits": "results.fit",

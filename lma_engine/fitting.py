@@ -1,64 +1,82 @@
-"""`fit` and `cross_validate`, for scripts and notebooks."""
+"""`fit`, `cross_validate` and `open_run`, for scripts and notebooks."""
 
 import warnings
+from pathlib import Path
+from typing import Any
 
 from lma_engine.analysis import Analysis
 from lma_engine.errors import ConvergenceWarning, InputError
-from lma_engine.problem import prepare
 from lma_engine.results.cross_validation import CrossValidation
 from lma_engine.results.fit import Fits
-from lma_engine.results.folds import make_folds
-from lma_engine.results.posterior import Posterior
-from lma_engine.runs.folds_job import FoldsJob
-from lma_engine.runs.job import Job
-from lma_engine.runs.pool import WorkerPool, default_workers
+from lma_engine.runs.executors import executor_for
+from lma_engine.runs.run import Run
+from lma_engine.runs.saved import read_run
+from lma_engine.runs.starting import start_run
 from lma_engine.validation import FilePath
 
 
-def fit(analysis: Analysis | FilePath, *, workers: int | None = None) -> Fits:
+def fit(
+    analysis: Analysis | FilePath,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    out: FilePath | None = None,
+    resume: bool = False,
+) -> Fits:
     """Fit each field of an analysis, or of an analysis file, and return the fits by field.
 
-    The draws depend on the seed, and not on the number of worker processes. A fit that has not converged
-    gives a `ConvergenceWarning`. An interrupt stops the chains, and returns the draws so far.
+    The draws depend on the seed, and not on the number of worker processes, or on whether a Dask `client` runs
+    them. With `out`, the run is checkpointed in that folder, and `resume` goes on from what is there. A fit that
+    has not converged gives a `ConvergenceWarning`. An interrupt stops the chains, and returns the draws so far.
     """
-    analysis = _analysis(analysis)
-    with _pool(workers, analysis.chains * len(analysis.fields)) as pool:
-        job = Job(prepare(analysis), pool)
-        job.follow()
-    return Fits(job.problem, _posteriors(job))
+    return _fits(_run(analysis, workers, client, out, resume, cross_validate=False))
 
 
-def cross_validate(analysis: Analysis | FilePath, *, workers: int | None = None) -> CrossValidation:
+def cross_validate(
+    analysis: Analysis | FilePath,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    out: FilePath | None = None,
+    resume: bool = False,
+) -> CrossValidation:
     """Fit each field to all rows and then without each fold, and score its predictions of the held-out rows.
 
-    An interrupt returns the folds that have finished.
+    The options are those of `fit`. An interrupt returns the folds that have finished.
     """
-    analysis = _analysis(analysis)
-    with _pool(workers, 2 * analysis.chains * len(analysis.fields)) as pool:
-        problem = prepare(analysis)
-        folds = make_folds(problem)
-        job = FoldsJob(Job(problem, pool), folds, pool)
-        job.follow()
-    if job.error or not job.comparison.scored:
-        raise job.error or KeyboardInterrupt
-    return CrossValidation(job.comparison, _posteriors(job.fit))
+    run = _run(analysis, workers, client, out, resume, cross_validate=True)
+    if run.comparison is None:
+        raise KeyboardInterrupt
+    return CrossValidation(run.comparison, _fits(run))
 
 
-def _analysis(given: Analysis | FilePath) -> Analysis:
-    return given if isinstance(given, Analysis) else Analysis.from_toml(given)
+def open_run(run: FilePath) -> Fits:
+    """Return the fits in a run folder, or in a zip of one."""
+    saved = read_run(Path(run))
+    if not saved.fit.drawn():
+        raise InputError(f"{run} was stopped in warm-up, and has no draws. Resume it.")
+    return _fits(saved)
 
 
-def _pool(workers: int | None, chains: int) -> WorkerPool:
-    if workers is not None and workers < 1:
-        raise InputError(f"workers must be at least 1, and not {workers}.")
-    return WorkerPool(workers or default_workers(chains))
+def _run(
+    given: Analysis | FilePath,
+    workers: int | None,
+    client: Any,
+    out: FilePath | None,
+    resume: bool,
+    cross_validate: bool,
+) -> Run:
+    analysis = given if isinstance(given, Analysis) else Analysis.from_toml(given)
+    with executor_for(analysis.chains * len(analysis.fields) * (1 + cross_validate), workers, client) as executor:
+        run = start_run(analysis, executor, None if out is None else Path(out), cross_validate, resume=resume)
+        run.follow()
+    if run.error or len(run.fit.drawn()) < len(run.problem.models):
+        raise run.error or KeyboardInterrupt
+    return run
 
 
-def _posteriors(job: Job) -> dict[str, Posterior]:
-    posteriors = job.drawn()
-    if job.error or len(posteriors) < len(job.problem.models):
-        raise job.error or KeyboardInterrupt
-    for posterior in posteriors.values():
+def _fits(run: Run) -> Fits:
+    for posterior in run.fit.drawn().values():
         for caution in posterior.cautions:
             warnings.warn(f"{posterior.model.field.label}: {caution}", ConvergenceWarning, stacklevel=3)
-    return posteriors
+    return Fits(run)

@@ -10,7 +10,7 @@ import typer
 from lma_engine.errors import InputError, SamplingError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
-_COMMANDS = ("serve", "check", "fit", "cv", "predict")
+_COMMANDS = ("serve", "check", "fit", "cv", "predict", "report", "export")
 
 app = typer.Typer(
     help="Compare Gaussian (GRF) and heavy-tailed (LMA) spatial fields. With no command, open the app.",
@@ -20,18 +20,26 @@ app = typer.Typer(
 )
 
 AnalysisFile = Annotated[Path, typer.Argument(metavar="ANALYSIS.toml", help="The analysis file.", show_default=False)]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or a zip of one.", show_default=False)]
+Workers = Annotated[int | None, typer.Option(min=1, help="Worker processes. One per core if absent.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the chains on this Dask cluster.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 
 
 @app.command()
 def serve(
-    analysis: Annotated[Path | None, typer.Argument(metavar="[ANALYSIS.toml]", help="Open on this analysis.")] = None,
+    start: Annotated[
+        Path | None, typer.Argument(metavar="[ANALYSIS.toml | RUN]", help="Open on this analysis, or this run.")
+    ] = None,
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="5006, or a free one if that is taken.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Print the address, and open nothing.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Open the app in a browser."""
     from lma_explorer.server import serve_app
 
-    serve_app(analysis, port, open_browser=not no_browser)
+    serve_app(start, port, not no_browser, workers, scheduler)
 
 
 @app.command()
@@ -64,35 +72,64 @@ def sample(
     warmup: Annotated[int | None, typer.Option(help="Warm-up iterations per chain.")] = None,
     draws: Annotated[int | None, typer.Option(help="Draws per chain. If absent, draw until converged.")] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same draws.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Worker processes. One per core if absent.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in RUN; --draws can add more.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is already in RUN.")] = False,
 ) -> None:
     from lma_engine.analysis import Analysis
-    from lma_engine.runs.pool import WorkerPool, default_workers
+    from lma_engine.runs.executors import executor_for
 
     options = {"fields": fields, "chains": chains, "warmup": warmup, "draws": draws, "seed": seed}
-    wanted = Analysis.from_toml(analysis).replace(**{key: value for key, value in options.items() if value is not None})
+    options = {key: value for key, value in options.items() if value is not None}
+    wanted = Analysis.from_toml(analysis).replace(**options)
     # The workers load their compiled code while this process reads the data.
-    with WorkerPool(workers or default_workers(wanted.chains * len(wanted.fields))) as pool:
+    with executor_for(wanted.chains * len(wanted.fields), workers, scheduler) as executor:
         from lma_explorer import commands
 
-        if commands.sample(wanted, pool, out, overwrite, cross_validate=context.info_name == "cv"):
+        wanted = commands.as_resumed(wanted, out, options) if resume else wanted
+        if commands.sample(wanted, executor, out, context.info_name == "cv", overwrite, resume):
             raise typer.Exit(INTERRUPTED)
 
 
 @app.command()
 def predict(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.", show_default=False)],
+    run: RunFolder,
     out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The table to write.", show_default=False)],
     rows: Annotated[Path | None, typer.Argument(metavar="[NEW_ROWS]", help="If absent, the run's own rows.")] = None,
     grid: Annotated[float | None, typer.Option(metavar="SPACING", help="Predict on a grid over the sites.")] = None,
     threshold: Annotated[float | None, typer.Option(help="Add the chance that a new response is above this.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Predict new responses from a run, with 95% intervals."""
     from lma_explorer.commands import predict_rows
 
     predict_rows(run, rows, out, grid, threshold, overwrite)
+
+
+@app.command()
+def report(
+    run: RunFolder,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="RUN/report.html if absent.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a run's report, as one HTML file that works offline."""
+    from lma_explorer.commands import write_report
+
+    write_report(run, out, overwrite)
+
+
+@app.command()
+def export(
+    run: RunFolder,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="The folder to write in.", show_default=False)],
+    threshold: Annotated[float | None, typer.Option(help="For the chance that the response is above it.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a run's layers as GeoPackage, GeoTIFF and CSV, and its figures as PNG."""
+    from lma_explorer.commands import export_layers
+
+    export_layers(run, out, threshold, overwrite)
 
 
 def main() -> None:

@@ -1,7 +1,9 @@
-"""What outlives a page: the worker processes and each visitor's state, and the server that holds them."""
+"""What outlives a page: the workers, the queue for them, and each visitor's state; and the server that holds them."""
 
+import atexit
 import functools
-import secrets
+import os
+import signal
 import socket
 import sys
 import threading
@@ -10,45 +12,85 @@ from collections import OrderedDict
 from pathlib import Path
 
 from lma_engine.errors import InputError
-from lma_engine.runs.pool import WorkerPool, default_workers
+from lma_engine.runs.archive import holds_run
+from lma_engine.runs.executors import executor_for
+from lma_engine.runs.saved import read_run
+from lma_engine.runs.turns import Turns
+from lma_explorer import drafts
+from lma_explorer.examples import EXAMPLES
+from lma_explorer.library import Library
 from lma_explorer.state import State
 
 _ADDRESS, _USUAL_PORT = "127.0.0.1", 5006
-_MOST_WORKERS, _MOST_STATES = 8, 32
-_states: OrderedDict[str, State] = OrderedDict()
+_MOST_WORKERS, _MOST_IDLE_STATES = 8, 64
+
+
+class Server:
+    def __init__(self, start: Path | None = None, workers: int | None = None, scheduler: str | None = None) -> None:
+        """`panel serve` passes no options, so what is absent here is taken from the environment."""
+        self._start, self._states = start, OrderedDict[str, State]()
+        scheduler = scheduler or (None if workers else os.environ.get("LMA_EXPLORER_SCHEDULER") or None)
+        workers = workers or (None if scheduler else _setting("LMA_EXPLORER_WORKERS"))
+        self._executor = executor_for(_MOST_WORKERS, workers, scheduler)
+        self._turns = Turns(self._executor, _setting("LMA_EXPLORER_JOBS") or max(self._executor.size // 2, 2))
+
+    def state_for(self, visitor: str) -> State:
+        if visitor not in self._states:
+            self._states[visitor] = State(self._turns, Library(visitor), self._start)
+        self._states.move_to_end(visitor)
+        idle = [
+            old for old, state in self._states.items() if not (state.runs.sampling or state.pages or old == visitor)
+        ]
+        for old in idle[:-_MOST_IDLE_STATES]:
+            self._states.pop(old).close()
+        return self._states[visitor]
+
+    def close(self) -> None:
+        """Stop every run, and wait for each to be written."""
+        for state in self._states.values():
+            state.runs.stop()
+        while self._states:
+            self._states.popitem()[1].close()
+        self._executor.close()
 
 
 @functools.cache
-def shared_pool() -> WorkerPool:
-    return WorkerPool(default_workers(_MOST_WORKERS))
+def shared_server() -> Server:
+    """Return the one server of a process that `panel serve` runs."""
+    atexit.register((server := Server()).close)
+    return server
 
 
-def state_for(token: str, analysis_file: Path | None) -> tuple[str, State]:
-    """Return the state that a page's address names, or else a new one under a token that cannot be guessed."""
-    if token not in _states:
-        token = secrets.token_urlsafe(12)
-        _states[token] = State(shared_pool(), analysis_file)
-    _states.move_to_end(token)
-    idle = [old for old, state in _states.items() if not (state.running or state.open_pages) and old != token]
-    for old in idle[: max(len(_states) - _MOST_STATES, 0)]:
-        _states.pop(old).close()
-    return token, _states[token]
-
-
-def serve_app(analysis_file: Path | None, port: int | None, open_browser: bool) -> None:
+def serve_app(
+    start: Path | None, port: int | None, open_browser: bool, workers: int | None, scheduler: str | None
+) -> None:
     port = _free_port(port)
-    if analysis_file is not None and analysis_file.is_dir():
-        raise InputError(
-            f"{analysis_file} is a folder. Give an analysis file, such as {analysis_file / 'analysis.toml'}."
-        )
-    # The workers compile while the app is imported, and a bad analysis file fails here and not in the browser.
-    State(shared_pool(), analysis_file).close()
+    # The workers compile while the app is imported.
+    held = Server(start, workers, scheduler)
+    try:
+        _check_start(start)
+        _serve(held, port, open_browser)
+    finally:
+        held.close()
+
+
+def _check_start(start: Path | None) -> None:
+    """Fail here on a bad file, and not in the browser."""
+    if start is None:
+        drafts.from_example(next(iter(EXAMPLES)))
+    elif start.is_dir() or holds_run(start):
+        read_run(start)
+    else:
+        drafts.from_file(start)
+
+
+def _serve(held: Server, port: int, open_browser: bool) -> None:
     import panel as pn
 
     from lma_explorer.app import create_app
 
     server = pn.serve(
-        lambda: create_app(analysis_file),
+        lambda: create_app(held),
         address=_ADDRESS,
         port=port,
         websocket_origin=[f"localhost:{port}", f"{_ADDRESS}:{port}"],
@@ -58,16 +100,20 @@ def serve_app(analysis_file: Path | None, port: int | None, open_browser: bool) 
         verbose=False,
     )
     server.start()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop))
     url = f"http://localhost:{port}/"
     print(f"LMA Explorer is at {url}  (Ctrl-C stops it)", file=sys.stderr, flush=True)
     if open_browser:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
-    try:
-        server.io_loop.start()
-    except KeyboardInterrupt:
-        pass
-    finally:
-        shared_pool().close()
+    server.io_loop.start()
+
+
+def _setting(name: str) -> int | None:
+    text = os.environ.get(name, "").strip()
+    if text and not (text.isdecimal() and int(text) > 0):
+        raise InputError(f"{name} must be a whole number of 1 or more, and not {text!r}.")
+    return int(text) if text else None
 
 
 def _free_port(wanted: int | None) -> int:

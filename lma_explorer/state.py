@@ -1,188 +1,254 @@
-"""One visitor's work: the analysis being edited, what the engine makes of it, and the latest run.
+"""One visitor's work: the analysis being edited, its runs, and what is on show.
 
 It holds no widgets, and belongs to the server. Views read it on a timer, so a reloaded page finds it as it was.
 """
 
+import io
 import logging
 import tempfile
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from lma_engine.analysis import Analysis
-from lma_engine.data.areas import has_polygons
-from lma_engine.data.files import read_table
-from lma_engine.data.table import Table
-from lma_engine.errors import InputError
-from lma_engine.geography import Geography, read_geography
-from lma_engine.problem import Problem, prepare
-from lma_engine.results.folds import Folds, make_folds
-from lma_engine.runs.background import Background
-from lma_engine.runs.folds_job import FoldsJob
-from lma_engine.runs.job import Job
-from lma_engine.runs.tasks import Executor
+from lma_engine.arrays import Floats
+from lma_engine.errors import InputError, Question
+from lma_engine.runs.archive import holds_run
+from lma_engine.runs.settings import OPEN_ENDED, Change, changes_between
+from lma_engine.runs.turns import Turns
+from lma_explorer import drafts
+from lma_explorer.drafts import Draft
 from lma_explorer.examples import EXAMPLES
+from lma_explorer.library import Library
+from lma_explorer.runs import Runs
 from lma_explorer.uploads import draft_from_upload
 
-_GEOGRAPHY_KEYS = ("data", "x", "y", "crs", "unit", "id", "neighbours", "shapes", "mesh", "alpha")
+_MOST_UNDONE = 100
+_ONE_GESTURE_SECONDS = 1.5
 
 
-@dataclass(frozen=True, eq=False)
-class Draft:
-    """The arguments of an `Analysis`, which need not be valid yet, and as much as could be made of them."""
+@dataclass
+class Display:
+    """Choices of what to look at, which change no analysis."""
 
-    arguments: dict[str, Any]
-    table: Table
-    example: str | None = None
-    geography: Geography | None = None
-    problem: Problem | None = None
-    guessed_response: bool = False
-    error: str = ""
-    folds: Folds | None = None
-    folds_error: str = ""  # it holds up a cross-validation, and not a fit
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    job: Job
-    arguments: dict[str, Any]
-    folds_job: FoldsJob | None = None
-
-    @property
-    def work(self) -> Background:
-        return self.folds_job or self.job
+    tab: str = "data"
+    layer: str = "field"
+    dark: bool = False
+    base_map: bool = False
+    threshold: float | None = None
+    transect: Floats | None = None  # its ends, on the plane
 
 
 class State:
     """Changes are made one at a time in a background thread, so that a slow file never blocks the page."""
 
-    def __init__(self, executor: Executor, analysis_file: Path | None = None) -> None:
-        self._executor, self._queue = executor, ThreadPoolExecutor(1)
-        self._uploads = tempfile.TemporaryDirectory(prefix="lma-explorer-")
-        self._latest: Future[None] | None = None
-        self.open_pages = 0
-        self.run: Run | None = None
-        self.refusal = ""  # why the last upload was turned away
-        self.draft = _opened(analysis_file) if analysis_file else _example(next(iter(EXAMPLES)))
+    def __init__(self, turns: Turns, library: Library, start: Path | None = None) -> None:
+        """`start` is an analysis file, or a run, zipped or not."""
+        self._queue, self._scratch = ThreadPoolExecutor(1), tempfile.TemporaryDirectory(prefix="lma-explorer-")
+        self._latest: tuple[Future[None], str] | None = None
+        self._gesture = ("", 0.0)
+        self.pages: set[Callable[[], None]] = set()  # each asks an open page to redraw
+        self.display, self.runs = Display(), Runs(turns, library, self.poke)
+        self.refusal = ""  # why the last change was turned away
+        self.unread: tuple[Question, dict[str, Any]] | None = None  # an upload that awaits an answer
+        self.past: list[Draft] = []
+        self.future: list[Draft] = []
+        self.changes: list[Change] | None = []  # since the run on show; None while the draft is not valid
+        self.draft = drafts.from_example(next(iter(EXAMPLES)))
+        if start and (start.is_dir() or holds_run(start)):
+            self._open(library.take_in(start))
+        elif start:
+            self.draft = drafts.from_file(start)
+        self.past.clear()
 
     @property
     def busy(self) -> bool:
-        return self._latest is not None and not self._latest.done()
-
-    @property
-    def running(self) -> bool:
-        return self.run is not None and self.run.work.running
+        return self._latest is not None and not self._latest[0].done()
 
     @property
     def outdated(self) -> bool:
-        return self.run is not None and _given(self.run.arguments) != _given(self.draft.arguments)
+        return self.runs.shown is not None and self.changes != []
+
+    def poke(self) -> None:
+        for redraw in list(self.pages):
+            redraw()
 
     def open_example(self, name: str) -> Future[None]:
-        return self._change(lambda: _example(name))
+        return self._change(lambda: self._adopt(drafts.from_example(name)))
 
-    def upload(self, files: dict[str, bytes]) -> Future[None]:
-        def read() -> Draft:
-            arguments = draft_from_upload(files, Path(tempfile.mkdtemp(dir=self._uploads.name)), self.draft.arguments)
-            if arguments["data"] != self.draft.arguments["data"]:
-                return _prepared(Draft(arguments, read_table(arguments["data"]), guessed_response=True))
-            # A mesh or neighbour file that does not suit is turned away, and the analysis stays as it was.
-            draft = self._edited(arguments)
-            areal = has_polygons(draft.table) or self.draft.geography is None or self.draft.geography.support == "areas"
-            awaits_id = areal and not arguments.get("id") and "neighbours" in arguments
-            if draft.geography is None and not awaits_id:
-                raise InputError(draft.error)
-            return draft
+    def upload(self, files: dict[str, bytes], as_boundary: bool = False) -> Future[None]:
+        def read() -> None:
+            if len(files) == 1 and holds_run(archive := io.BytesIO(*files.values())):
+                self._open(self.runs.take_in(archive))
+            else:
+                self._read(draft_from_upload(files, self._new_folder(), self.draft.arguments, as_boundary=as_boundary))
 
         return self._change(read)
 
+    def answer(self, label: str) -> Future[None]:
+        """Settle the question that an upload, or else the draft, has raised."""
+        unread = self.unread
+
+        def settle() -> None:
+            question, arguments = unread or (self.draft.question, self.draft.arguments)
+            if question and label in question.choices:
+                arguments = arguments | {question.key: question.choices[label]}
+                self._read(arguments) if unread else self._adopt(drafts.edited(self.draft, arguments))
+
+        return self._change(settle)
+
     def edit(self, **changes: Any) -> Future[None]:
-        return self._change(lambda: self._edited(self.draft.arguments | changes))
+        return self.revise(lambda _: changes)
+
+    def edit_mesh(self, gesture: str = "", **settings: Any) -> Future[None]:
+        def merged(draft: Draft) -> dict[str, Any]:
+            return {"mesh": {key: value for key, value in (draft.mesh | settings).items() if value not in (None, ())}}
+
+        return self.revise(merged, gesture)
+
+    def revise(self, changes: Callable[[Draft], dict[str, Any]], gesture: str = "") -> Future[None]:
+        """Change arguments by a function of the draft, as it will be when their turn comes.
+
+        Changes in a row with one `gesture`, such as a slider's, replace each other, and are undone as one.
+        """
+        return self._change(
+            lambda: self._adopt(drafts.edited(self.draft, self.draft.arguments | changes(self.draft)), gesture), gesture
+        )
+
+    def undo(self) -> Future[None]:
+        return self._change(lambda: self._step(self.past, self.future))
+
+    def redo(self) -> Future[None]:
+        return self._change(lambda: self._step(self.future, self.past))
 
     def fit(self) -> Future[None]:
         """Start a run, once every earlier change has been made."""
 
-        def start() -> Draft:
-            if self.draft.problem and not self.running:
-                self.run = Run(Job(self.draft.problem, self._executor), self.draft.arguments)
-            return self.draft
+        def start() -> None:
+            if self.draft.problem and not self.runs.sampling:
+                self._before_another_run()
+                self.runs.start(self.draft.problem)
+                if self.display.tab in ("data", "space", "priors", "history", "export"):
+                    self.display.tab = "maps"
 
         return self._change(start)
 
     def cross_validate(self) -> Future[None]:
-        """Start a cross-validation. It builds on the latest run, unless that is outdated or was cut short."""
+        """Start a cross-validation. It builds on the run on show, unless that is outdated."""
 
-        def start() -> Draft:
-            draft, run = self.draft, self.run
-            if not (draft.problem and draft.folds) or (run and self.running and (self.outdated or run.folds_job)):
-                return draft
-            if (
-                run is None
-                or self.outdated
-                or any(run.job.progress(field).phase == "stopped" for field in run.job.problem.models)
-            ):
-                run = Run(Job(draft.problem, self._executor), draft.arguments)
-            self.run = replace(run, folds_job=FoldsJob(run.job, draft.folds, self._executor))
-            return draft
+        def start() -> None:
+            problem, folds = self.draft.problem, self.draft.folds
+            if problem and folds and self.runs.shown and not self.outdated:
+                self.runs.go_on(folds)
+            elif problem and folds and not self.runs.sampling:
+                self._before_another_run()
+                self.runs.start(problem, folds)
 
         return self._change(start)
 
-    def stop(self) -> None:
-        if self.run:
-            self.run.work.stop()
+    def draw_more(self) -> Future[None]:
+        return self._change(self.runs.draw_more)
+
+    def open_run(self, key: str) -> Future[None]:
+        return self._change(lambda: self._open(key))
+
+    def restore_settings(self) -> Future[None]:
+        """Go back to the analysis of the run on show."""
+        return self._change(self._restore)
+
+    def rename_run(self, key: str, name: str) -> Future[None]:
+        return self._change(lambda: self.runs.rename(key, name))
+
+    def delete_run(self, key: str) -> Future[None]:
+        return self._change(lambda: self.runs.delete(key))
+
+    def dismiss(self) -> None:
+        self.refusal, self.unread = "", None
 
     def close(self) -> None:
-        self.stop()
         self._queue.shutdown(cancel_futures=True)
-        self._uploads.cleanup()
+        self.runs.end()
+        self._scratch.cleanup()
 
-    def _edited(self, arguments: dict[str, Any]) -> Draft:
-        old = self.draft
-        same_place = all(arguments.get(key) == old.arguments.get(key) for key in _GEOGRAPHY_KEYS)
-        return _prepared(Draft(arguments, old.table, old.example, old.geography if same_place else None))
+    def _read(self, arguments: dict[str, Any]) -> None:
+        if arguments["data"] == self.draft.arguments["data"]:
+            # A mesh or neighbour file that does not suit is turned away, and the analysis stays as it was.
+            draft = drafts.edited(self.draft, arguments)
+            if draft.geography is None and not (draft.question and self.draft.areal):
+                raise InputError(draft.error)
+            self._adopt(draft)
+            return
+        try:
+            self._adopt(replace(drafts.from_arguments(arguments), guessed_response=True))
+        except Question as question:
+            self.unread = question, arguments
 
-    def _change(self, make: Callable[[], Draft]) -> Future[None]:
+    def _open(self, key: str) -> None:
+        self.runs.open(key)
+        self._restore()
+        self.display = replace(self.display, tab="maps", threshold=None, transect=None)
+
+    def _restore(self) -> None:
+        if run := self.runs.shown:
+            tab = self.display.tab
+            self._adopt(drafts.from_problem(run.problem, self._new_folder()))
+            self.display.tab = tab
+
+    def _before_another_run(self) -> None:
+        """Forget a threshold and a transect that were chosen for other data."""
+        old, new = self.runs.shown and self.runs.shown.problem, self.draft.problem
+        if (
+            old
+            and new
+            and (old.geography.table, old.geography.places.plane) != (new.geography.table, new.geography.places.plane)
+        ):
+            self.display.transect = self.display.threshold = None
+        elif old and new and old.dataset.response_name != new.dataset.response_name:
+            self.display.threshold = None
+
+    def _adopt(self, draft: Draft, gesture: str = "") -> None:
+        last, when = self._gesture
+        if draft.arguments != self.draft.arguments and not (gesture and gesture == last and time.monotonic() < when):
+            self.past = [*self.past[-_MOST_UNDONE:], self.draft.bare()]
+            self.future = []
+        if draft.arguments["data"] != self.draft.arguments["data"]:
+            self.display.tab = "data"
+        self.draft, self._gesture = draft, (gesture, time.monotonic() + _ONE_GESTURE_SECONDS)
+
+    def _step(self, source: list[Draft], target: list[Draft]) -> None:
+        if source:
+            wanted = source.pop()
+            target.append(self.draft.bare())
+            same_table = wanted.table is self.draft.table
+            draft = drafts.edited(self.draft, wanted.arguments) if same_table else drafts.prepared(wanted)
+            self.draft, self._gesture = draft, ("", 0.0)
+
+    def _new_folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self._scratch.name))
+
+    def _change(self, make: Callable[[], object], gesture: str = "") -> Future[None]:
         def apply() -> None:
+            self.dismiss()
             try:
-                self.draft, self.refusal = make(), ""
+                make()
+                self._compare_with_run()
             except InputError as error:
                 self.refusal = str(error)
+            except OSError as error:
+                self.refusal = f"A file could not be written or read: {error.strerror or error}."
             except Exception as error:  # a fault of ours must not cost the visitor their work
                 logging.getLogger(__name__).exception("A change failed")
-                self.refusal = f"That change failed unexpectedly, and was not made: {error!r}"
+                self.refusal = f"That change failed unexpectedly, and was not made: {error!r}."
 
-        self._latest = self._queue.submit(apply)
-        return self._latest
+        if gesture and self._latest and self._latest[1] == gesture:
+            self._latest[0].cancel()
+        self._latest = (future := self._queue.submit(apply)), gesture
+        future.add_done_callback(lambda _: self.poke())
+        return future
 
-
-def _given(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Return the arguments that a fit depends on."""
-    return {key: value for key, value in arguments.items() if value not in (None, {}) and key not in ("folds", "by")}
-
-
-def _example(name: str) -> Draft:
-    return replace(_opened(EXAMPLES[name].analysis_file), example=name)
-
-
-def _opened(analysis_file: Path) -> Draft:
-    analysis = Analysis.from_toml(analysis_file)
-    arguments = vars(analysis) | {"mesh": analysis.mesh.given()}
-    return _prepared(Draft(arguments, read_table(analysis.data)))
-
-
-def _prepared(draft: Draft) -> Draft:
-    try:
-        if draft.geography is None:
-            # The map does not wait for a valid model.
-            place = Analysis(
-                formula="y ~ 1", **{key: value for key, value in draft.arguments.items() if key in _GEOGRAPHY_KEYS}
-            )
-            draft = replace(draft, geography=read_geography(place, draft.table))
-        problem = prepare(Analysis(**draft.arguments), draft.geography)
-    except InputError as error:
-        return replace(draft, error=str(error))
-    try:
-        return replace(draft, problem=problem, folds=make_folds(problem))
-    except InputError as error:
-        return replace(draft, problem=problem, folds_error=str(error))
+    def _compare_with_run(self) -> None:
+        run, problem = self.runs.shown, self.draft.problem
+        changes = changes_between(run.problem, problem) if run and problem else None
+        self.changes = changes and [change for change in changes if change.key not in OPEN_ENDED]

@@ -1,5 +1,7 @@
 """What the command line prints. Results go to standard output; notes and progress go to standard error."""
 
+import re
+
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
@@ -12,11 +14,11 @@ from lma_engine.results.comparison import Comparison
 from lma_engine.results.folds import Folds
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import parameter_table, spike_table
-from lma_engine.runs.folds_job import FoldsJob
-from lma_engine.runs.job import Job
-from lma_engine.sampling.kernels import are_compiled
+from lma_engine.runs.pool import default_workers
+from lma_engine.runs.run import Run
 from lma_explorer.wording import (
     ERRORS_EXPLAINED,
+    describe_cost,
     describe_model,
     describe_progress,
     describe_space,
@@ -58,6 +60,7 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
     lines["Sampler"] = (
         f"{analysis.method}: {counted(analysis.chains, 'chain')}, {analysis.warmup:,} warm-up, then {length}"
     )
+    lines["Expect"] = describe_cost(problem, default_workers(analysis.chains * len(analysis.fields)))
     if folds:
         lines["Folds"] = str(folds)
     table = Table.grid(padding=(0, 2))
@@ -68,9 +71,9 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
     print_notes(problem.notes)
 
 
-def watch(fit: Job, folds: FoldsJob | None) -> bool:
+def watch(run: Run) -> bool:
     """Show a bar for each model, and one for the folds, until all ends. Return whether Ctrl-C ended it."""
-    console = _console(stderr=True)
+    console, fit, folds = _console(stderr=True), run.fit, run.folds_job
     columns = (
         TextColumn("{task.description:<8}"),
         BarColumn(24),
@@ -82,22 +85,28 @@ def watch(fit: Job, folds: FoldsJob | None) -> bool:
     def show(label: str, done: int, total: int, status: str) -> None:
         if label not in tasks:
             tasks[label] = bars.add_task(label, status="")
-        # A log file gets a line for each change, since it cannot show a bar that moves.
-        if not console.is_terminal and status != bars.tasks[tasks[label]].fields["status"]:
+        # A log file gets a line for each stage, since it cannot show a bar that moves.
+        stage, old_stage = (re.split(r"[.:]", text)[0] for text in (status, bars.tasks[tasks[label]].fields["status"]))
+        if not console.is_terminal and stage != old_stage:
             console.print(f"{label}: {status}")
         bars.update(tasks[label], completed=done, total=total, status=status)
 
     def tick() -> None:
         for field, model in fit.problem.models.items():
-            progress = fit.progress(field)
+            progress = run.progress(field)
             # A full bar would stop its clock, though more draws may follow.
             done = progress.done if progress.phase == "finished" else min(progress.done, progress.planned - 1)
-            show(model.field.label, done, progress.planned, describe_progress(progress, are_compiled()))
+            show(
+                model.field.label,
+                done,
+                progress.planned,
+                describe_progress(progress, run.executor.obstacle if run.executor else ""),
+            )
         if folds and not fit.running:
             show("Folds", scored := len(folds.comparison.scored), len(folds.folds), f"{scored} of {folds.folds}")
 
     with bars:
-        return (folds or fit).follow(tick)
+        return run.follow(tick)
 
 
 def print_comparison(comparison: Comparison) -> None:

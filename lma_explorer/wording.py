@@ -3,11 +3,15 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
+from lma_engine.data.plane import Plane
 from lma_engine.errors import counted
 from lma_engine.geography import Geography
 from lma_engine.model.priors import Prior
 from lma_engine.problem import Problem
 from lma_engine.results.comparison import Comparison
+from lma_engine.runs.cost import expected_cost
 from lma_engine.runs.job import Progress
 from lma_engine.space.graph import Graph
 
@@ -30,6 +34,40 @@ PARAMETER_LABELS = {
     "xi": "Gaussian noise scale (ξ)",
     "lambda": "Heavy-tailed noise scale (λ)",
     "tau": "Noise shape (τ)",
+}
+_SUBJECTS = {
+    "range": "the range",
+    "sd": "the field's sd",
+    "spikiness": "the spikiness",
+    "skew": "the skew",
+    "sigma": "the error's or nugget's sd",
+    "df": "the number of degrees of freedom",
+    "dispersion": "the dispersion",
+    "kappa": "κ",
+    "xi": "ξ",
+    "lambda": "λ",
+    "tau": "τ",
+}
+_SETTING_LABELS = {
+    "mesh.max_edge": "Longest edge",
+    "mesh.outer_edge": "Longest edge in the margin",
+    "mesh.cutoff": "Merging distance",
+    "mesh.extension": "Margin",
+    "mesh.min_angle": "Sharpest corner",
+    "mesh.path": "Mesh file",
+    "mesh.boundary": "Boundary's corners",
+    "mesh.add_nodes": "Added nodes",
+    "mesh.remove_nodes": "Erased nodes",
+    "link_areas": "Added links",
+    "unlink_areas": "Removed links",
+    "graph": "Neighbours",
+    "alpha": "Smoothness (α)",
+    "order": "Smoothness (order)",
+    "crs": "Coordinates",
+    "id": "Area id",
+    "warmup": "Warm-up",
+    "max_draws": "Most draws",
+    "by": "Held out together",
 }
 SCORE_LABELS = {
     "log_score": "Log score",
@@ -71,27 +109,59 @@ def describe_model(problem: Problem) -> str:
     return ", ".join(parts)
 
 
-def describe_progress(progress: Progress, compiled: bool) -> str:
+def duration(seconds: float) -> str:
+    """Return a time, rounded as far as a forecast deserves."""
+    if seconds < 55:
+        return f"{max(round(seconds), 1) if seconds < 10 else 5 * round(seconds / 5)} s"
+    return f"{round(seconds / 60)} min" if seconds < 5400 else f"{number(seconds / 3600, 2)} h"
+
+
+def describe_cost(problem: Problem, workers: int) -> str:
+    cost = expected_cost(problem, workers)
+    return f"roughly {duration(cost.seconds)}, and {number(cost.bytes / 1e9, 1)} GB of memory"
+
+
+def describe_progress(progress: Progress, obstacle: str) -> str:
     found = progress.diagnostics
-    if progress.phase == "starting":
-        return "Starting" if compiled else "Compiling the sampler, which happens once and takes about half a minute"
-    if progress.phase == "warm-up":
-        return "Warming up"
     if progress.phase == "stopped":
         return "Stopped"
-    if found is None:
-        return "Sampling"
     if progress.phase == "finished":
-        return "Converged" if found.converged else "Not converged"
-    effective = f"{found.least_ess.min():,.0f} of {found.standard.ess} effective draws"
-    return f"Sampling on: R-hat {found.r_hat.max():.3f}, {effective}"
+        return "Converged" if found and found.converged else "Not converged"
+    if obstacle or progress.phase == "starting":
+        return obstacle or "Starting"
+    sureness = "About" if found or progress.has_fixed_length else "At least"
+    left = "" if progress.seconds_left is None else f". {sureness} {duration(progress.seconds_left)} left"
+    if progress.phase == "warm-up":
+        return f"Warming up{left}"
+    has_figures = found is not None and np.isfinite(found.r_hat).any() and np.isfinite(found.least_ess).any()
+    return f"Sampling: {found.figures()}{left}" if found and has_figures else f"Sampling{left}"
 
 
-def describe_prior(prior: Prior) -> str:
+def setting_label(key: str) -> str:
+    section, _, name = key.rpartition(".")
+    return f"Prior on {name}" if section == "priors" else _SETTING_LABELS.get(key, name.replace("_", " ").capitalize())
+
+
+def response_label(problem: Problem) -> str:
+    """Return the name of the response as maps show it: per unit of any exposure, or per trial."""
+    name, per = problem.dataset.response_name, problem.analysis.exposure or problem.analysis.trials
+    return f"{name} per {per}" if per else name
+
+
+def describe_unit(plane: Plane) -> str:
+    """Return a sentence on the unit of length, where that has no name and is not the data's own."""
+    return f" A unit is {plane.unit:,g} of the data's coordinates." * (plane.unit_name == "units" and plane.unit != 1)
+
+
+def describe_prior(prior: Prior, plane: Plane) -> str:
+    """Return what the prior believes, in a sentence. A law whose mode is at a limit is said by its one tail."""
+    subject, unit = _SUBJECTS[prior.quantity], f" {plane.unit_name}" * (prior.quantity == "range")
     if prior.fixed:
-        return f"{prior.quantity} is fixed at {number(float(prior.quantile(0.5)))}."
+        return f"{subject.replace('the', 'The', 1)} is fixed at {number(float(prior.quantile(0.5)))}{unit}."
     low, high = (number(value, 2) for value in prior.quantile([0.05, 0.95]))
-    return f"90% sure that {prior.quantity} is between {low} and {high}."
+    if prior.law.name not in ("exponential", "halfnormal"):
+        return f"90% sure that {subject} is between {low} and {high}{unit}."
+    return f"95% sure that {subject} {f'is below {high}' if prior.power > 0 else f'exceeds {low}'}{unit}."
 
 
 def score_lines(comparison: Comparison) -> list[list[str]]:

@@ -4,13 +4,12 @@ import pandas as pd
 
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.fit import Fits
-from lma_engine.results.posterior import Posterior
 from lma_engine.validation import FilePath
 
 
 class CrossValidation:
-    def __init__(self, comparison: Comparison, posteriors: dict[str, Posterior]) -> None:
-        self._comparison, self._posteriors = comparison, posteriors
+    def __init__(self, comparison: Comparison, fits: Fits) -> None:
+        self._comparison, self._fits = comparison, fits
 
     @property
     def verdict(self) -> str:
@@ -20,11 +19,11 @@ class CrossValidation:
     @property
     def fits(self) -> Fits:
         """The models fitted to all rows."""
-        return Fits(self._comparison.problem, self._posteriors)
+        return self._fits
 
     def scores(self) -> pd.DataFrame:
         """Return a line for each field. A column that ends in `_error` is a Monte Carlo error."""
-        totals = {field: self._comparison.totals(field) for field in self._posteriors}
+        totals = {field: self._comparison.totals(field) for field in self._fits}
         return pd.DataFrame.from_dict(totals, orient="index").drop(columns="pit").rename_axis("field")
 
     def differences(self) -> pd.DataFrame:
@@ -44,9 +43,7 @@ class CrossValidation:
 
     def save(self, folder: FilePath, *, overwrite: bool = False) -> None:
         """Write a run folder. A run that is already there is replaced only with `overwrite`."""
-        from lma_engine.runs.folder import write_run
-
-        write_run(folder, self._comparison.problem, self._posteriors, overwrite, self._comparison)
+        self.fits.save(folder, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<Cross-validation, {self._comparison.folds}. {self.verdict}>"

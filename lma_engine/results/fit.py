@@ -2,20 +2,22 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
 from lma_engine.errors import ConvergenceWarning, counted
-from lma_engine.problem import Problem
 from lma_engine.results.checks import run_checks
 from lma_engine.results.datatree import datatree_of
 from lma_engine.results.new_rows import new_rows
 from lma_engine.results.posterior import Posterior
-from lma_engine.results.prediction import JointDraws, predict, side_by_side
+from lma_engine.results.prediction import predict, side_by_side
 from lma_engine.results.tables import parameter_table, row_table, spike_table
 from lma_engine.validation import FilePath
+
+if TYPE_CHECKING:
+    from lma_engine.runs.run import Run
 
 
 class Fit:
@@ -58,8 +60,7 @@ class Fit:
             warnings.warn(note, stacklevel=2)
         for caution in posterior.cautions:
             warnings.warn(caution, ConvergenceWarning, stacklevel=2)
-        draws = JointDraws.of(self.to_datatree(), posterior.model.family)
-        return side_by_side(wanted, {"": predict(posterior.problem, draws, wanted, threshold)})
+        return side_by_side(wanted, {"": predict(posterior, wanted, threshold)})
 
     def to_datatree(self) -> xr.DataTree:
         """Return the draws in ArviZ's layout, as they are saved in FIELD.nc."""
@@ -74,19 +75,17 @@ class Fit:
 class Fits(Mapping[str, Fit]):
     """The fitted models of one analysis, by field."""
 
-    def __init__(self, problem: Problem, posteriors: dict[str, Posterior]) -> None:
-        self._problem, self._posteriors = problem, posteriors
+    def __init__(self, run: "Run") -> None:
+        self._run, self._posteriors = run, run.fit.drawn()
 
     @property
     def notes(self) -> list[str]:
         """All that was guessed, repaired or dropped."""
-        return list(self._problem.notes)
+        return list(self._run.problem.notes)
 
     def save(self, folder: FilePath, *, overwrite: bool = False) -> None:
         """Write a run folder. A run that is already there is replaced only with `overwrite`."""
-        from lma_engine.runs.folder import write_run
-
-        write_run(folder, self._problem, self._posteriors, overwrite)
+        self._run.save(folder, overwrite)
 
     def __getitem__(self, field: str) -> Fit:
         return Fit(self._posteriors[field])

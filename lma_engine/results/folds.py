@@ -30,6 +30,9 @@ class Folds:
     def fold(self, number: int) -> Fold:
         return Fold(number, self.fold_of == number)
 
+    def same_as(self, other: "Folds") -> bool:
+        return np.array_equal(self.fold_of, other.fold_of) and np.array_equal(self.group_of, other.group_of)
+
     def __str__(self) -> str:
         return f"{counted(len(self), 'fold')} " + (f"from column '{self.column}'" if self.column else f"by {self.by}")
 

@@ -1,7 +1,6 @@
 """Predictions, from the draws that a run keeps of its field."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,9 @@ import scipy.sparse as sp
 
 from lma_engine.arrays import Floats
 from lma_engine.errors import InputError
-from lma_engine.model.families.base import Family
-from lma_engine.problem import Problem
 from lma_engine.results.new_rows import NewRows
+from lma_engine.results.posterior import Posterior
 from lma_engine.results.responses import draw_responses, in_batches, quantiles
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,30 +23,37 @@ class JointDraws:
     shape: Floats
 
     @classmethod
-    def of(cls, tree: "xr.DataTree", family: Family, most: int = 4096) -> "JointDraws":
-        """Take them from a fit in ArviZ's layout, whether it is fresh or was saved."""
-        field = tree["field_draws"].to_dataset() if "field_draws" in tree.children else None
-        posterior = tree["posterior"].to_dataset()
-        posterior = posterior if field is None else posterior.sel(draw=field["draw"])
-        count = posterior.sizes["chain"] * posterior.sizes["draw"]
-        chosen = slice(None, None, (count - 1) // most + 1)
+    def of(cls, posterior: Posterior, most: int = 4096) -> "JointDraws":
+        """Take at most this many of the draws whose field was kept, evenly."""
+        chains, spatial = posterior.chains, posterior.model.field.spatial
+        numbers = np.arange(posterior.draws_per_chain)
+        if spatial:
+            numbers = np.array(sorted(set.intersection(*(set(chain.kept_draws) for chain in chains))))
+        count = len(chains) * len(numbers)
+        chain, position = np.divmod(np.arange(0, count, (count - 1) // most + 1), len(numbers))
+        lines, first = posterior.draws[chain, numbers[position]], len(posterior.hyperparameters)
 
-        def lines(dataset: "xr.Dataset", name: str | None) -> Floats:
-            return (dataset[name].to_numpy().reshape(count, -1) if name in dataset else np.zeros((count, 1)))[chosen]
+        def scalar(name: str | None) -> Floats:
+            known = name is not None and name in posterior.hyperparameters
+            return lines[:, [posterior.names.index(str(name))]] if known else np.zeros((len(lines), 1))
 
+        picked = zip(chain, numbers[position], strict=True)
         return cls(
-            None if field is None else lines(field, "w"),
-            *(lines(posterior, name) for name in ("beta", "sigma", family.shape)),
+            np.array([chains[i].kept_draws[draw] for i, draw in picked]) if spatial else None,
+            lines[:, first : first + len(posterior.coefficients)],
+            scalar("sigma"),
+            scalar(posterior.model.family.shape),
         )
 
     def predictor(self, projection: sp.csr_array, design: Floats) -> Floats:
         return self.beta @ design.T + (0 if self.w is None else self.w @ projection.T)
 
 
-def predict(problem: Problem, draws: JointDraws, rows: NewRows, threshold: float | None) -> pd.DataFrame:
+def predict(posterior: Posterior, rows: NewRows, threshold: float | None) -> pd.DataFrame:
     """Return a line for each row of `rows.frame`, blank for those that cannot be predicted."""
     if threshold is not None and not np.isfinite(threshold):
         raise InputError(f"The threshold must be a number, and not {threshold}.")
+    problem, draws = posterior.problem, JointDraws.of(posterior)
     family, rng, parts = problem.dataset.family, np.random.default_rng(problem.analysis.seed), []
     for batch in in_batches(len(rows.usable)):
         eta = draws.predictor(rows.projection[batch], rows.design[batch])

@@ -7,7 +7,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lma_engine.arrays import Floats, Ints
-from lma_engine.results.datatree import datatree_of
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import JointDraws
 
@@ -40,7 +39,7 @@ _replicates: WeakKeyDictionary[Posterior, Replicates] = WeakKeyDictionary()
 
 
 def _simulate(posterior: Posterior) -> Replicates:
-    model, draws = posterior.model, JointDraws.of(datatree_of(posterior), posterior.model.family, _REPLICATES)
+    model, draws = posterior.model, JointDraws.of(posterior, _REPLICATES)
     rows = np.arange(len(model.response))[:: (len(model.response) - 1) // _MOST_ROWS + 1]
     eta, size = draws.predictor(model.projection[rows], model.design[rows]), model.size[rows]
     simulated = model.family.draw(

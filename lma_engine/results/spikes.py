@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from lma_engine.arrays import Floats, Ints
 
 
-def strongest_spikes(z: Floats, sites: Ints, edges: Ints, nodes: int, most: int) -> Ints:
-    """Return the noises with the largest |z|, without those that merely flank a stronger one.
+def strongest_spikes(z: Floats, sites: Ints, edges: Ints, nodes: int, most: int) -> dict[int, Ints]:
+    """Return the noises with the largest |z|, each with the weaker ones that merely flank it.
 
     A peak narrower than the range shows as one spike in a ring of weaker ones of the other sign. A
     neighbour of the same sign is a spike of its own, and stays.
@@ -17,13 +17,13 @@ def strongest_spikes(z: Floats, sites: Ints, edges: Ints, nodes: int, most: int)
     )
     links = sp.csr_array((np.ones(len(edges)), tuple(edges.T)), (nodes, nodes))
     near = sp.csr_array(touches @ (links + links.T) @ touches.T)
-    chosen: list[int] = []
+    chosen: dict[int, Ints] = {}
     flank = np.zeros(len(z), bool)
     for site in np.argsort(-np.abs(z), kind="stable"):
         if len(chosen) == most:
             break
         if not flank[site]:
-            chosen.append(site)
             around = near.indices[near.indptr[site] : near.indptr[site + 1]]
-            flank[around[z[around] * z[site] < 0]] = True
-    return np.array(chosen, np.int64)
+            chosen[int(site)] = around[(z[around] * z[site] < 0) & ~flank[around]]
+            flank[chosen[int(site)]] = True
+    return chosen

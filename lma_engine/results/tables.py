@@ -40,7 +40,8 @@ def row_table(posterior: Posterior) -> pd.DataFrame:
 def spike_table(posterior: Posterior, most: int) -> pd.DataFrame:
     geography, sites = posterior.problem.geography, posterior.model.operator.sites
     z, beyond = posterior.spikes
-    chosen = strongest_spikes(z, sites, geography.space.edges, geography.nodes, most)
+    groups = strongest_spikes(z, sites, geography.space.edges, geography.nodes, most)
+    chosen = np.array(list(groups), np.int64)
     places = geography.places
     where: dict[str, Any]
     if isinstance(places, Areas):
@@ -55,4 +56,5 @@ def spike_table(posterior: Posterior, most: int) -> pd.DataFrame:
             "nearest_row": kept[nearest],
             "distance": np.where(distance < 1e-7 * np.ptp(geography.positions), 0, distance),
         }
-    return pd.DataFrame({**where, "z": z[chosen], "p_beyond_3": beyond[chosen]}, index=pd.Index(chosen, name="site"))
+    strengths = {"z": z[chosen], "p_beyond_3": beyond[chosen], "flanking": list(map(len, groups.values()))}
+    return pd.DataFrame(where | strengths, index=pd.Index(chosen, name="site"))

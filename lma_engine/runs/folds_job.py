@@ -15,11 +15,16 @@ _SHORTEST_WARMUP = 100
 
 
 class FoldsJob(Background):
-    def __init__(self, fit: Job, folds: Folds, executor: Executor) -> None:
-        """`fit` is the job for all rows, which may still be running. Stopping this job stops that one too."""
+    def __init__(self, fit: Job, folds: Folds, executor: Executor, earlier: Comparison | None = None) -> None:
+        """`fit` is the job for all rows, which may still be running. Stopping this job stops that one too.
+
+        The folds that an `earlier` comparison has scored are kept, if this job would score them alike.
+        """
         super().__init__()
         self.fit, self.folds, self._executor = fit, folds, executor
-        self.comparison = Comparison(fit.problem, folds, {})
+        self.comparison = Comparison(
+            fit.problem, folds, earlier.scored if earlier and _alike(earlier, fit, folds) else {}
+        )
         self._start()
 
     def _work(self) -> None:
@@ -27,9 +32,12 @@ class FoldsJob(Background):
             if self._stopping.is_set():
                 self.fit.stop()
         self.error = self.fit.error
-        if self.error or len(self.fit.drawn()) < len(self.fit.problem.models):
+        if self.error or not self.fit.finished:
             return
-        analysis, waiting = self.fit.problem.analysis, list(range(len(self.folds)))
+        analysis, waiting = (
+            self.fit.problem.analysis,
+            sorted(set(range(len(self.folds))) - self.comparison.scored.keys()),
+        )
         # Just enough folds run at once to keep every worker busy, so that results come in one by one.
         at_once = 1 + math.ceil(self._executor.size / (analysis.chains * len(analysis.fields)))
         active: dict[int, Job] = {}
@@ -62,3 +70,7 @@ class FoldsJob(Background):
             raise job.error
         scores = {field: score_fold(job.posterior(field)) for field in job.problem.models}
         self.comparison = Comparison(self.fit.problem, self.folds, self.comparison.scored | {number: scores})
+
+
+def _alike(earlier: Comparison, fit: Job, folds: Folds) -> bool:
+    return earlier.problem.analysis.draws == fit.problem.analysis.draws and earlier.folds.same_as(folds)

@@ -1,4 +1,4 @@
-"""A run in the background: it hands out segments, gathers draws, and decides when to stop."""
+"""A fit in the background: it hands out segments, gathers draws, and decides when to stop."""
 
 import uuid
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -25,14 +25,17 @@ class Progress:
     phase: Literal["starting", "warm-up", "sampling", "finished", "stopped"]
     done: int  # iterations, over all chains
     planned: int  # it grows while the diagnostics fail
-    diagnostics: Diagnostics | None  # from the latest test
+    diagnostics: Diagnostics | None  # the latest
+    seconds_left: float | None = None
+    has_fixed_length: bool = False
 
 
 @dataclass(frozen=True)
-class _FieldRun:
-    chains: tuple[ChainDraws, ...]
-    goal: int  # draws per chain
-    tested: Posterior | None = None
+class Chains:
+    """One model's chains. With the problem, this is all that decides their later draws."""
+
+    each: tuple[ChainDraws, ...]
+    goal: int  # draws per chain, at the next test of convergence
     finished: bool = False
 
 
@@ -42,87 +45,107 @@ class Job(Background):
     def __init__(
         self,
         problem: Problem,
-        executor: Executor,
+        executor: Executor | None,
         segment_seconds: float = _SEGMENT_SECONDS,
         tuned_by: "Job | None" = None,
+        resumed: dict[str, Chains] | None = None,
     ) -> None:
-        """`tuned_by` is a job for the same models on other rows. Each chain starts from its counterpart's tuning."""
-        self.problem, self._executor, self._segment_seconds = problem, executor, segment_seconds
+        """`tuned_by` is a job for the same models on other rows. Each chain starts from its counterpart's tuning.
+
+        `resumed` are chains to go on with. With no executor, the job only holds them.
+        """
         super().__init__()
-        goal = first_goal(problem)
+        self.problem, self._executor, self._segment_seconds = problem, executor, segment_seconds
         self._key = uuid.uuid4().hex
-        self._runs = {field: _FieldRun(_new_chains(problem, field, tuned_by), goal) for field in problem.models}
+        self.chains = {
+            field: (resumed or {}).get(field) or Chains(_new_chains(problem, field, tuned_by), first_goal(problem))
+            for field in problem.models
+        }
+        self._posteriors: dict[str, Posterior] = {}
+        self._tested: dict[str, Diagnostics] = {}
         self._pending: dict[Future[Segment], tuple[str, int]] = {}
+        if executor is None:
+            self._ended.set()
+            return
+        for field, chains in self.chains.items():
+            self.chains[field] = Chains(chains.each, problem.analysis.draws or chains.goal)
         self._start()
 
     def posterior(self, field: str) -> Posterior:
-        run = self._runs[field]
-        return (
-            run.tested if run.tested and run.tested.chains is run.chains else Posterior(self.problem, field, run.chains)
-        )
+        """Return the posterior so far. It is one object, with its cached summaries, until new draws arrive."""
+        each, posterior = self.chains[field].each, self._posteriors.get(field)
+        if posterior is None or posterior.chains is not each:
+            self._posteriors[field] = posterior = Posterior(self.problem, field, each)
+        return posterior
 
     def drawn(self) -> dict[str, Posterior]:
         """Return the posteriors of the models that have got past their warm-up."""
-        posteriors = {field: self.posterior(field) for field in self._runs}
+        posteriors = {field: self.posterior(field) for field in self.chains}
         return {field: posterior for field, posterior in posteriors.items() if posterior.draws_per_chain}
 
+    @property
+    def finished(self) -> bool:
+        return all(chains.finished for chains in self.chains.values())
+
     def progress(self, field: str) -> Progress:
-        running, run = self.running, self._runs[field]
-        done = sum(chain.state.done for chain in run.chains)
-        planned = len(run.chains) * (self.problem.analysis.warmup + run.goal)
-        diagnostics = run.tested.diagnostics if run.tested else None
-        if run.finished or not running:
-            return Progress("finished" if run.finished else "stopped", done, planned, diagnostics)
-        sampling = all(chain.state.draws for chain in run.chains)
-        return Progress("sampling" if sampling else "warm-up" if done else "starting", done, planned, diagnostics)
+        running, chains = self.running, self.chains[field]
+        done = sum(chain.state.done for chain in chains.each)
+        planned = len(chains.each) * (self.problem.analysis.warmup + chains.goal)
+        if chains.finished or not running:
+            return Progress("finished" if chains.finished else "stopped", done, planned, self._tested.get(field))
+        sampling = all(chain.state.draws for chain in chains.each)
+        phase: Literal["starting", "warm-up", "sampling"] = (
+            "sampling" if sampling else "warm-up" if done else "starting"
+        )
+        return Progress(phase, done, planned, self._tested.get(field))
 
     def _work(self) -> None:
         try:
             for chain in range(self.problem.analysis.chains):
-                for field in self._runs:
-                    self._submit(field, chain)
+                for field in self.chains:
+                    self._advance(field, chain)
+            for field in self.chains:
+                self._test(field)
             while self._pending and not self._stopping.is_set():
                 for future in wait(self._pending, timeout=0.1, return_when=FIRST_COMPLETED).done:
                     self._receive(*self._pending.pop(future), future.result())
         finally:
             for future in self._pending:
                 future.cancel()
-            for field, run in self._runs.items():
-                self._runs[field] = replace(run, tested=self.posterior(field))
 
-    def _submit(self, field: str, chain: int) -> None:
-        run = self._runs[field]
-        state, analysis = run.chains[chain].state, self.problem.analysis
-        seconds = self._segment_seconds if state.done else min(_FIRST_SEGMENT_SECONDS, self._segment_seconds)
-        task = Task(
-            self._key + field, self.problem.models[field], analysis.method, state, state.warmup + run.goal, seconds
-        )
-        self._pending[self._executor.submit(task)] = field, chain
+    def _advance(self, field: str, chain: int) -> None:
+        chains, analysis = self.chains[field], self.problem.analysis
+        state = chains.each[chain].state
+        if state.draws < chains.goal and self._executor:
+            seconds = self._segment_seconds if state.done else min(_FIRST_SEGMENT_SECONDS, self._segment_seconds)
+            model, until = self.problem.models[field], state.warmup + chains.goal
+            task = Task(self._key + field, model, analysis.method, state, until, seconds)
+            self._pending[self._executor.submit(task)] = field, chain
 
     def _receive(self, field: str, chain: int, segment: Segment) -> None:
-        run, analysis = self._runs[field], self.problem.analysis
-        chains = tuple(old.extended(segment) if i == chain else old for i, old in enumerate(run.chains))
-        self._runs[field] = run = replace(run, chains=chains)
-        if segment.state.draws < run.goal:
-            self._submit(field, chain)
-        elif all(other.state.draws == run.goal for other in chains):
-            # Every chain waits here, so the test sees the same draws whatever the timing.
-            tested = Posterior(self.problem, field, chains)
-            if tested.diagnostics.converged or run.goal >= (analysis.draws or analysis.max_draws):
-                self._runs[field] = replace(run, tested=tested, finished=True)
-                return
-            self._runs[field] = replace(
-                run, tested=tested, goal=min(next_goal(run.goal, tested.diagnostics), analysis.max_draws)
-            )
-            for i in range(len(chains)):
-                self._submit(field, i)
+        chains = self.chains[field]
+        each = tuple(old.extended(segment) if i == chain else old for i, old in enumerate(chains.each))
+        self.chains[field] = replace(chains, each=each)
+        self._advance(field, chain)
+        self._test(field)
+
+    def _test(self, field: str) -> None:
+        """Finish, or set a new goal. Every chain waits for this, so it sees the same draws whatever the timing."""
+        chains, analysis = self.chains[field], self.problem.analysis
+        if any(chain.state.draws < chains.goal for chain in chains.each):
+            return
+        self._tested[field] = found = self.posterior(field).diagnostics
+        if found.converged or chains.goal >= (analysis.draws or analysis.max_draws):
+            self.chains[field] = replace(chains, finished=True)
+            return
+        self.chains[field] = replace(chains, goal=min(next_goal(chains.goal, found), analysis.max_draws))
+        for chain in range(len(chains.each)):
+            self._advance(field, chain)
 
 
 def _new_chains(problem: Problem, field: str, tuned_by: Job | None) -> tuple[ChainDraws, ...]:
     analysis, name = problem.analysis, f"{field} without fold {problem.fold.number}" if problem.fold else field
-    tunings = (
-        [chain.state.arrays for chain in tuned_by.posterior(field).chains] if tuned_by else [None] * analysis.chains
-    )
+    tunings = [chain.state.arrays for chain in tuned_by.chains[field].each] if tuned_by else [None] * analysis.chains
     return tuple(
         ChainDraws(first_state(analysis.seed, name, i, analysis.warmup, each)) for i, each in enumerate(tunings)
     )

@@ -71,6 +71,12 @@ class WorkerPool:
     def process_ids(self) -> list[int]:
         return [worker.process.pid for worker in self._workers]
 
+    @property
+    def obstacle(self) -> str:
+        from lma_engine.sampling.kernels import are_compiled
+
+        return "" if are_compiled() else "Compiling the sampler, which happens once and takes under a minute"
+
     def submit(self, task: Any) -> Future[Any]:
         future: Future[Any] = Future()
         self._tasks.put((task, future))

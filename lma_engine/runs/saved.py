@@ -1,51 +1,63 @@
-"""Reading a run folder."""
+"""Reading a run folder, or a zip of one."""
 
-import json
-from dataclasses import dataclass
+import dataclasses
+import shutil
+import tempfile
+import weakref
+import zipfile
 from pathlib import Path
-
-import xarray as xr
 
 from lma_engine.analysis import Analysis
 from lma_engine.errors import InputError
+from lma_engine.geography import read_geography
 from lma_engine.problem import Problem, prepare
-from lma_engine.runs.folder import VERSION
+from lma_engine.runs.archive import unpack_run
+from lma_engine.runs.checkpoint import check_data, read_chains, read_folds, with_space_of
+from lma_engine.runs.folder import CHECKPOINT, is_run, read_record
+from lma_engine.runs.inputs import inputs_of
+from lma_engine.runs.run import Run
 
 
-@dataclass(frozen=True, eq=False)
-class SavedRun:
-    problem: Problem
-    fits: dict[str, xr.DataTree]
-
-
-def read_run(folder: Path) -> SavedRun:
-    if not (folder / "summary.json").is_file():
-        raise InputError(f"{folder} is not a run folder: it has no summary.json. Make one with `lma-explorer fit`.")
+def read_run(path: Path) -> Run:
+    """Return the run as its last checkpoint has it, at rest."""
+    if path.is_file():
+        scratch = Path(tempfile.mkdtemp(prefix="lma-run-"))
+        try:
+            unpack_run(path, scratch)
+            run = read_run(scratch)
+        except BaseException:
+            shutil.rmtree(scratch, ignore_errors=True)
+            raise
+        # Its inputs are needed for as long as it could be saved again.
+        weakref.finalize(run, shutil.rmtree, scratch, ignore_errors=True)
+        return run
+    if not is_run(path):
+        raise InputError(f"{path} is not a run folder. Make one with `lma-explorer fit`.")
+    record, kept = read_record(path), path / CHECKPOINT
     try:
-        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-        version, fields = summary["version"], list(summary["fields"])
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / 'summary.json'} is damaged. Fit the run again from its analysis.toml.") from None
-    if version != VERSION:
+        problem = dataclasses.replace(_problem(path), notes=record["notes"])
+        check_data(kept / "space.npz", problem)
+        files = {field: kept / f"{field}.npz" for field in problem.models}
+        chains = {field: read_chains(file, problem, field) for field, file in files.items() if file.exists()}
+        comparison = read_folds(kept / "folds.npz", problem) if (kept / "folds.npz").exists() else None
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, MemoryError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"{folder} has version {version!r}, and this release reads version {VERSION}. Update LMA Explorer."
-        )
-    analysis = Analysis.from_toml(folder / "analysis.toml").replace(fields=fields)
-    # The saved mesh is the one that the draws are on, whatever the mesher would make today.
-    problem = prepare(analysis.replace(mesh=folder / "mesh.json") if analysis.alpha else analysis)
-    return SavedRun(problem, {field: _read_fit(folder / f"{field}.nc", problem) for field in problem.models})
+            f"The run's {CHECKPOINT} folder is missing or damaged ({type(error).__name__}). "
+            "Fit the run again from its analysis.toml."
+        ) from error
+    return Run(problem, record, chains=chains, comparison=comparison)
 
 
-def _read_fit(path: Path, problem: Problem) -> xr.DataTree:
-    try:
-        tree = xr.load_datatree(path, engine="h5netcdf")
-        observed, terms = tree["observed_data"]["response"].to_numpy(), tree["posterior"]["term"].to_numpy().tolist()
-    except (OSError, ValueError, KeyError):
-        raise InputError(f"{path} is missing or damaged. Fit the run again from its analysis.toml.") from None
-    data = problem.dataset
-    nodes = tree["field"].sizes["node"] if "field" in tree.children else problem.geography.nodes
-    if (terms, nodes, len(observed)) != (data.terms, problem.geography.nodes, data.fitted.sum()):
-        raise InputError(
-            f"{path} does not match the folder's analysis.toml and inputs. Undo any edit to them, or fit again."
-        )
-    return tree
+def _problem(folder: Path) -> Problem:
+    analysis = Analysis.from_toml(folder / "analysis.toml")
+    for role, source in inputs_of(analysis).items():
+        # Runs get passed around and uploaded, so one must not be able to name any other file.
+        if not Path(source).resolve().is_relative_to((folder / "inputs").resolve()):
+            raise InputError(f"The run's analysis.toml names a {role} file outside the run's inputs folder.")
+    # The saved mesh spares generating one, whatever the mesher would make today.
+    geography = read_geography(analysis.replace(mesh=folder / "mesh.json") if analysis.alpha else analysis)
+    geography = with_space_of(folder / CHECKPOINT / "space.npz", geography)
+    as_written = geography.analysis.replace(mesh=analysis.mesh)
+    return prepare(analysis, dataclasses.replace(geography, analysis=as_written))

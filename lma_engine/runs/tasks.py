@@ -1,15 +1,26 @@
 """The unit of work that an executor runs: one segment of one chain."""
 
+import threading
 from collections import OrderedDict
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Protocol
 
+from lma_engine.errors import SamplingError
 from lma_engine.model.model import Model
 from lma_engine.sampling.chain import ChainRunner, ChainState, Segment
 
 _CACHED_MODELS = 12
-_runners: OrderedDict[str, ChainRunner] = OrderedDict()
+
+
+class _Cache(threading.local):
+    """A runner is one chain's working memory, so each thread of a cluster's worker has its own."""
+
+    def __init__(self) -> None:
+        self.runners: OrderedDict[str, ChainRunner] = OrderedDict()
+
+
+_cache = _Cache()
 
 
 @dataclass(frozen=True)
@@ -23,18 +34,37 @@ class Task:
 
 
 class Executor(Protocol):
-    size: int  # how many tasks run at once
+    @property
+    def size(self) -> int:
+        """How many tasks run at once."""
+
+    @property
+    def obstacle(self) -> str:
+        """What holds tasks up, in words; empty if nothing does."""
 
     def submit(self, task: Task) -> Future[Segment]: ...
 
 
 def run_task(task: Task) -> Segment | None:
     """Advance the chain. Return None if the task came without a model that is not in this process's cache."""
-    if task.key not in _runners:
+    runners = _cache.runners
+    if task.key not in runners:
         if task.model is None:
             return None
-        _runners[task.key] = ChainRunner(task.model, task.method)
-        if len(_runners) > _CACHED_MODELS:
-            _runners.popitem(last=False)
-    _runners.move_to_end(task.key)
-    return _runners[task.key].advance(task.state, task.until, task.seconds)
+        runners[task.key] = ChainRunner(task.model, task.method)
+        _check_state(runners[task.key], task.state)
+        if len(runners) > _CACHED_MODELS:
+            runners.popitem(last=False)
+    runners.move_to_end(task.key)
+    return runners[task.key].advance(task.state, task.until, task.seconds)
+
+
+def _check_state(runner: ChainRunner, state: ChainState) -> None:
+    if state.arrays is None:
+        return
+    saved, needed = ({name: a.shape for name, a in each.items()} for each in (state.arrays, runner.sampler.arrays()))
+    if saved != needed:
+        raise SamplingError(
+            "These chains were begun by another release's sampler, and cannot be continued. "
+            "Their results stand. For more draws, fit again."
+        )

@@ -1,12 +1,40 @@
-"""The look that all plots with axes share."""
+"""What all plots with axes share. Their colours and fonts follow the page's theme."""
 
+import re
+
+import numpy as np
+from bokeh.models import CustomJSTickFormatter
 from bokeh.plotting import figure
-
-from lma_explorer.plots.palettes import MUTED, RULE
 
 
 def quiet_axes(plot: figure) -> None:
     plot.outline_line_color, plot.xgrid.visible = None, False
-    for axis in (plot.xaxis[0], plot.yaxis[0]):
-        axis.update(axis_line_color=RULE, major_tick_line_color=RULE, minor_tick_line_color=None)
-        axis.update(major_label_text_color=MUTED, axis_label_text_font_style="normal")
+    plot.axis.minor_tick_line_color, plot.toolbar.logo = None, None
+
+
+def short_numbers() -> CustomJSTickFormatter:
+    return CustomJSTickFormatter(
+        code="""
+        const size = Math.abs(tick) < 1e-12 * Math.max(...ticks.map(Math.abs)) ? 0 : Number(tick.toPrecision(6))
+        return size.toLocaleString("en", {maximumSignificantDigits: 6}).replace("-", "−")
+        """
+    )
+
+
+def plain(text: str) -> str:
+    """Break what Bokeh would take for the start of an equation, with a space of no width."""
+    return re.sub(r"(\$(?=\$)|\\(?=[(\[]))", "\\1\u200b", text)
+
+
+def round_values(low: float, high: float, logged: bool) -> list[float]:
+    """Return two to four round values in an interval, for the ticks of a small axis."""
+    if logged and high > 4 * low:
+        powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+        for steps in ((1, 2, 5), (1, 3), (1,)):
+            values = [float(power * step) for power in powers for step in steps if low <= power * step <= high]
+            if len(values) <= 4:
+                break
+        return values[:: (len(values) - 1) // 4 + 1]
+    unit = 10 ** np.floor(np.log10((high - low) / 4))
+    step = next(unit * size for size in (1, 2, 5, 10) if (high - low) / (unit * size) <= 4.0001)
+    return [float(f"{value:.10g}") + 0 for value in step * np.arange(np.ceil(low / step), high / step)]

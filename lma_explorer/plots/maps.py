@@ -1,200 +1,171 @@
-"""Maps with true aspect, which can share one view and one colour scale."""
+"""A map with true aspect."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import shapely
-from bokeh.models import ColorBar, ColumnDataSource, CustomJS, HoverTool, LinearColorMapper, Range1d, WheelZoomTool
-from bokeh.palettes import interp_palette
-from bokeh.plotting import figure
+from bokeh.events import DoubleTap, Tap
+from bokeh.models import (
+    ColorBar,
+    ColumnDataSource,
+    CustomJSHover,
+    HoverTool,
+    PanTool,
+    ResetTool,
+    WheelZoomTool,
+    ZoomInTool,
+    ZoomOutTool,
+)
 
-from lma_engine.arrays import Floats, Ints
-from lma_explorer.plots.backdrop import MOST_SITES, Backdrop
-from lma_explorer.plots.palettes import CATEGORICAL, DIVERGING, INK, MUTED, SEQUENTIAL
+from lma_engine.arrays import Floats
+from lma_explorer.plots.axes import plain, short_numbers
+from lma_explorer.plots.backdrop import Backdrop
+from lma_explorer.plots.frame import Frame
+from lma_explorer.plots.layers import Picture, dot_sizes
+from lma_explorer.plots.palettes import GREY, Scale
 
-# Bokeh's own aspect settings fail on a figure that stretches, so the ranges are fitted to its frame here.
-_FIT_TO_FRAME = """
-const [width, height] = [plot.inner_width, plot.inner_height]
-if (!(width > 20 && height > 20)) return
-const [left, bottom, right, top] = bounds
-const whole = 1.06 * Math.max((right - left) / width, (top - bottom) / height)
-const {x_range: x, y_range: y} = plot
-const moved = x.reset_start != null && Math.abs(x.start - x.reset_start) > 1e-6 * (right - left)
-const scale = moved ? (x.end - x.start) / width : whole
-for (const [range, home, pixels] of [[x, (left + right) / 2, width], [y, (bottom + top) / 2, height]]) {
-  const middle = moved ? (range.start + range.end) / 2 : home
-  range.setv({start: middle - scale * pixels / 2, end: middle + scale * pixels / 2})
-  range.setv({reset_start: home - whole * pixels / 2, reset_end: home + whole * pixels / 2})
-}
-"""
-
-
-class Frame:
-    """The view and the colour scale that a row of maps shares."""
-
-    def __init__(self, bounds: Floats) -> None:
-        self.bounds = [float(edge) for edge in bounds]
-        self.x_range = Range1d(start=self.bounds[0], end=self.bounds[2])
-        self.y_range = Range1d(start=self.bounds[1], end=self.bounds[3])
-        self.colours = LinearColorMapper(palette=SEQUENTIAL, low=0, high=1, nan_color="rgba(0, 0, 0, 0)")
-
-    def diverge(self, reach: float) -> None:
-        self.colours.update(palette=DIVERGING, low=-reach, high=reach)
-
-    def categorise(self, count: int) -> None:
-        """Give each of the numbers from 1 to `count` a colour."""
-        self.colours.update(palette=interp_palette(CATEGORICAL, count), low=0.5, high=count + 0.5)
-
-    def ascend(self, low: float, high: float) -> None:
-        self.colours.update(palette=SEQUENTIAL, low=low, high=high if high > low else low + 1)
+_FOUR_DIGITS = "return Number.isFinite(value) ? String(Number(value.toPrecision(4))) : 'no value'"
+_DARK = "#27313a"
 
 
 class MapPlot:
     """Layers are recoloured by replacing one column of their data, so the view stays where the user put it."""
 
-    def __init__(self, backdrop: Backdrop, frame: Frame, name: str) -> None:
-        self.backdrop, self.frame, zoom = backdrop, frame, WheelZoomTool(maintain_focus=False)
-        self.figure = plot = figure(
-            name=name,
-            x_range=frame.x_range,
-            y_range=frame.y_range,
-            tools=["pan", zoom, "reset", "save"],
-            active_scroll=zoom,
-            toolbar_location="right",
-            x_axis_location=None,
-            y_axis_location=None,
-            sizing_mode="stretch_both",
-            outline_line_color=None,
-            min_border=0,
+    def __init__(self, backdrop: Backdrop, frame: Frame, name: str, base_map: bool = False) -> None:
+        self.backdrop, self.frame = backdrop, frame
+        self.figure = plot = backdrop.screen.figure(frame.home, base_map)
+        self.pan, wheel = PanTool(visible=False), WheelZoomTool(maintain_focus=False, zoom_on_axis=False, visible=False)
+        plot.update(name=name, sizing_mode="stretch_both", outline_line_color=None, min_border=0)
+        plot.update(
+            tools=[
+                self.pan,
+                wheel,
+                ZoomInTool(factor=0.3),
+                ZoomOutTool(factor=0.3, maintain_focus=False),
+                ResetTool(description="Show the whole map"),
+            ]
         )
-        plot.grid.visible, plot.toolbar.logo = False, None
-        fit = CustomJS(args={"plot": plot, "bounds": frame.bounds}, code=_FIT_TO_FRAME)
-        plot.js_on_change("inner_width", fit)
-        plot.js_on_change("inner_height", fit)
-        text = {"title_text_font_style": "normal", "title_text_font_size": "12px", "major_label_text_color": MUTED}
-        self.legend = ColorBar(color_mapper=frame.colours, height=9, padding=4, title=" ", title_text_color=INK, **text)
+        plot.update(toolbar_location="right", toolbar_inner=True)
+        plot.toolbar.update(logo=None, active_scroll=wheel, active_drag=self.pan)
+        plot.grid.visible = False
+        frame.attach(plot)
+        self.legend = ColorBar(
+            color_mapper=frame.colours, height=9, padding=4, visible=False, formatter=short_numbers()
+        )
         plot.add_layout(self.legend, "below")
-        self._colour: Any = {"field": "value", "transform": frame.colours}
-        self._surface, self._surface_renderer = self._add_surface(frame)
-        self._wires = plot.segment("x0", "y0", "x1", "y1", source=_source("x0", "y0", "x1", "y1"), line_width=0.7)
-        self._sites = plot.scatter("x", "y", source=_source("x", "y"), size=2.5, color=INK, alpha=0.45, line_color=None)
-        self._marks = ColumnDataSource({key: [] for key in ("x", "y", "value", "size", "label")}, name=f"{name} marks")
+        colour = {"field": "value", "transform": frame.colours}
+        self._surface = self._add_surface(colour, 0.75 if base_map and backdrop.screen.has_base_map else 1.0)
+        self._outline = plot.multi_line("xs", "ys", source=source_of("xs", "ys"), color=GREY, line_width=1.2)
+        self._wires = plot.segment("x0", "y0", "x1", "y1", source=source_of("x0", "y0", "x1", "y1"), line_width=0.7)
+        self._sites = plot.scatter(
+            "x", "y", source=source_of("x", "y"), fill_color=_DARK, line_color="#ffffff", alpha=0.6, line_width=0.6
+        )
+        self._marks = source_of("x", "y", "value", "size", "label", name=f"{name} marks")
         marks = plot.scatter(
-            "x", "y", size="size", source=self._marks, fill_color=self._colour, line_color="#39434d", line_width=0.5
+            "x", "y", size="size", source=self._marks, fill_color=colour, line_color=GREY, line_width=0.6
         )
-        self._ranks = _source("x", "y", "text")
-        plot.text(
-            "x",
-            "y",
-            "text",
-            source=self._ranks,
-            y_offset=-12,
-            text_align="center",
-            text_font_size="12px",
-            text_font_style="bold",
-            text_baseline="bottom",
-        )
-        self._hover = HoverTool(renderers=[self._surface_renderer], visible=False)
-        plot.add_tools(self._hover, HoverTool(renderers=[marks], tooltips="@label", visible=False))
+        digits = dict.fromkeys(("@image", "@value"), CustomJSHover(code=_FOUR_DIGITS))
+        self._hovers = [
+            HoverTool(renderers=[renderer], tooltips=text, formatters=digits, visible=False, limit=3)
+            for renderer, text in ((self._surface, "@image{0}"), (marks, "@label: @value{0}"))
+        ]
+        plot.add_tools(*self._hovers)
 
-    def show_nodes(self, values: Floats | None) -> None:
+    def _show_nodes(self, values: Floats | None) -> None:
         """Colour the surface by a value at each node, or leave it blank."""
-        backdrop = self.backdrop
-        blank = values is None
-        values = np.full(len(backdrop.nodes), np.nan) if values is None else values
-        if backdrop.mesh:
-            if not blank:
-                self._surface.data = {"image": [backdrop.image(values)]}
-            self._surface_renderer.visible = not blank
-            self._hover.tooltips = "@image{%.3g}"
-            self._hover.formatters = {"@image": "printf"}
-            return
-        areas = self._areas()
-        labels = [backdrop.labels[i] + (f": {values[i]:.4g}" if np.isfinite(values[i]) else "") for i in areas]
-        self._surface.data.update(value=values[areas], label=labels)
-        self._hover.tooltips = "@label"
-
-    def show_marks(self, points: Floats, values: Floats, sizes: Floats, labels: Sequence[str]) -> None:
-        self._marks.data = {
-            "x": points[:, 0].copy(),
-            "y": points[:, 1].copy(),
-            "value": values,
-            "size": sizes,
-            "label": list(labels),
-        }
-
-    def show_rows(self, rows: Ints, amounts: Floats, sizes: Floats | None = None) -> Floats:
-        """Colour each area or site by its rows' total amount, over their total size if given. Return those values."""
-        backdrop = self.backdrop
-        if backdrop.mesh:
-            points, first, place = np.unique(backdrop.row_points[rows], axis=0, return_index=True, return_inverse=True)
-        else:
-            points, place = backdrop.nodes, backdrop.geography.projection[rows].indices
-        counts = np.bincount(place, minlength=len(points))
-        divisor = 1 if sizes is None else np.bincount(place, sizes, len(points))
-        values = np.bincount(place, amounts, len(points)) / np.where(counts > 0, divisor, np.nan)
+        backdrop, source = self.backdrop, self._surface.data_source
         if not backdrop.mesh:
-            self.show_nodes(values)
-            return values
-        # The most extreme values are drawn last.
-        order = np.argsort(np.abs(values - np.median(values)))[:: -(len(values) // MOST_SITES + 1)][::-1]
-        names = [f"Row {rows[first[i]] + 1}" if counts[i] == 1 else f"{counts[i]} rows" for i in order]
-        labels = [f"{name}: {values[i]:.4g}" for name, i in zip(names, order, strict=True)]
-        self.show_marks(
-            points[order], values[order], np.full(len(order), np.clip(130 / np.sqrt(len(order)), 3, 10)), labels
-        )
-        return values
+            values = np.full(len(backdrop.nodes), np.nan) if values is None else values
+            source.data["value"] = values[self._areas()]
+            return
+        self._surface.visible = values is not None
+        if values is not None:
+            raster = backdrop.raster(np.array(self.frame.zoomed) if self.frame.zoomed else None)
+            left, bottom, right, top = raster.bounds
+            place = {"x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
+            source.data = {"image": [raster.image(values)]} | place
 
-    def show_ranks(self, points: Floats) -> None:
-        ranks = [str(rank + 1) for rank in range(len(points))]
-        self._ranks.data = {"x": points[:, 0].copy(), "y": points[:, 1].copy(), "text": ranks}
-
-    def clear_marks(self) -> None:
-        if len(self._marks.data["x"]) or len(self._ranks.data["x"]):
-            self.show_marks(np.zeros((0, 2)), np.zeros(0), np.zeros(0), [])
-            self.show_ranks(np.zeros((0, 2)))
+    def show(self, picture: Picture, scale: Scale, legend: str, hover_values: bool = True) -> None:
+        self.frame.colour(scale)
+        self.legend.update(title=plain(legend), visible=bool(legend))
+        self._show_nodes(picture.nodes)
+        if not self.backdrop.mesh:
+            self._hovers[0].tooltips = "@label: @value{0}" if hover_values and picture.nodes is not None else "@label"
+        if dots := picture.dots:
+            shown = {"value": dots.values, "size": dot_sizes(picture, scale), "label": dots.labels}
+            self._marks.data = columns_of(dots.points) | shown
+        elif len(self._marks.data["x"]):
+            self._marks.data = {column: [] for column in self._marks.data}
+        # Dots take the sites' places.
+        self._sites.visible = dots is None or picture.sizes is not None
 
     def show_sites(self) -> None:
-        x, y = np.unique(self.backdrop.row_points[self.backdrop.drawn_rows], axis=0).T.copy()
-        self._sites.data_source.data = {"x": x, "y": y}
-        self._sites.glyph.size = 2.5 if len(x) < 1500 else 1.2
+        sites = self.backdrop.sites
+        self._sites.data_source.data = columns_of(sites)
+        self._sites.glyph.update(size=3.5 if len(sites) < 1500 else 1.3, line_alpha=0.6 * (len(sites) < 1500))
 
     def show_outline(self) -> None:
-        x, y = shapely.get_coordinates(self.backdrop.region).T
-        self.figure.line(x, y, color="#aab4be", line_width=1.5)
+        rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(self.backdrop.region))]
+        self._outline.data_source.data = {"xs": [ring[:, 0] for ring in rings], "ys": [ring[:, 1] for ring in rings]}
 
-    def show_wires(self) -> None:
+    def show_wires(self, colour: str = GREY, alpha: float = 0.8) -> None:
         """Draw the mesh's edges, or the links between neighbours."""
         ends = self.backdrop.nodes[self.backdrop.geography.space.edges].reshape(-1, 4).T.copy()
         self._wires.data_source.data = dict(zip(("x0", "y0", "x1", "y1"), ends, strict=True))
-        over_shapes = self.backdrop.shapes is not None
-        self._wires.glyph.update(line_color="#ffffff" if over_shapes else "#8996a3", line_alpha=0.8)
+        self._wires.glyph.update(line_color=colour, line_alpha=alpha)
+
+    def show_context(self) -> None:
+        """Draw what lets a layer be read: the sites and their region, or the links of a graph with no shapes."""
+        if self.backdrop.mesh:
+            self.show_sites()
+            self.show_outline()
+        elif not self.backdrop.has_shapes:
+            self.show_wires()
+
+    def on_click(self, act: Callable[[Floats], None]) -> None:
+        # Bokeh reports the second of two quick clicks as a double one, wherever it falls.
+        for kind in (Tap, DoubleTap):
+            self.figure.on_event(kind, lambda event: act(np.array([event.x, event.y], float)))
+
+    def pixel(self) -> float:
+        """Return the length that a pixel stands for."""
+        try:
+            width = self.figure.inner_width or 500
+        except ValueError:  # the browser has not laid the figure out yet
+            width = 500
+        return abs(self.frame.x_range.end - self.frame.x_range.start) / width
 
     def _areas(self) -> Any:
-        return np.arange(len(self.backdrop.nodes)) if self.backdrop.shapes is None else self.backdrop.patches[0]
+        return self.backdrop.patches.areas if self.backdrop.has_shapes else np.arange(len(self.backdrop.nodes))
 
-    def _add_surface(self, frame: Frame) -> tuple[ColumnDataSource, Any]:
-        backdrop, plot = self.backdrop, self.figure
-        source = ColumnDataSource({"image": []}, name=f"{plot.name} surface")
+    def _add_surface(self, colour: dict[str, Any], alpha: float) -> Any:
+        backdrop, plot, name = self.backdrop, self.figure, f"{self.figure.name} surface"
         if backdrop.mesh:
-            left, bottom, right, top = backdrop.bounds
-            place = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
-            return source, plot.image(image="image", source=source, color_mapper=frame.colours, **place)
-        count = len(self._areas())
-        columns = {"value": np.full(count, np.nan), "label": [""] * count}
+            source = source_of("image", "x", "y", "dw", "dh", name=name)
+            return plot.image(
+                "image", "x", "y", "dw", "dh", source=source, color_mapper=self.frame.colours, alpha=alpha
+            )
+        count = len(areas := self._areas())
+        source = ColumnDataSource(
+            {"value": np.full(count, np.nan), "label": [backdrop.labels[i] for i in areas]}, name=name
+        )
         style = {
-            "source": source,
-            "fill_color": self._colour,
-            "line_color": "#6f7b87",
-            "line_width": 0.5 if count < 1000 else 0.15,
+            "fill_color": colour,
+            "fill_alpha": alpha,
+            "line_color": GREY,
+            "line_width": 0.6 if count < 1000 else 0.2,
         }
-        if backdrop.shapes is None:
-            source.data = columns | {"x": backdrop.nodes[:, 0].copy(), "y": backdrop.nodes[:, 1].copy()}
-            return source, plot.scatter("x", "y", size=float(np.clip(220 / np.sqrt(count), 4, 16)), **style)
-        source.data = columns | {"xs": backdrop.patches[1], "ys": backdrop.patches[2]}
-        return source, plot.patches("xs", "ys", **style)
+        if not backdrop.has_shapes:
+            source.data.update(columns_of(backdrop.nodes))
+            return plot.scatter("x", "y", source=source, size=float(np.clip(220 / np.sqrt(count), 4, 16)), **style)
+        source.data.update(xs=backdrop.patches.xs, ys=backdrop.patches.ys)
+        return plot.patches("xs", "ys", source=source, **style)
 
 
-def _source(*columns: str) -> ColumnDataSource:
-    return ColumnDataSource({column: [] for column in columns})
+def source_of(*columns: str, name: str | None = None) -> ColumnDataSource:
+    return ColumnDataSource({column: [] for column in columns}, name=name)
+
+
+def columns_of(points: Floats) -> dict[str, Any]:
+    return {"x": points[:, 0].copy(), "y": points[:, 1].copy()}

@@ -1,11 +1,34 @@
-"""Colours. All of them can be told apart with the common kinds of colour blindness."""
+"""Colours. All can be told apart with the common kinds of colour blindness, on a light page and on a dark one."""
 
-from bokeh.palettes import RdBu11, TolRainbow, Viridis256, interp_palette
+from typing import NamedTuple
 
-FIELD_COLOURS = {"grf": "#0072b2", "lma": "#d55e00", "nig": "#009e73", "none": "#6b7280"}
-CHAIN_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#555555")
-DIVERGING = interp_palette(RdBu11, 255)
-SEQUENTIAL = Viridis256
-INK, MUTED, RULE = "#1f2933", "#5f6b76", "#dde2e7"
-CATEGORICAL = TolRainbow[23]
-GOOD, CAUTION = "#1b7a43", "#b3420a"
+from bokeh.palettes import Magma256, RdBu11, TolRainbow, Viridis256, interp_palette
+
+FIELD_COLOURS = {"grf": "#1480c2", "lma": "#dd6410", "nig": "#009e73", "none": "#808893"}
+CHAIN_COLOURS = ("#1480c2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#888888")
+GREY, HIGHLIGHT, FAULT = "#828d98", "#e0148c", "#e5391f"
+_DIVERGING = interp_palette(RdBu11, 255)
+_PALE_TO_DARK = Magma256[:24:-1]
+
+
+class Scale(NamedTuple):
+    palette: tuple[str, ...]
+    low: float
+    high: float
+
+
+def diverging(reach: float) -> Scale:
+    return Scale(_DIVERGING, -float(reach or 1), float(reach or 1))
+
+
+def ascending(low: float, high: float) -> Scale:
+    return Scale(Viridis256, float(low), float(high if high > low else low + 1))
+
+
+def from_nothing(high: float) -> Scale:
+    """Return a scale on which zero is palest, for an sd or a chance."""
+    return Scale(_PALE_TO_DARK, 0.0, float(high or 1))
+
+
+def numbered(count: int) -> Scale:
+    return Scale(interp_palette(TolRainbow[23], count), 0.5, count + 0.5)

@@ -1,16 +1,39 @@
 """Trace plots that grow while the chains run."""
 
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, DataRange1d, Range1d
+from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker, Range1d
 from bokeh.plotting import figure
 
+from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.posterior import Posterior
-from lma_explorer.plots.axes import quiet_axes
+from lma_explorer.plots.axes import plain, quiet_axes, round_values, short_numbers
 from lma_explorer.plots.palettes import CHAIN_COLOURS
 from lma_explorer.wording import PARAMETER_LABELS
 
-HEIGHT = 135
+HEIGHT = 125
+ON_A_LOG_AXIS = ("kappa", "range", "spikiness", "df", "dispersion")
+_MOST_COEFFICIENTS = 5
 _MOST_POINTS = 600  # a chain; beyond it, every second point is dropped
+
+
+def names_to_trace(posteriors: list[Posterior]) -> list[str]:
+    varying = {p.names[position] for p in posteriors for position in p.varying}
+    # The paper's parameters say the same again, and are in the estimates.
+    repeats = {"xi", "lambda", "tau"} | ({"kappa"} if "range" in varying else set())
+    return [name for name in PARAMETER_LABELS if name in varying - repeats] + posteriors[0].coefficients[
+        :_MOST_COEFFICIENTS
+    ]
+
+
+def trace_title(name: str, found: Diagnostics | None) -> str:
+    title = PARAMETER_LABELS.get(name, name)
+    if (
+        found is None
+        or name not in found.names
+        or not np.isfinite(found.r_hat[i := found.names.index(name)] + found.least_ess[i])
+    ):
+        return title
+    return f"{title}  ·  R-hat {found.r_hat[i]:.3f}, {found.least_ess[i]:,.0f} effective"
 
 
 class TracePlots:
@@ -25,14 +48,12 @@ class TracePlots:
             for i in range(len(posterior.chains))
         ]
         self.x_range = Range1d(start=0, end=1)
-        self.figures = {
-            name: self._figure(name, column, name in posterior.hyperparameters) for name, column in self.columns.items()
-        }
+        self.figures = {name: self._figure(name, column) for name, column in self.columns.items()}
         self._window = (0, 1)
 
-    def update(self, posterior: Posterior) -> None:
+    def update(self, posterior: Posterior, diagnostics: Diagnostics | None) -> None:
         first = posterior.problem.analysis.warmup if posterior.draws_per_chain else 0
-        longest = max(map(len, posterior.traces)) - first
+        longest = max(chain.state.done for chain in posterior.chains) - first
         stride = 1 << (longest // _MOST_POINTS).bit_length()
         self.x_range.end = max(longest, 1)
         for source, trace in zip(self.sources, posterior.traces, strict=True):
@@ -45,17 +66,21 @@ class TracePlots:
             elif len(lines):
                 source.stream(data)
         self._window = (first, stride)
+        for name, plot in self.figures.items():
+            plot.title.text = plain(trace_title(name, diagnostics))
+            values = np.concatenate([source.data[str(self.columns[name])] for source in self.sources])
+            # Bokeh's own ticks collide on a short logarithmic axis.
+            if len(values) and np.isfinite(values).all() and np.ptp(values) > 1e-9 * np.abs(values).max():
+                plot.yaxis[0].ticker.ticks = round_values(values.min(), values.max(), name in ON_A_LOG_AXIS)
 
-    def _figure(self, name: str, column: int, is_hyperparameter: bool) -> figure:
+    def _figure(self, name: str, column: int) -> figure:
         plot = figure(
-            title=PARAMETER_LABELS[name] if is_hyperparameter else name,
+            title=" ",
             height=HEIGHT,
             sizing_mode="stretch_width",
             x_range=self.x_range,
             y_range=DataRange1d(),
-            y_axis_type="log"
-            if is_hyperparameter and name in ("kappa", "range", "spikiness", "df", "dispersion")
-            else "linear",
+            y_axis_type="log" if name in ON_A_LOG_AXIS else "linear",
             tools="",
             toolbar_location=None,
             min_border_left=58,
@@ -63,8 +88,8 @@ class TracePlots:
         )
         plot.title.update(text_font_size="12px", text_font_style="normal")
         quiet_axes(plot)
-        plot.yaxis.ticker.desired_num_ticks = 3
-        plot.yaxis.formatter = CustomJSTickFormatter(code="return String(Number(tick.toPrecision(6)))")
+        plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=[])
+        plot.yaxis.formatter = short_numbers()
         for chain, source in enumerate(self.sources):
             plot.line(
                 "iteration", str(column), source=source, color=CHAIN_COLOURS[chain % len(CHAIN_COLOURS)], alpha=0.65

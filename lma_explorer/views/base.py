@@ -1,21 +1,19 @@
 """What views share."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import panel as pn
 
-from lma_engine.analysis import Analysis
-from lma_explorer.plots.tables import STYLE
-from lma_explorer.state import Draft, State
+from lma_engine.errors import InputError
+from lma_explorer.state import State
+from lma_explorer.web.components import Markup
 
-CONTROL: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0), "size": "small"}
-SELECT: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0), "visual_size": "small"}
-SWITCH: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (2, 0, 8, 6), "size": "small"}
 EQUAL_SHARE = {"min-width": "0", "flex": "1 1 0"}
-# What a map leaves of the window's height for the header, the status and the tabs.
-MAP_HEIGHT = "max(calc(100vh - 275px), 360px)"
+_helpers = ThreadPoolExecutor(4)
 
 
 class View(ABC):
@@ -28,51 +26,48 @@ class View(ABC):
     def refresh(self) -> None:
         """Bring the page into line with the state. This is called several times a second, so it must be quick."""
 
+    def markup(self, actions: dict[str, Callable[..., object]] | None = None, **options: Any) -> Markup:
+        """Return HTML whose controls call these actions, after each of which the page is redrawn."""
+        part = Markup(actions=actions, **options)
+        part.after_action = self.state.poke
+        return part
 
-class Step(View):
-    """Controls that edit the draft."""
+    def setter(self, name: str) -> Callable[[Any], None]:
+        return lambda value: setattr(self.state.display, name, value)
+
+
+class Later[T]:
+    """Slow work for a view, done one piece at a time in another thread, so that the page goes on answering."""
 
     def __init__(self, state: State) -> None:
-        super().__init__(state)
-        self._shown: tuple[Draft, str] | None = None
-        self._showing = False
+        self._state = state
+        self._future: Future[T] | None = None
+        self.key: object = None  # of the latest piece that was begun
+        self.error = ""
 
-    @abstractmethod
-    def show(self, draft: Draft) -> None:
-        """Set the controls from the draft."""
+    @property
+    def working(self) -> bool:
+        return self._future is not None
 
-    def refresh(self) -> None:
-        # While changes are queued, the controls are ahead of the draft and must not be put back.
-        if self.state.busy or (current := (self.state.draft, self.state.refusal)) == self._shown:
-            return
-        self._shown, self._showing = current, True
+    def want(self, key: object, work: Callable[[], T]) -> None:
+        """Begin the work, unless it has been done for this key, or an earlier piece has not been taken yet."""
+        if key != self.key and self._future is None:
+            self.key, self._future = key, _helpers.submit(work)
+            self._future.add_done_callback(lambda _: self._state.poke())
+
+    def take(self) -> T | None:
+        """Return a result once, when it is ready."""
+        if self._future is None or not self._future.done():
+            return None
+        future, self._future, self.error = self._future, None, ""
         try:
-            self.show(current[0])
-        finally:
-            self._showing = False
-
-    def on_change(self, widget: Any, act: Callable[[Any], object]) -> Any:
-        """Call `act` with the widget's value whenever the user, and not `show`, changes it."""
-        widget.param.watch(lambda event: None if self._showing else act(event.new), "value")
-        return widget
-
-    def bound(self, widget: Any, key: str) -> Any:
-        """Have the widget edit one argument. Empty text stands for none."""
-        return self.on_change(widget, lambda value: self.state.edit(**{key: None if value == "" else value}))
-
-    def setting(self, key: str) -> Any:
-        """Return an argument as it was given, or else as it was inferred, or else its default."""
-        draft = self.state.draft
-        given = draft.arguments.get(key)
-        if given is None and (resolved := draft.problem or draft.geography):
-            return getattr(resolved.analysis, key)
-        return getattr(Analysis, key, None) if given is None else given
-
-
-def html(text: str = "", **options: Any) -> pn.pane.HTML:
-    return pn.pane.HTML(
-        text, stylesheets=[STYLE], disable_math=True, **{"sizing_mode": "stretch_width", "margin": 0} | options
-    )
+            return future.result()
+        except InputError as error:
+            self.error = str(error)
+        except Exception as error:  # a fault of ours must not freeze the page
+            logging.getLogger(__name__).exception("A view failed")
+            self.error = f"This failed unexpectedly: {error!r}"
+        return None
 
 
 def column(*parts: Any, **options: Any) -> pn.Column:
@@ -80,21 +75,20 @@ def column(*parts: Any, **options: Any) -> pn.Column:
 
 
 def row(*parts: Any, gap: int = 12, **options: Any) -> pn.Row:
-    return pn.Row(*parts, styles={"gap": f"{gap}px"}, **{"sizing_mode": "stretch_width", "margin": 0} | options)
+    styles = {"gap": f"{gap}px"} | options.pop("styles", {})
+    return pn.Row(*parts, styles=styles, **{"sizing_mode": "stretch_width", "margin": 0} | options)
 
 
-def set_height(box: pn.Column, height: str) -> None:
-    """Give a box a height in CSS, which can follow the window's."""
-    box.stylesheets = [f":host {{ height: {height} !important; flex: none !important; }}"]
+def beside(part: Any, width: str) -> pn.Column:
+    """Return a side panel of this CSS width."""
+    return column(part, stylesheets=[f":host {{ flex: 0 0 {width} !important; min-width: 0; }}"])
 
 
-def choose(widget: Any, options: list[Any] | dict[str, Any], value: Any) -> None:
-    """Set a select's options and value together, adding the value if it is not among them."""
-    labelled = options if isinstance(options, dict) else {str(option): option for option in options}
-    if value not in labelled.values():
-        labelled = labelled | {str(value): value}
-    widget.param.update(options=labelled, value=value)
+def figure_box(less: int, **options: Any) -> pn.Column:
+    """Return a box for a figure, as tall as the tab less this many pixels."""
+    height = f"max(calc(100vh - {70 + less}px - var(--top-height, 110px)), 230px)"
+    return column(stylesheets=[f":host {{ height: {height} !important; flex: none !important; }}"], **options)
 
 
-def column_options(draft: Draft, blank: str) -> dict[str, str]:
-    return {blank: ""} | {name: name for name in draft.table.columns}
+def filling(figure: Any) -> pn.pane.Bokeh:
+    return pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=0)

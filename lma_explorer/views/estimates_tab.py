@@ -1,28 +1,25 @@
-"""Coefficients and hyperparameters, model by model."""
+"""Each posterior over its prior, and the coefficients and hyperparameters as a forest plot."""
 
-from lma_engine.results.posterior import Posterior
-from lma_engine.runs.job import Job
-from lma_explorer.plots.tables import estimates
+from lma_explorer.plots.markup import empty_state, waiting
+from lma_explorer.plots.sections import estimates_section, posteriors_section
 from lma_explorer.state import State
-from lma_explorer.views.base import column, html
-from lma_explorer.views.results_tab import ResultsTab
+from lma_explorer.views.results_tab import Results, ResultsTab
 
 
-class EstimatesTab(ResultsTab):
+class EstimatesTab(ResultsTab[str]):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.caption, self.table = html(), html(css_classes=["estimates"], max_width=1200)
-        self.layout = column(self.caption, self.table)
+        self.layout = self.markup(text=waiting("Summarising"), css_classes=["estimates"])
 
-    def build(self, job: Job) -> None:
-        plane = job.problem.geography.places.plane
-        unit = (
-            plane.unit_name if plane.centre else f"{f'steps of {plane.unit:,g} ' * (plane.unit != 1)}coordinate units"
-        )
-        distances = f" The range is in {unit}." * (job.problem.geography.support == "points")
-        self.caption.object = (
-            f'<p class="muted">Posterior medians, with 95% intervals. The dashed line is zero.{distances}</p>'
-        )
+    def work_out(self, results: Results) -> str:
+        if not any(posterior.draws_per_chain for posterior in results.posteriors.values()):
+            return empty_state("There are no draws yet", "The estimates appear when the warm-up has ended.")
+        curves = posteriors_section(results.problem, results.posteriors)
+        table = estimates_section(results.problem, results.posteriors, results.final)
+        return f'<div class="halves"><div>{curves}</div><div>{table}</div></div>'
 
-    def draw(self, posteriors: dict[str, Posterior], final: bool) -> None:
-        self.table.object = f'<div class="scroll">{estimates(list(posteriors.values()), final)}</div>'
+    def draw(self, results: Results, worked_out: str) -> None:
+        self.layout.text = worked_out
+
+    def fail(self, message: str) -> None:
+        self.layout.text = empty_state("The estimates cannot be shown", message)

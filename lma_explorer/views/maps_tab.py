@@ -1,124 +1,102 @@
-"""The models' maps side by side, with one view and one colour scale."""
+"""The models' maps side by side, in each layer."""
 
-from typing import Any
+import contextlib
+import math
+from collections.abc import Callable
 
-import numpy as np
-import panel as pn
-
-from lma_engine.results.posterior import Posterior
-from lma_engine.results.tables import spike_table
-from lma_engine.runs.job import Job
-from lma_engine.sampling.tally import SPIKE_THRESHOLD
-from lma_explorer.plots.backdrop import Backdrop
-from lma_explorer.plots.maps import Frame, MapPlot
-from lma_explorer.plots.tables import table
+from lma_engine.model.fields import FIELDS
+from lma_engine.results.layers import usual_threshold
+from lma_explorer.plots.backdrop import Backdrop, backdrop_of
+from lma_explorer.plots.layers import DIFFERENCE, DIFFERENCE_ABOUT, LAYERS, Painting, paint, with_fields
+from lma_explorer.plots.markup import choices, empty_state, line, text_box
 from lma_explorer.state import State
-from lma_explorer.views.base import EQUAL_SHARE, MAP_HEIGHT, column, html, row, set_height
-from lma_explorer.views.results_tab import ResultsTab, heading
+from lma_explorer.views.base import column
+from lma_explorer.views.map_box import base_map_switch
+from lma_explorer.views.map_row import MapRow, Panel
+from lma_explorer.views.results_tab import Results, ResultsTab
 
-LAYERS = {
-    "Field": "What the covariates leave unexplained: the posterior mean of the field, about its own average.",
-    "Uncertainty": "The posterior sd of the field. It is lowest where the data say most.",
-    "Spikes": "The noise that drives the field, in Gaussian sds. A GRF expects |z| above 3 at only 0.3% of places.",
-}
-_SPIKES_LISTED = 4
-_LEAST_SPIKE_DRAWN = 0.5
-_TABLE_HEIGHT = 140
+_SHOWN = ("field", "sd", "fitted", "exceedance", "residuals")
 
 
-class MapsTab(ResultsTab):
+class MapsTab(ResultsTab[tuple[Backdrop, str, Painting]]):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.layer = next(iter(LAYERS))
-        self.caption, self.maps = html(margin=(6, 0, 0, 0)), row(gap=16)
-        self.layout = column(self.maps, self.caption)
+        actions: dict[str, Callable[..., object]] = {
+            "layer": self.setter("layer"),
+            "threshold": self._set_threshold,
+            "base_map": self.setter("base_map"),
+        }
+        self._bar, self._maps = self.markup(actions, height=62), MapRow(state, "", less=62)
+        self.layout = column(self._bar, self._maps.layout)
+        self._usual: tuple[object, float] = (None, 0.0)
+
+    def refresh(self) -> None:
+        super().refresh()
+        self._maps.follow_zoom()
+        layer = self._layer()
+        parts = [choices("Layer", "layer", self._layers(), layer)]
+        if layer == "exceedance":
+            parts.append(
+                f"<label>above {text_box('Threshold', 'threshold', f'{self._threshold():g}', 'size=8')}</label>"
+            )
+        about = DIFFERENCE_ABOUT if layer == DIFFERENCE else LAYERS[layer].about
+        self._bar.text = line(*parts, "", base_map_switch(self.state, self._maps.first)) + line(
+            f'<span class="muted cut" title="{about}">{about}</span>', style="height: 32px"
+        )
 
     def selection(self) -> object:
-        return self.layer
+        return self._layer(), self._threshold(), self.state.display.base_map
 
-    def build(self, job: Job) -> None:
-        self.backdrop = Backdrop(job.problem.geography)
-        self.frame = Frame(self.backdrop.bounds)
-        fields = [model.field for model in job.problem.models.values() if model.field.spatial]
-        self.plots = {field.name: MapPlot(self.backdrop, self.frame, field.name) for field in fields}
-        self.tables = {field.name: html(height=_TABLE_HEIGHT, css_classes=[f"{field.name}-spikes"]) for field in fields}
-        self.boxes = []
-        for name, plot in self.plots.items():
-            if self.backdrop.mesh:
-                plot.show_sites()
-                plot.show_outline()
-            elif self.backdrop.shapes is None:
-                plot.show_wires()
-            self.boxes.append(
-                column(pn.pane.Bokeh(plot.figure, sizing_mode="stretch_both", margin=0), css_classes=[f"{name}-map"])
+    def work_out(self, results: Results) -> tuple[Backdrop, str, Painting]:
+        layer, backdrop = self._layer(), backdrop_of(results.problem.geography)
+        if backdrop.mesh and not self._maps.plots:
+            backdrop.raster()
+        return backdrop, layer, paint(layer, with_fields(results.posteriors), self._threshold())
+
+    def draw(self, results: Results, worked_out: tuple[Backdrop, str, Painting]) -> None:
+        backdrop, layer, painting = worked_out
+        fields = [field for field in results.posteriors if FIELDS[field].spatial]
+        panels = {}
+        for field in fields:
+            caption = (
+                FIELDS[field].description
+                if field in painting.pictures
+                else "waiting for draws"
+                if not results.final
+                else "has no draws"
             )
-        self.maps.objects = [
-            column(html(heading(field)), box, self.tables[field.name], styles=EQUAL_SHARE)
-            for field, box in zip(fields, self.boxes, strict=True)
-        ]
+            title = f"{FIELDS[field].label} − {FIELDS[fields[0]].label}" * (layer == DIFFERENCE)
+            panels[field] = Panel(backdrop, field, "" if title else caption, title)
+        self._maps.show(panels, painting, hidden=tuple(fields[:1]) if layer == DIFFERENCE else ())
 
-    def draw(self, posteriors: dict[str, Posterior], final: bool) -> None:
-        spikes = self.layer == "Spikes"
-        caption = LAYERS[self.layer] if self.plots else "A model with no field has no map. See its estimates."
-        self.caption.object = f'<p class="muted">{caption}</p>'
-        for box, listed in zip(self.boxes, self.tables.values(), strict=True):
-            set_height(box, f"max(calc({MAP_HEIGHT} - {_TABLE_HEIGHT}px), 290px)" if spikes else MAP_HEIGHT)
-            listed.visible = spikes
-        started = {field: posteriors[field] for field in self.plots if posteriors[field].started}
-        if started:
-            (self._draw_spikes if spikes else self._draw_field)(started)
+    def fail(self, message: str) -> None:
+        self._maps.say(empty_state("This layer cannot be drawn", message))
 
-    def _draw_field(self, posteriors: dict[str, Posterior]) -> None:
-        is_sd = self.layer == "Uncertainty"
-        values = {field: posterior.field[is_sd] for field, posterior in posteriors.items()}
-        # An island can be so uncertain that it would take the whole scale.
-        scaled = self.backdrop.shown_nodes & self.backdrop.linked_nodes
-        shown = np.concatenate([each[scaled if scaled.any() else slice(None)] for each in values.values()])
-        if is_sd:
-            self.frame.ascend(0.0, float(shown.max()))
-        else:
-            self.frame.diverge(float(np.abs(shown).max()) or 1.0)
-        for field, posterior in posteriors.items():
-            data = posterior.problem.dataset
-            scale = (
-                f"in units of {data.response_name}"
-                if data.family.link == "identity"
-                else f"on the {data.family.link} scale"
-            )
-            self.plots[field].legend.title = f"{'Sd of the field' if is_sd else 'Field'}, {scale}"
-            self.plots[field].show_nodes(values[field])
-            self.plots[field].clear_marks()
+    def _layers(self) -> dict[str, str]:
+        run = self.state.runs.shown
+        labels = [model.field.label for model in (run.problem.models.values() if run else ()) if model.field.spatial]
+        difference = (
+            {DIFFERENCE: f"{labels[1]} − {labels[0]}" if len(labels) == 2 else "Differences"} if len(labels) > 1 else {}
+        )
+        return {name: LAYERS[name].label for name in _SHOWN} | difference
 
-    def _draw_spikes(self, posteriors: dict[str, Posterior]) -> None:
-        reach = max(SPIKE_THRESHOLD, *(np.abs(posterior.spikes[0]).max(initial=0) for posterior in posteriors.values()))
-        self.frame.diverge(float(reach))
-        for field, posterior in posteriors.items():
-            plot, (z, beyond), points = self.plots[field], posterior.spikes, posterior.spike_positions
-            plot.legend.title = "Spike z"
-            sites = posterior.model.operator.sites
-            on_areas = (
-                not self.backdrop.mesh and len(sites) == len(self.backdrop.nodes) and (sites[:, 0] == sites[:, 1]).all()
-            )
-            plot.show_nodes(z[np.argsort(sites[:, 0])] if on_areas else None)
-            if not len(sites):
-                self.tables[field].object = '<p class="muted">An odd α has no driving noise, and so no spikes.</p>'
-                continue
-            if not on_areas:
-                order = np.argsort(np.abs(z))
-                order = order[np.abs(z[order]) > _LEAST_SPIKE_DRAWN]
-                labels = [f"z = {z[i]:.1f}, P(|z| > 3) = {beyond[i]:.2f}" for i in order]
-                plot.show_marks(points[order], z[order], 22 * np.sqrt(np.abs(z[order]) / reach), labels)
-            strongest = spike_table(posterior, _SPIKES_LISTED)
-            plot.show_ranks(points[strongest.index[strongest["z"].abs() > strongest["z"].abs().max() / 2]])
-            lines = [
-                [f"{rank}. {_place(spike)}", f"{spike['z']:.1f}", f"{spike['p_beyond_3']:.2f}"]
-                for rank, spike in enumerate(strongest.to_dict("records"), 1)
-            ]
-            self.tables[field].object = table(["Strongest spikes", "z", "P(|z| > 3)"], lines, "labelled")
+    def _layer(self) -> str:
+        return self.state.display.layer if self.state.display.layer in self._layers() else _SHOWN[0]
 
+    def _threshold(self) -> float:
+        if (run := self.state.runs.shown) and self._usual[0] is not run.problem:
+            self._usual = run.problem, usual_threshold(run.problem)
+        return self._usual[1] if self.state.display.threshold is None else self.state.display.threshold
 
-def _place(spike: dict[Any, Any]) -> str:
-    if "area" in spike:
-        return str(spike["area"])
-    near = "near" if spike["distance"] else "at"
-    return f"{near.capitalize()} row {spike['nearest_row'] + 1} ({spike['x']:.7g}, {spike['y']:.7g})"
+    def _set_threshold(self, text: str) -> None:
+        """An empty box goes back to the usual threshold."""
+        value = math.nan
+        with contextlib.suppress(ValueError):
+            value = float(text.replace("−", "-"))
+        self.state.refusal = (
+            ""
+            if math.isfinite(value) or not text.strip()
+            else f"The threshold must be a number, such as 2.5, and not {text!r}."
+        )
+        if not self.state.refusal:
+            self.state.display.threshold = value if text.strip() else None

@@ -4,10 +4,11 @@ import panel_material_ui as pmui
 
 from lma_engine.model.families import LINKS, family_named
 from lma_engine.model.fields import FIELDS
+from lma_explorer.drafts import Draft
 from lma_explorer.formula_text import Picks, picks_of, quoted
-from lma_explorer.state import Draft, State
-from lma_explorer.views.base import CONTROL, SELECT, SWITCH, Step, choose, column, column_options
-from lma_explorer.views.data_step import is_areal
+from lma_explorer.state import State
+from lma_explorer.views.base import column
+from lma_explorer.views.step import CONTROL, SELECT, SWITCH, Step, choose, column_options
 from lma_explorer.wording import FAMILY_LABELS
 
 _FAMILY_HELP = {
@@ -29,18 +30,22 @@ _ORDERS = {"Rough (order 0, CAR)": 0, "Usual (order 1, SAR)": 1, "Smooth (order 
 class ModelStep(Step):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.response = pmui.Select(label="Response", **SELECT)
+        self.response = pmui.Select(label="Response", helper_text="The column to explain.", **SELECT)
         self.logged = pmui.Switch(label="Model its logarithm", **SWITCH)
-        self.covariates = pmui.MultiChoice(label="Covariates", **SELECT)
+        self.covariates = pmui.MultiChoice(
+            label="Covariates", helper_text="The field takes up what these leave.", **SELECT
+        )
         for picker in (self.response, self.logged, self.covariates):
             self.on_change(picker, lambda _: self._pick())
         self.formula = pmui.TextInput(
             label="Formula", helper_text="Or type it, as in y ~ log(x) + C(group).", **CONTROL
         )
-        self.on_change(self.formula, lambda text: state.edit(formula=text))
+        self.on_change(self.formula, lambda text: state.edit(formula=text), "formula")
 
-        self.family = self.on_change(pmui.Select(label="Family", **SELECT), self._change_family)
-        self.link = self.bound(pmui.Select(label="Link", **SELECT), "link")
+        self.family = self.on_change(pmui.Select(label="Family", **SELECT), self._change_family, "family")
+        self.link = self.bound(
+            pmui.Select(label="Link", helper_text="The scale on which effects add up.", **SELECT), "link"
+        )
         self.sizes = {
             key: self.bound(pmui.Select(label=label, helper_text=hint, **SELECT), key)
             for key, label, hint in (
@@ -53,10 +58,18 @@ class ModelStep(Step):
         options = {field.label: name for name, field in FIELDS.items()}
         hint = "GRF is Gaussian. LMA and NIG have heavy tails."
         self.fields = pmui.MultiChoice(label="Fields to compare", options=options, helper_text=hint, **SELECT)
-        self.on_change(self.fields, lambda names: state.edit(fields=tuple(name for name in FIELDS if name in names)))
+        self.on_change(
+            self.fields, lambda names: state.edit(fields=tuple(name for name in FIELDS if name in names)), "fields"
+        )
         self.skew = self.bound(pmui.Switch(label="Let spikes favour one direction (skew)", **SWITCH), "skew")
-        self.alpha = self.bound(pmui.Select(label="Smoothness", **SELECT), "alpha")
-        self.order = self.bound(pmui.Select(label="Smoothness", **SELECT), "order")
+        self.alpha = self.bound(
+            pmui.Select(label="Smoothness", helper_text="How gently the field varies at short distances.", **SELECT),
+            "alpha",
+        )
+        self.order = self.bound(
+            pmui.Select(label="Smoothness", helper_text="How gently the field varies at short distances.", **SELECT),
+            "order",
+        )
         self.layout = column(
             *(self.response, self.logged, self.covariates, self.formula, self.family, self.link),
             *(*self.sizes.values(), self.nugget, self.fields, self.skew, self.alpha, self.order),
@@ -73,7 +86,7 @@ class ModelStep(Step):
 
         family = family_named(self.setting("family") or "gaussian")
         choose(self.family, {label: name for name, label in FAMILY_LABELS.items()}, family.name)
-        self.family.helper_text = _FAMILY_HELP[family.name]
+        self.set_help("family", _FAMILY_HELP[family.name])
         choose(self.link, LINKS[family.name], self.setting("link") or family.link)
         self.link.visible = len(LINKS[family.name]) > 1
         for key, widget in self.sizes.items():
@@ -85,7 +98,7 @@ class ModelStep(Step):
         self.fields.value, self.skew.value = list(self.setting("fields")), bool(self.setting("skew"))
         choose(self.alpha, _ALPHAS, self.setting("alpha") or 2)
         choose(self.order, _ORDERS, 1 if self.setting("order") is None else self.setting("order"))
-        self.order.visible, self.alpha.visible = is_areal(draft), not is_areal(draft)
+        self.order.visible, self.alpha.visible = draft.areal, not draft.areal
 
     def _pick(self) -> None:
         terms = tuple(term for term in self.covariates.value if term != self.response.value)

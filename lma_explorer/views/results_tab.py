@@ -1,51 +1,76 @@
-"""What the tabs of results share: they are built once for each run, and redrawn as its draws arrive."""
+"""What the tabs of results share: they work things out in another thread, again as draws arrive, and then draw."""
 
 import time
 from abc import abstractmethod
-from typing import Any
+from dataclasses import dataclass
 
-from lma_engine.model.fields.base import Field
+from lma_engine.problem import Problem
 from lma_engine.results.posterior import Posterior
-from lma_engine.runs.job import Job
-from lma_explorer.plots.palettes import FIELD_COLOURS
+from lma_engine.runs.run import Run
 from lma_explorer.state import State
-from lma_explorer.views.base import View
+from lma_explorer.views.base import Later, View
 
-_SECONDS_BETWEEN_DRAWINGS = 0.8
+_SECONDS_BETWEEN_DRAWINGS = 1.0
+_SHARE_OF_THE_TIME = 0.1
 
 
-class ResultsTab(View):
+@dataclass(frozen=True, eq=False)
+class Results:
+    """A run's posteriors at one moment."""
+
+    run: Run
+    posteriors: dict[str, Posterior]
+    final: bool
+
+    @property
+    def problem(self) -> Problem:
+        return self.run.problem
+
+
+class ResultsTab[T](View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._job: Job | None = None
-        self._drawn: tuple[Any, ...] = ()
-        self._drawn_at = 0.0
+        self._work = Later[tuple[Results, T]](state)
+        self._asked: tuple[object, ...] = ()
+        self._progress: list[int] = []
+        self._due = 0.0
 
     @abstractmethod
-    def build(self, job: Job) -> None: ...
+    def work_out(self, results: Results) -> T:
+        """Do the slow part. This runs in another thread, and must touch nothing on the page."""
 
     @abstractmethod
-    def draw(self, posteriors: dict[str, Posterior], final: bool) -> None: ...
+    def draw(self, results: Results, worked_out: T) -> None: ...
+
+    @abstractmethod
+    def fail(self, message: str) -> None: ...
 
     def selection(self) -> object:
         """Return whatever else decides what is drawn. A change in it is drawn at once."""
         return None
 
     def refresh(self) -> None:
-        if self.state.run is None:
+        if (run := self.state.runs.shown) is None:
             return
-        job = self.state.run.job
-        if job is not self._job:
-            self._job, self._drawn = job, ()
-            self.build(job)
-        final = not job.running
-        now = (self.selection(), final, [job.progress(field).done for field in job.problem.models])
-        due = time.monotonic() > self._drawn_at + _SECONDS_BETWEEN_DRAWINGS
-        if now[:2] != self._drawn[:2] or (due and now != self._drawn):
-            self.draw({field: job.posterior(field) for field in job.problem.models}, final)
-            self._drawn, self._drawn_at = now, time.monotonic()
+        if done := self._work.take():
+            start = time.monotonic()
+            self.draw(*done)
+            self._due += (time.monotonic() - start) / _SHARE_OF_THE_TIME
+        elif self._work.error:
+            self.fail(self._work.error)
+        if self._work.working:
+            return
+        final = not run.fit.running
+        progress = [run.fit.progress(field).done for field in run.problem.models]
+        # A model's first draws are shown at once, and later ones at a pace.
+        asked = (run.fit, final, self.selection(), [bool(done) for done in progress])
+        if asked != self._asked or (progress != self._progress and time.monotonic() > self._due):
+            self._asked, self._progress = asked, progress
+            results = Results(run, {field: run.fit.posterior(field) for field in run.problem.models}, final)
+            self._work.want(object(), lambda: self._timed(results))
 
-
-def heading(field: Field) -> str:
-    colour = FIELD_COLOURS[field.name]
-    return f'<h3 style="color: {colour}">{field.label} <span class="muted">{field.description}</span></h3>'
+    def _timed(self, results: Results) -> tuple[Results, T]:
+        start = time.thread_time()
+        worked_out = self.work_out(results)
+        self._due = time.monotonic() + max(_SECONDS_BETWEEN_DRAWINGS, (time.thread_time() - start) / _SHARE_OF_THE_TIME)
+        return results, worked_out

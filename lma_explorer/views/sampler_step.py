@@ -6,8 +6,10 @@ import panel_material_ui as pmui
 
 from lma_engine.analysis import Analysis
 from lma_engine.results.diagnostics import FOR_A_FIT
-from lma_explorer.state import Draft, State
-from lma_explorer.views.base import CONTROL, SELECT, Step, choose, column
+from lma_explorer.drafts import Draft
+from lma_explorer.state import State
+from lma_explorer.views.base import column
+from lma_explorer.views.step import CONTROL, SELECT, Step, choose
 
 _METHODS = {"Collapsed (fast)": "collapsed", "The paper's Gibbs sampler (slow)": "gibbs"}
 _NUMBERS = {
@@ -26,16 +28,17 @@ class SamplerStep(Step):
             key: pmui.TextInput(label=label, helper_text=hint, **CONTROL) for key, (label, hint) in _NUMBERS.items()
         }
         for key, widget in self.numbers.items():
-            self.on_change(widget, partial(self._edit, key))
+            self.on_change(widget, partial(self._edit, key), key)
         self.layout = column(self.method, *self.numbers.values())
 
     def show(self, draft: Draft) -> None:
         choose(self.method, _METHODS, self.setting("method"))
         for key, widget in self.numbers.items():
             widget.value = "" if self.setting(key) is None else str(self.setting(key))
-        self.numbers["draws"].helper_text = (
+        self.set_help(
+            "draws",
             f"Leave it empty to draw until R-hat is below {FOR_A_FIT.r_hat} and effective draws pass {FOR_A_FIT.ess}, "
-            f"up to {self.setting('max_draws'):,}."
+            f"up to {self.setting('max_draws'):,}.",
         )
 
     def _edit(self, key: str, text: str) -> None:

@@ -1,53 +1,95 @@
-"""The tabs. Only the one in view is redrawn."""
+"""The status bar and the tabs. A tab is built when it is first opened, and only the one in view is redrawn."""
 
-import panel_material_ui as pmui
+from collections.abc import Callable
+from typing import NamedTuple
 
+from lma_explorer.plots.markup import SPINNER, empty_state
 from lma_explorer.state import State
-from lma_explorer.views.base import View, column, html
+from lma_explorer.views.base import View, column
 from lma_explorer.views.checks_tab import ChecksTab
 from lma_explorer.views.compare_tab import CompareTab
 from lma_explorer.views.data_tab import DataTab
 from lma_explorer.views.estimates_tab import EstimatesTab
-from lma_explorer.views.maps_tab import LAYERS, MapsTab
+from lma_explorer.views.export_tab import ExportTab
+from lma_explorer.views.history_tab import HistoryTab
+from lma_explorer.views.maps_tab import MapsTab
+from lma_explorer.views.mesh_tab import MeshTab
+from lma_explorer.views.neighbours_tab import NeighboursTab
+from lma_explorer.views.priors_tab import PriorsTab
+from lma_explorer.views.spikes_tab import SpikesTab
+from lma_explorer.views.status import outdated_notice, status_bar
 from lma_explorer.views.traces_tab import TracesTab
+from lma_explorer.views.transect_tab import TransectTab
 
-_EMPTY = (
-    '<div style="text-align: center; padding: 110px 0"><h3>Nothing has been fitted yet</h3>'
-    '<p class="muted">Press the Fit button above. The results fill in here while the chains run.</p></div>'
-)
+
+class Tab(NamedTuple):
+    label: str
+    view: Callable[[State], View]
+    promise: str = ""  # what it will show, for a tab that needs a run
+    starts_group: bool = False
+
+
+_NEIGHBOURS = Tab("Neighbours", NeighboursTab)
+_TABS = {
+    "data": Tab("Data", DataTab),
+    "space": Tab("Mesh", MeshTab),
+    "priors": Tab("Priors", PriorsTab),
+    "maps": Tab("Maps", MapsTab, "The models' fields will be mapped here, side by side.", starts_group=True),
+    "spikes": Tab("Spikes", SpikesTab, "The places where the field leaps will be ranked here."),
+    "transect": Tab("Transect", TransectTab, "Here you will cut across the map, and see each model against the data."),
+    "traces": Tab("Traces", TracesTab, "Each chain's draws will stream in here."),
+    "estimates": Tab("Estimates", EstimatesTab, "The coefficients, and each posterior over its prior, will be here."),
+    "checks": Tab("Checks", ChecksTab, "Each fit will be checked here, with a remedy for what fails."),
+    "compare": Tab("Compare", CompareTab),
+    "history": Tab("History", HistoryTab, starts_group=True),
+    "export": Tab("Export", ExportTab, "The report, the layers and the code of a run will be here."),
+}
 
 
 class Tabs(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.data, self.maps, self.empty = DataTab(state), MapsTab(state), html(_EMPTY)
-        self.views: dict[str, View] = {"Data": self.data, **dict.fromkeys(LAYERS, self.maps)}
-        self.views |= {
-            "Traces": TracesTab(state),
-            "Estimates": EstimatesTab(state),
-            "Checks": ChecksTab(state),
-            "Compare": CompareTab(state),
+        actions: dict[str, Callable[..., object]] = {
+            "tab": lambda name: name in _TABS and self.setter("tab")(name),
+            "answer": state.answer,
+            "fit": lambda _: state.fit(),
+            "stop": lambda _: state.runs.stop(),
+            "more": lambda _: state.draw_more(),
+            "restore": lambda _: state.restore_settings(),
+            "dismiss": lambda _: state.dismiss(),
+            "undo": lambda _: state.undo(),
         }
-        self.menu = pmui.TabMenu(items=list(self.views), active=0, margin=0, sizing_mode="stretch_width")
-        pages = [view.layout for view in dict.fromkeys(self.views.values())]
-        self.layout = column(self.menu, column(*pages, self.empty, margin=(10, 0, 0, 0)), margin=(0, 16))
-        self._run: object = None
-        self._table = state.draft.table
+        self._top, self._empty = self.markup(actions, height_variable="--top-height"), self.markup()
+        self._views: dict[Tab, View] = {}
+        self._pages = column(self._empty, margin=(10, 0, 0, 0))
+        self.layout = column(self._top, self._pages)
 
     def refresh(self) -> None:
-        state, names = self.state, list(self.views)
-        # New data and a new run each bring their own tab forward.
-        if state.run is not self._run and self.menu.active == 0:
-            self.menu.active = 1
-        if state.draft.table is not self._table:
-            self.menu.active = 0
-        self._run, self._table = state.run, state.draft.table
-        name = names[self.menu.active or 0]
-        shown = self.views[name] if state.run or name in ("Data", "Compare") else None
-        for view in self.views.values():
-            view.layout.visible = view is shown
-        self.empty.visible = shown is None
-        if name in LAYERS:
-            self.maps.layer = name
-        if shown:
-            shown.refresh()
+        state = self.state
+        tabs = _TABS | ({"space": _NEIGHBOURS} if state.draft.areal else {})
+        tab = tabs[state.display.tab]
+        shows_results = bool(tab.promise) or (
+            state.display.tab == "compare" and state.runs.shown and state.runs.shown.comparison
+        )
+        self._top.text = status_bar(state) + self._tab_bar(tabs) + (outdated_notice(state) if shows_results else "")
+        is_empty = bool(tab.promise) and state.runs.shown is None
+        self._empty.visible = is_empty
+        for other, view in self._views.items():
+            view.layout.visible = other == tab and not is_empty
+        if is_empty:
+            self._empty.text = empty_state("Nothing has been fitted yet", f"{tab.promise} Press the Fit button above.")
+        elif tab in self._views:
+            self._views[tab].refresh()
+        else:
+            self._views[tab] = view = tab.view(state)
+            view.refresh()
+            self._pages.append(view.layout)
+
+    def _tab_bar(self, tabs: dict[str, Tab]) -> str:
+        buttons = "".join(
+            f'{"<hr>" * tab.starts_group}<button role="tab" aria-selected="{str(chosen).lower()}" '
+            f'tabindex="{-(not chosen)}" data-action="tab" data-value="{name}">{tab.label}</button>'
+            for name, tab in tabs.items()
+            for chosen in [name == self.state.display.tab]
+        )
+        return f'<div role="tablist">{buttons}<span class="grow"></span>{SPINNER * self.state.busy}</div>'

@@ -6,50 +6,62 @@ import panel as pn
 from bokeh.layouts import column as stacked
 from bokeh.models import Div
 
-from lma_engine.results.posterior import Posterior
-from lma_engine.runs.job import Job
-from lma_explorer.plots.palettes import MUTED
-from lma_explorer.plots.traces import HEIGHT, TracePlots
+from lma_engine.results.diagnostics import Diagnostics
+from lma_explorer.plots.markup import heading, paragraph
+from lma_explorer.plots.palettes import CHAIN_COLOURS, GREY
+from lma_explorer.plots.traces import HEIGHT, TracePlots, names_to_trace
 from lma_explorer.state import State
-from lma_explorer.views.base import EQUAL_SHARE, column, html, row
-from lma_explorer.views.results_tab import ResultsTab, heading
-from lma_explorer.wording import PARAMETER_LABELS
+from lma_explorer.views.base import EQUAL_SHARE, column, row
+from lma_explorer.views.results_tab import Results, ResultsTab
+from lma_explorer.web.components import Markup
 
-_MOST_COEFFICIENTS = 5
+type Found = tuple[list[str], dict[str, Diagnostics | None]]
 
 
-class TracesTab(ResultsTab):
+class TracesTab(ResultsTab[Found]):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.caption, self.columns = html(), row(gap=16)
-        self.layout = column(self.caption, self.columns)
+        self._caption, self._columns = self.markup(), row(gap=16)
+        self.layout = column(self._caption, self._columns)
+        self._built: object = None
 
-    def build(self, job: Job) -> None:
-        posteriors = {field: job.posterior(field) for field in job.problem.models}
-        varying = {p.names[position] for p in posteriors.values() for position in p.varying}
-        # The paper's parameters say the same again, and are in the estimates.
-        repeats = {"xi", "lambda", "tau"} | ({"kappa"} if "range" in varying else set())
-        names = [name for name in PARAMETER_LABELS if name in varying - repeats]
-        names += next(iter(posteriors.values())).coefficients[:_MOST_COEFFICIENTS]
-        self.plots = {field: TracePlots(posterior, names) for field, posterior in posteriors.items()}
+    def work_out(self, results: Results) -> Found:
+        found = {
+            field: each.diagnostics if results.final else results.run.progress(field).diagnostics
+            for field, each in results.posteriors.items()
+        }
+        return names_to_trace(list(results.posteriors.values())), found
+
+    def draw(self, results: Results, worked_out: Found) -> None:
+        names, found = worked_out
+        if (built := (results.run.record["id"], names)) != self._built:
+            self._built = built
+            self._build(results, names)
+        warming = not all(posterior.draws_per_chain for posterior in results.posteriors.values())
+        chains = "".join(
+            f'<b style="color: {CHAIN_COLOURS[chain % len(CHAIN_COLOURS)]}"> — {chain + 1}</b>'
+            for chain in range(min(results.problem.analysis.chains, len(CHAIN_COLOURS)))
+        )
+        self._caption.text = (
+            f'<p class="muted">Chains{chains}. Settled chains overlap, and look like noise around one level: R-hat is '
+            f"below 1.01, with over 400 effective draws.{' The warm-up is shown until it ends.' * warming}</p>"
+        )
+        for field, posterior in results.posteriors.items():
+            self._plots[field].update(posterior, found[field])
+
+    def fail(self, message: str) -> None:
+        self._caption.text = paragraph(message, "caution")
+
+    def _build(self, results: Results, names: list[str]) -> None:
+        self._plots = {field: TracePlots(posterior, names) for field, posterior in results.posteriors.items()}
         columns = []
-        for field, plots in self.plots.items():
-            model = job.problem.models[field]
+        for field, plots in self._plots.items():
             figures: list[Any] = [plots.figures.get(name) or _absent(name) for name in names]
             stack = pn.pane.Bokeh(stacked(figures, sizing_mode="stretch_width"), sizing_mode="stretch_width", margin=0)
-            columns.append(column(html(heading(model.field)), stack, styles=EQUAL_SHARE))
-        self.columns.objects = columns
-
-    def draw(self, posteriors: dict[str, Posterior], final: bool) -> None:
-        warming = not all(posterior.draws_per_chain for posterior in posteriors.values())
-        self.caption.object = (
-            '<p class="muted">A colour for each chain. Settled chains overlap, and look like noise around one level.'
-            f"{' The warm-up is shown until it ends.' * warming}</p>"
-        )
-        for field, posterior in posteriors.items():
-            self.plots[field].update(posterior)
+            columns.append(column(Markup(heading(results.problem.models[field].field)), stack, styles=EQUAL_SHARE))
+        self._columns.objects = columns
 
 
 def _absent(name: str) -> Div:
-    style = {"color": MUTED, "display": "flex", "align-items": "center", "justify-content": "center"}
+    style = {"color": GREY, "display": "flex", "align-items": "center", "justify-content": "center"}
     return Div(text=f"This model has no {name}.", height=HEIGHT, margin=0, sizing_mode="stretch_width", styles=style)

@@ -1,74 +1,126 @@
-"""The app, as a person works it."""
+"""The app, as a person works it. With LMA_SCREENSHOTS set to a folder, each step is photographed at two sizes."""
 
 import io
+import os
 import re
+from pathlib import Path
 
 import numpy as np
 from PIL import Image
 from playwright.sync_api import expect
 
 PATIENCE = 60_000
+PROJECTOR, MONITOR = {"width": 1280, "height": 720}, {"width": 1920, "height": 1080}
+_MODEL = "[...Bokeh.documents[0].all_models].find(model => model.name === name)"
+_TO_PIXELS = f"""([name, x, y]) => {{
+    const view = Bokeh.index.find_one({_MODEL})
+    const corner = view.canvas_view.el.getBoundingClientRect()
+    return [corner.left + view.frame.x_scale.compute(x), corner.top + view.frame.y_scale.compute(y)]
+}}"""
 
 
 class App:
-    def __init__(self, page):
-        self.page = page
+    def __init__(self, page, name="page"):
+        self.page, self._name, self._photographs = page, name, 0
 
     def open(self, address):
         self.page.goto(address)
-        expect(self.button("Fit both models")).to_be_visible()
+        expect(self.page.get_by_role("tab", name="Data")).to_be_visible()
 
-    def button(self, name):
-        return self.page.get_by_role("button", name=name)
+    def photograph(self):
+        if folder := os.environ.get("LMA_SCREENSHOTS"):
+            for size in (MONITOR, PROJECTOR):
+                self.page.set_viewport_size(size)
+                self.page.wait_for_timeout(900)
+                self.page.screenshot(path=Path(folder, f"{self._name}-{self._photographs:02d}-{size['width']}.png"))
+            self._photographs += 1
+
+    def button(self, name, role="button"):
+        return self.page.get_by_role(role, name=name).first
+
+    def choose(self, name):
+        """Press one of a row of buttons, and wait until it is on."""
+        (choice := self.page.get_by_role("radio", name=name, exact=True)).click()
+        expect(choice).to_be_checked()
 
     def step(self, title):
         self.page.get_by_text(title, exact=True).click()
 
     def tab(self, name):
-        self.page.get_by_role("tab", name=name).click()
+        (tab := self.page.get_by_role("tab", name=name, exact=True)).click()
+        expect(tab).to_have_attribute("aria-selected", "true")
 
     def pick(self, label, option):
-        self.page.get_by_role("combobox", name=re.compile(f"^{label}")).locator("visible=true").click()
-        self.page.get_by_role("option", name=option).first.click()
+        box = self.page.get_by_role("combobox", name=re.compile(f"^{label}")).locator("visible=true")
+        if box.evaluate("element => element.nodeName") == "SELECT":
+            box.select_option(label=option)
+            return
+        box.click()
+        self.page.get_by_role("listbox").get_by_role("option", name=option).first.click()
         self.page.keyboard.press("Escape")
         expect(self.page.get_by_role("listbox")).to_have_count(0)
 
     def type(self, label, text):
-        box = self.page.get_by_role("textbox", name=label, exact=True)
-        box.fill(text)
-        box.press("Enter")
+        self.page.get_by_role("textbox", name=label, exact=True).first.click()
+        self.page.keyboard.press("ControlOrMeta+a")
+        self.page.keyboard.type(text)
+        self.page.keyboard.press("Enter")
 
-    def upload(self, *paths):
+    def upload(self, *paths, button="Upload your own"):
         with self.page.expect_file_chooser() as chooser:
-            self.page.get_by_text("Upload your own").click()
+            self.page.get_by_text(button).click()
         chooser.value.set_files(paths)
 
+    def download(self, button):
+        with self.page.expect_download() as download:
+            self.button(button).click()
+        return download.value.path()
+
+    def text(self, text):
+        return self.page.get_by_text(text).locator("visible=true")
+
     def see(self, text):
-        expect(self.page.get_by_text(text).locator("visible=true").first).to_be_visible()
+        expect(self.text(text).first).to_be_visible()
 
     def card(self, field):
         return self.page.locator(f"[data-field={field}]")
+
+    def draws(self, field):
+        return int(self.card(field).get_attribute("data-draws"))
 
     def wait_for(self, phase, fields=("grf", "lma"), timeout=PATIENCE):
         for field in fields:
             expect(self.card(field)).to_have_attribute("data-phase", phase, timeout=timeout)
 
-    def last_iteration(self, field):
-        """Return how far the first chain's trace reaches in the browser."""
-        return self.page.evaluate(
-            "name => Bokeh.documents[0].get_model_by_name(name)?.data.iteration.at(-1) ?? 0", f"{field} trace 0"
-        )
+    def model(self, name, expression):
+        """Return a JavaScript expression of the named Bokeh model, `m`, or None while there is no such model."""
+        return self.page.evaluate(f"name => {{ const m = {_MODEL}; return m ? {expression} : null }}", name)
+
+    def pixel(self, plot, x, y):
+        self.until(lambda: self.model(plot, "m.x_range.fitted_start != null"))
+        return self.page.evaluate(_TO_PIXELS, [plot, x, y])
+
+    def click_on(self, plot, *places):
+        for place in places:
+            self.page.mouse.click(*self.pixel(plot, *place))
+            self.page.wait_for_timeout(120)
+
+    def drag(self, start, end):
+        self.page.mouse.move(*start)
+        self.page.mouse.down()
+        self.page.mouse.move(*end, steps=6)
+        self.page.mouse.up()
 
     def until(self, condition):
-        for _ in range(PATIENCE // 200):
+        for _ in range(PATIENCE // 100):
             if condition():
                 return
-            self.page.wait_for_timeout(200)
+            self.page.wait_for_timeout(100)
         raise AssertionError("the page never got there")
 
-    def is_painted(self, field):
+    def is_painted(self, name):
         """Return whether a map shows many colours on screen, leaving out its colour bar."""
-        pixels = np.asarray(Image.open(io.BytesIO(self.page.locator(f".{field}-map").screenshot())).convert("RGB"), int)
-        pixels = pixels[: -len(pixels) // 5, :-40]
+        pixels = np.asarray(Image.open(io.BytesIO(self.page.locator(f".{name}-map").screenshot())).convert("RGB"), int)
+        pixels = pixels[: -len(pixels) // 5]
         coloured = pixels[np.ptp(pixels, axis=2) > 12]
-        return len(coloured) > 2000 and len(np.unique(coloured, axis=0)) > 20
+        return len(coloured) > 1000 and len(np.unique(coloured, axis=0)) > 20

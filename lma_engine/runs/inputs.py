@@ -1,0 +1,54 @@
+"""The files that an analysis names, and their copies in a run folder."""
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from lma_engine.analysis import Analysis
+from lma_engine.data.files import SHAPEFILE_PARTS
+from lma_engine.data.neighbour_files import SAVED_SUFFIX, write_neighbours
+from lma_engine.neighbour_rules import rule_of
+from lma_engine.validation import is_path
+
+
+def inputs_of(analysis: Analysis) -> dict[str, Any]:
+    """Return each input by its role: a path, or from Python a table or a graph."""
+    inputs = {role: getattr(analysis, role) for role in ("data", "shapes", "neighbours")}
+    inputs |= {"mesh": analysis.mesh.path, "boundary": analysis.mesh.boundary}
+    if rule_of(inputs["neighbours"]):
+        del inputs["neighbours"]
+    if not is_path(inputs["boundary"]):
+        del inputs["boundary"]
+    return {role: source for role, source in inputs.items() if source is not None}
+
+
+def with_inputs_moved(analysis: Analysis, move: Callable[[str, Any], Any]) -> Analysis:
+    """Return the analysis with each input replaced by what `move` makes of its role and its source."""
+    moved = {role: move(role, source) for role, source in inputs_of(analysis).items()}
+    mesh = {key: moved.pop(role) for role, key in (("mesh", "path"), ("boundary", "boundary")) if role in moved}
+    return analysis.replace(**moved, mesh=analysis.mesh.given() | mesh)
+
+
+def copy_input(role: str, source: Any, folder: Path) -> Path:
+    if not is_path(source):
+        return _saved(role, source, folder)
+    path = Path(source)
+    stem = f"{role}_{path.stem}" if (folder / path.name).exists() else path.stem
+    parts = [path]
+    if path.suffix.lower() == ".shp":
+        parts = [p for p in path.parent.iterdir() if p.stem == path.stem and p.suffix.lower() in SHAPEFILE_PARTS]
+    for part in parts:
+        shutil.copyfile(part, folder / f"{stem}{part.suffix}")
+    return folder / f"{stem}{path.suffix}"
+
+
+def _saved(role: str, source: Any, folder: Path) -> Path:
+    if role == "neighbours":
+        write_neighbours(source, path := folder / f"neighbours{SAVED_SUFFIX}")
+        return path
+    frame = source.rename(columns=str)
+    # Parquet cannot hold a column of mixed types.
+    frame = frame.astype({name: "string" for name in frame if frame[name].dtype == object})
+    frame.to_parquet(path := folder / f"{role}.parquet", index=False)
+    return path

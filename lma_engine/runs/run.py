@@ -1,0 +1,120 @@
+"""A fit with any cross-validation, checkpointed in its folder as it goes."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any
+
+from lma_engine.errors import SamplingError
+from lma_engine.problem import Problem
+from lma_engine.results.comparison import Comparison
+from lma_engine.results.diagnostics import Diagnostics
+from lma_engine.results.folds import Folds
+from lma_engine.runs.background import Background
+from lma_engine.runs.folder import RunFolder
+from lma_engine.runs.folds_job import FoldsJob
+from lma_engine.runs.job import Chains, Job, Progress
+from lma_engine.runs.pace import Pace, Rationed
+from lma_engine.runs.result_files import write_results
+from lma_engine.runs.tasks import Executor
+from lma_engine.validation import FilePath
+
+_SECONDS_BETWEEN_CHECKPOINTS, _SECONDS_BETWEEN_DIAGNOSTICS = 2.0, 1.5
+
+
+class Run(Background):
+    def __init__(
+        self,
+        problem: Problem,
+        record: dict[str, Any],
+        executor: Executor | None = None,
+        *,
+        folder: RunFolder | None = None,
+        folds: Folds | None = None,
+        chains: dict[str, Chains] | None = None,
+        comparison: Comparison | None = None,
+    ) -> None:
+        """Start, or go on from earlier `chains` and an earlier `comparison`. With no executor, only hold those.
+
+        The run releases its `folder` when it ends.
+        """
+        super().__init__()
+        self.problem, self.record, self.executor, self._folder = problem, record, executor, folder
+        self.fit = Job(problem, executor, resumed=chains)
+        self.folds_job = FoldsJob(self.fit, folds, executor, comparison) if folds and executor else None
+        self._earlier, self._pace = comparison, Pace(self.fit)
+        self._live: dict[str, Diagnostics] = {}
+        if executor:
+            self._start()
+        else:
+            self._ended.set()
+
+    @property
+    def sampling(self) -> bool:
+        """Whether chains are running. The run itself goes on a little longer, to write its results."""
+        return (self.folds_job or self.fit).running
+
+    @property
+    def comparison(self) -> Comparison | None:
+        """The latest cross-validation that has scored a fold."""
+        return self.folds_job.comparison if self.folds_job and self.folds_job.comparison.scored else self._earlier
+
+    def progress(self, field: str) -> Progress:
+        progress = self.fit.progress(field)
+        if progress.phase in ("finished", "stopped"):
+            return progress
+        return dataclasses.replace(
+            progress,
+            diagnostics=self._live.get(field),
+            seconds_left=self._pace.seconds_left(field, self._live),
+            has_fixed_length=bool(self.problem.analysis.draws),
+        )
+
+    def save(self, path: FilePath, overwrite: bool = False) -> None:
+        """Write the run as it stands to another folder."""
+        with RunFolder.for_new_run(Path(path), self.problem, self.record, overwrite) as folder:
+            self._write_all(folder)
+
+    def _work(self) -> None:
+        try:
+            self._follow(self.folds_job or self.fit)
+            if self._folder:
+                self._write_all(self._folder)
+        except OSError as error:
+            raise SamplingError(
+                f"The run could not be saved: {error.strerror or error}. Its last checkpoint is intact. "
+                "Make room on the disk, and resume it."
+            ) from error
+        finally:
+            if self._folder:
+                self._folder.release()
+
+    def _follow(self, work: Background) -> None:
+        checkpoints, diagnostics = Rationed(_SECONDS_BETWEEN_CHECKPOINTS), Rationed(_SECONDS_BETWEEN_DIAGNOSTICS)
+        try:
+            while not work.wait(0.05) and not self._stopping.is_set():
+                self._pace.observe(time.monotonic())
+                if self.fit.running and self.fit.drawn():
+                    diagnostics.run_if_due(self._diagnose)
+                checkpoints.run_if_due(self._checkpoint)
+        finally:
+            work.stop()
+            work.wait()
+            self.error = work.error
+
+    def stop(self) -> None:
+        super().stop()
+        (self.folds_job or self.fit).stop()
+
+    def _diagnose(self) -> None:
+        for field, posterior in self.fit.drawn().items():
+            self._live[field] = posterior.diagnostics
+
+    def _checkpoint(self) -> None:
+        if self._folder:
+            self._folder.checkpoint(self.problem, dict(self.fit.chains), self.comparison)
+
+    def _write_all(self, folder: RunFolder) -> None:
+        folder.checkpoint(self.problem, dict(self.fit.chains), self.comparison)
+        if posteriors := self.fit.drawn():
+            write_results(folder.path, self.problem, posteriors, self.comparison)

@@ -1,0 +1,80 @@
+"""Starting a run, or going on with one."""
+
+import math
+from pathlib import Path
+
+from lma_engine.analysis import Analysis
+from lma_engine.errors import InputError, listing
+from lma_engine.problem import Problem, prepare
+from lma_engine.results.folds import Folds, make_folds
+from lma_engine.runs.folder import RunFolder, check_destination, is_run, new_record
+from lma_engine.runs.pace import shortfall
+from lma_engine.runs.run import Run
+from lma_engine.runs.saved import read_run
+from lma_engine.runs.settings import OPEN_ENDED, changes_between, with_settings
+from lma_engine.runs.tasks import Executor
+
+
+def start_run(
+    analysis: Analysis,
+    executor: Executor,
+    out: Path | None,
+    cross_validate: bool,
+    overwrite: bool = False,
+    resume: bool = False,
+) -> Run:
+    """Start a run. With `resume`, go on with the one in `out`, if there is one."""
+    if resume and (out is None or overwrite):
+        raise InputError("To resume, name the run's folder (out), and do not ask to overwrite it.")
+    resume = resume and out is not None and is_run(out)
+    if out and not resume:
+        check_destination(out, overwrite)
+    problem = prepare(analysis)
+    folds = make_folds(problem) if cross_validate else None
+    if out and resume:
+        return _resumed(out, problem, executor, folds)
+    record = new_record(problem, out.absolute().name if out else "Run")
+    folder = RunFolder.for_new_run(out, problem, record, overwrite) if out else None
+    return Run(problem, record, executor, folder=folder, folds=folds)
+
+
+def continued(
+    run: Run, executor: Executor, folder: RunFolder | None, folds: Folds | None, **lengths: int | None
+) -> Run:
+    """Return a run that goes on from one that has ended. `lengths` can change `draws` and `max_draws`."""
+    problem = with_settings(run.problem, **lengths)
+    return Run(
+        problem, run.record, executor, folder=folder, folds=folds, chains=run.fit.chains, comparison=run.comparison
+    )
+
+
+def most_draws(run: Run) -> int:
+    return max(chain.state.draws for chains in run.fit.chains.values() for chain in chains.each)
+
+
+def draws_to_add(run: Run) -> int:
+    """Return a round number of further draws per chain: enough to converge if that is near, or else half again."""
+    have, posteriors = most_draws(run), run.fit.drawn().values()
+    needed = [p.draws_per_chain * 1.2 * shortfall(p.diagnostics) for p in posteriors if not p.diagnostics.converged]
+    extra = min(max(max(needed, default=0) - have, have / 2, 500), max(4 * have, 1000))
+    step = 10 ** int(math.log10(extra))
+    return step * math.ceil(extra / step)
+
+
+def _resumed(out: Path, wanted: Problem, executor: Executor, folds: Folds | None) -> Run:
+    folder = RunFolder(out)
+    try:
+        saved = read_run(out)
+        changes = [change for change in changes_between(saved.problem, wanted) if change.key not in OPEN_ENDED]
+        if changes:
+            differences = listing(f"{key} is {new}, and was {old}" for key, old, new in changes)
+            raise InputError(f"The run in {out} is of another analysis: {differences}. Resume from its analysis.toml.")
+        draws, most = wanted.analysis.draws or saved.problem.analysis.draws, wanted.analysis.max_draws
+        if draws and draws < most_draws(saved):
+            raise InputError(f"The run in {out} has {most_draws(saved):,} draws a chain already. Ask for more.")
+        return continued(
+            saved, executor, folder, folds, draws=draws, max_draws=max(most, saved.problem.analysis.max_draws)
+        )
+    except BaseException:
+        folder.release()
+        raise

@@ -1,0 +1,104 @@
+"""Pieces of HTML. Each escapes the text that it is given, so that a user's text stays text."""
+
+from collections.abc import Callable, Iterable, Mapping
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from lma_engine.model.fields.base import Field
+
+STYLE = (Path(__file__).parents[1] / "web" / "style.css").read_text(encoding="utf-8")
+SPINNER = '<span class="spinner"></span>'
+
+
+def paragraph(text: str, kind: str = "muted") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>' if text else ""
+
+
+def bullets(lines: Iterable[str], kind: str = "muted") -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f'<ul class="{kind}">{items}</ul>' if items else ""
+
+
+def heading(field: Field) -> str:
+    return f'<h3 class="{field.name} cut">{field.label} <span class="muted">{field.description}</span></h3>'
+
+
+def table(headings: Iterable[str], lines: Iterable[Iterable[object]], kind: str = "") -> str:
+    head = "".join(f"<th>{escape(heading)}</th>" for heading in headings)
+    body = "".join(f"<tr>{''.join(f'<td>{escape(str(cell))}</td>' for cell in line)}</tr>" for line in lines)
+    return f'<table class="{kind}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+
+
+def line(*parts: str, style: str = "") -> str:
+    """Return pieces of HTML side by side. An empty one is a gap that pushes the rest to the right."""
+    return f'<div class="line" style="{style}">{"".join(part or "<span class=grow></span>" for part in parts)}</div>'
+
+
+def button(label: str, action: str, value: object = "", kind: str = "", enabled: bool = True, tip: str = "") -> str:
+    return (
+        f'<button class="{kind}" data-action="{escape(action)}" data-value="{escape(str(value))}" '
+        f'title="{escape(tip)}"{" disabled" * (not enabled)}>{escape(label)}</button>'
+    )
+
+
+def choices(label: str, action: str, options: Mapping[str, str], chosen: str) -> str:
+    """Return a row of buttons of which one is on. `options` maps each value to its label."""
+    buttons = "".join(
+        f'<button role="radio" aria-checked="{str(value == chosen).lower()}" tabindex="{-(value != chosen)}" '
+        f'data-action="{action}" data-value="{escape(value)}">{escape(text)}</button>'
+        for value, text in options.items()
+    )
+    return f'<div role="radiogroup" aria-label="{label}">{buttons}</div>'
+
+
+def checkbox(label: str, action: str, checked: bool, tip: str = "", shows_label: bool = True) -> str:
+    box = f'<input type="checkbox" aria-label="{escape(label)}" data-action="{escape(action)}"{" checked" * checked}>'
+    return f'<label title="{escape(tip)}">{box} {escape(label) * shows_label}</label>'
+
+
+def text_box(label: str, action: str, value: str, attributes: str = "") -> str:
+    return f'<input aria-label="{escape(label)}" data-action="{escape(action)}" value="{escape(value)}" {attributes}>'
+
+
+def alert(kind: str, text: str, *buttons: str) -> str:
+    role = "alert" if kind == "error" else "status"
+    words = f'<span class="grow" style="flex-basis: 50%">{escape(text)}</span>'
+    return f'<div role="{role}" class="alert {kind} line wrap">{words}{"".join(buttons)}</div>'
+
+
+def empty_state(title: str, text: str) -> str:
+    return f'<div class="empty"><h3>{escape(title)}</h3>{paragraph(text)}</div>'
+
+
+def waiting(text: str) -> str:
+    return f'<div class="empty muted" role="status">{SPINNER} {escape(text)}…</div>'
+
+
+def drop_down(label: str, action: str, options: Mapping[str, str], chosen: str, width: str = "auto") -> str:
+    items = "".join(
+        f'<option value="{escape(value)}"{" selected" * (value == chosen)}>{escape(text)}</option>'
+        for value, text in options.items()
+    )
+    return (
+        f'<select aria-label="{escape(label)}" data-action="{escape(action)}" style="width: {width}">{items}</select>'
+    )
+
+
+def slider(
+    label: str, action: str, value: float, stops: Iterable[float], write: Callable[[Any], str], hint: str
+) -> str:
+    """Return a slider that reports each stop as it passes. A value between stops shows at the nearest."""
+    values = list(dict.fromkeys(stops))
+    position = min(range(len(values)), key=lambda i: abs(values[i] - value))
+    return (
+        f'<div class="slider">{line(f"<span>{label}</span>", "", f"<b>{escape(write(value))}</b>")}'
+        f'<input type="range" aria-label="{label}" aria-valuetext="{escape(write(value))}" data-action="{action}" '
+        f'data-stops="{" ".join(map(str, values))}" max="{len(values) - 1}" value="{position}">'
+        f"{paragraph(hint, 'muted small')}</div>"
+    )
+
+
+def fact(figure: str, detail: str) -> str:
+    """Return a card with one large figure. Both arguments are HTML."""
+    return f'<div class="card" style="margin-bottom: 8px"><div class="figure">{figure}</div>{detail}</div>'

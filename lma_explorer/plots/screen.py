@@ -1,0 +1,95 @@
+"""The coordinates in which a map is drawn: the model's own plane, or Web Mercator for data with a CRS."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from bokeh.plotting import figure
+
+from lma_engine.arrays import Floats
+from lma_engine.data.plane import PLANAR, Plane
+
+# Beyond these Mercator stretches a map too much, or cuts it in two at the dateline.
+_HIGHEST_LATITUDE, _WIDEST_LONGITUDES = 80, 180
+
+
+class Screen:
+    has_base_map = False
+
+    def __init__(self, plane: Plane) -> None:
+        self.plane = plane
+
+    def from_plane(self, points: Floats) -> Floats:
+        return points
+
+    def to_plane(self, points: Floats) -> Floats:
+        return points
+
+    def from_user(self, points: Any) -> Floats:
+        return self.from_plane(self.plane.from_user(np.reshape(points, (-1, 2)).astype(float)))
+
+    def to_user(self, points: Any) -> Floats:
+        return self.plane.to_user(self.to_plane(np.reshape(points, (-1, 2)).astype(float)))
+
+    def shapes(self, on_plane: Any) -> Any:
+        return shapely.transform(on_plane, self.from_plane)
+
+    def figure(self, bounds: list[float], base_map: bool) -> figure:
+        return figure(x_axis_location=None, y_axis_location=None)
+
+
+class Mercator(Screen):
+    """GeoViews makes the figure, with its axes in degrees and any base map.
+
+    The layers are Bokeh's own glyphs on it, since replacing one column of their data is what makes them quick.
+    """
+
+    has_base_map = True
+
+    def __init__(self, plane: Plane) -> None:
+        import cartopy.crs
+        import geoviews.plotting.bokeh  # noqa: F401 (this registers the plots)
+        import pyproj
+
+        super().__init__(plane)
+        self._projection = cartopy.crs.GOOGLE_MERCATOR
+        self._transformer = pyproj.Transformer.from_crs(plane.crs, "EPSG:3857", always_xy=True)
+
+    def from_plane(self, points: Floats) -> Floats:
+        projected = np.column_stack(self._transformer.transform(*self.plane.to_user(points).T))
+        return np.where(np.isfinite(projected), projected, np.nan)
+
+    def to_plane(self, points: Floats) -> Floats:
+        return self.plane.from_user(np.column_stack(self._transformer.transform(*points.T, direction="INVERSE")))
+
+    def figure(self, bounds: list[float], base_map: bool) -> figure:
+        import geoviews
+        import holoviews
+
+        options = {"projection": self._projection, "default_tools": [], "xlabel": "", "ylabel": ""}
+        extent = geoviews.Points(np.reshape(bounds, (2, 2)), crs=self._projection).opts(
+            alpha=0, backend="bokeh", **options
+        )
+        tiles = geoviews.tile_sources.CartoLight.opts(clone=True, backend="bokeh", default_tools=[])
+        plot = holoviews.render(tiles * extent if base_map else extent, backend="bokeh")
+        plot.update(title=None, tools=[], match_aspect=False, width=None, height=None)
+        plot.axis.axis_label = None
+        plot.xaxis.ticker.desired_num_ticks = plot.yaxis.ticker.desired_num_ticks = 4
+        plot.xaxis.ticker.num_minor_ticks = plot.yaxis.ticker.num_minor_ticks = 0
+        plot.yaxis.major_label_orientation = "vertical"
+        return plot
+
+
+def screen_for(plane: Plane, points: Floats) -> Screen:
+    """Return the screen for a map that must hold these points of the plane."""
+    if plane.crs == PLANAR:
+        return Screen(plane)
+    import pyproj
+
+    try:
+        to_degrees = pyproj.Transformer.from_crs(plane.crs, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:  # a local grid, which is tied to no place on the Earth
+        return Screen(plane)
+    longitude, latitude = to_degrees.transform(*plane.to_user(points[np.isfinite(points).all(axis=1)]).T)
+    suits = np.abs(latitude).max() < _HIGHEST_LATITUDE and np.ptp(longitude) < _WIDEST_LONGITUDES
+    return Mercator(plane) if suits else Screen(plane)

@@ -1,0 +1,78 @@
+"""The ranked table of spikes, with every model's z at each."""
+
+import math
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from lma_engine.results.posterior import Posterior
+from lma_engine.results.tables import spike_table
+from lma_explorer.plots.markup import button
+
+
+@dataclass(frozen=True)
+class Spike:
+    site: int
+    place: str
+    detail: str
+    z: dict[str, float]  # by field
+    chance: float  # that |z| > 3, under the model that ranks
+
+
+def with_spikes(posteriors: dict[str, Posterior]) -> dict[str, Posterior]:
+    return {field: each for field, each in posteriors.items() if each.started and len(each.model.operator.sites)}
+
+
+def ranking_field(posteriors: dict[str, Posterior]) -> str:
+    """Return the field that ranks the spikes: the first with heavy tails, if any has them."""
+    return next((field for field, each in posteriors.items() if each.model.field.mixing), next(iter(posteriors)))
+
+
+def ranked_spikes(posteriors: dict[str, Posterior], most: int) -> list[Spike]:
+    table = spike_table(posteriors[ranking_field(posteriors)], most).reset_index()
+    geography = next(iter(posteriors.values())).problem.geography
+    extent = np.nanmax(np.ptp(geography.places.plane.to_user(geography.positions), axis=0), initial=1e-9)
+    decimals = max(3 - math.floor(math.log10(extent)), 0)
+    return [
+        Spike(
+            spike["site"],
+            *_place(spike, decimals),
+            {field: float(each.spikes[0][spike["site"]]) for field, each in posteriors.items()},
+            spike["p_beyond_3"],
+        )
+        for spike in table.to_dict("records")
+    ]
+
+
+def spikes_as_html(
+    spikes: list[Spike], posteriors: dict[str, Posterior], clickable: bool = False, chosen: int = -1
+) -> str:
+    headings = "".join(f'<th class="{field}">{each.model.field.label} z</th>' for field, each in posteriors.items())
+    ranker, lines = ranking_field(posteriors), []
+    for rank, spike in enumerate(spikes, 1):
+        name = f"{rank}. {spike.place}"
+        cells = "".join(
+            f'<td style="font-weight: {600 if field == ranker else 400}">{z:z.1f}</td>'.replace(">-", ">−")
+            for field, z in spike.z.items()
+        )
+        action = (
+            f' data-action="spike" data-value="{spike.site}" class="{"chosen" * (spike.site == chosen)}"' * clickable
+        )
+        lines.append(
+            f"<tr{action}><td>{button(name, 'spike', spike.site, 'link') if clickable else escape(name)}"
+            f'<div class="muted small">{escape(spike.detail)}</div></td>{cells}<td>{spike.chance:.0%}</td></tr>'
+        )
+    chance = f'<th class="{ranker}" title="The chance that |z| is above 3">Chance</th>'
+    return f'<table class="labelled spikes"><thead><tr><th>Place</th>{headings}{chance}</tr></thead><tbody>{"".join(lines)}</tbody></table>'
+
+
+def _place(spike: dict[Any, Any], decimals: int) -> tuple[str, str]:
+    group = f"+{spike['flanking']} around it" * bool(spike["flanking"])
+    if "area" in spike:
+        return str(spike["area"]), group
+    where = f"{spike['x']:z.{decimals}f}, {spike['y']:z.{decimals}f}"
+    return f"{'Near' if spike['distance'] else 'At'} row {spike['nearest_row'] + 1}", " · ".join(
+        filter(None, (where, group))
+    )

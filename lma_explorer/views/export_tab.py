@@ -1,0 +1,92 @@
+"""What can be taken away: the run, its report, its layers and figures, and the code that reproduces it."""
+
+from html import escape
+
+from lma_engine.runs.run import Run
+from lma_explorer.exports import Export, exports_of, whole_run_exports
+from lma_explorer.plots.markup import SPINNER, alert, button, choices, line, paragraph
+from lma_explorer.reproduction import as_python, as_toml
+from lma_explorer.state import State
+from lma_explorer.views.base import Later, View
+
+_GROUPS = {
+    "run": (
+        "The whole run",
+        "The report is one file that works offline. The run folder opens here and on the command line.",
+    ),
+    "layers": ("Layers", "Every map, in your own coordinates, ids and row order."),
+    "figures": ("Figures", "As PNG, for print."),
+}
+_LANGUAGES = {"toml": ("Analysis file", "analysis.toml"), "python": ("Python", "analysis.py")}
+
+
+class ExportTab(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.layout = self.markup({"export": self._ask, "language": self._choose_language, "code": self._save_code})
+        self._work, self._wanted, self._language = Later[tuple[str, bytes]](state), list[str](), "toml"
+        self._exports: dict[str, Export] = {}
+        self._code: dict[str, str] = {}
+        self._offered: tuple[object, ...] = ()
+
+    def refresh(self) -> None:
+        if (run := self.state.runs.shown) is None:
+            return
+        display, ready = self.state.display, not run.running and bool(run.fit.drawn())
+        ends = None if display.transect is None else display.transect.tolist()
+        if (offered := (run, ready, display.threshold, ends)) != self._offered:
+            self._offered, self._code = offered, {"toml": as_toml(run), "python": as_python(run)}
+            folder = self.state.runs.key and self.state.runs.library.folder / self.state.runs.key
+            self._exports = whole_run_exports(run, folder or None, display.threshold) | exports_of(
+                run, display.threshold, display.transect
+            )
+        if was_working := self._work.working:
+            if made := self._work.take():
+                self.layout.download(*made)
+            self._wanted = self._wanted[was_working and not self._work.working :]
+        if self._wanted and (export := self._exports.get(name := self._wanted[0])):
+            self._work.want(object(), lambda: (name, export.make()))
+        self.layout.text = f'<div class="line" style="gap: 24px; align-items: start">{self._files(run, ready)}{self._source(run)}</div>'
+
+    def _files(self, run: Run, ready: bool) -> str:
+        parts = [alert("error", self._work.error)] * bool(self._work.error)
+        if not ready:
+            parts.append(
+                paragraph(
+                    "Files can be made once the run has ended with some draws. Stop it to take what there is.",
+                    "caution",
+                )
+            )
+        for group, (title, about) in _GROUPS.items():
+            buttons = [
+                button(export.label, "export", name, enabled=ready and name not in self._wanted, tip=name)
+                for name, export in self._exports.items()
+                if export.group == group
+            ]
+            is_making = any(self._exports[name].group == group for name in self._wanted if name in self._exports)
+            parts.append(
+                f'<div class="card" style="margin-bottom: 10px; padding-bottom: 12px"><h3>{title} {SPINNER * is_making}</h3>'
+                f'{paragraph(about, "muted small")}<div class="line wrap" style="margin-top: 8px">{"".join(buttons)}</div></div>'
+            )
+        return f'<div class="grow tall scroll" style="display: block">{"".join(parts)}</div>'
+
+    def _source(self, run: Run) -> str:
+        languages = choices(
+            "Language", "language", {name: label for name, (label, _) in _LANGUAGES.items()}, self._language
+        )
+        about = "Run this beside your data files, which the run folder holds under inputs. It gives the same draws."
+        about += " This run is not finished, so its draws are the first of those." * (not run.fit.finished)
+        return (
+            f'<div class="grow tall">{line(languages, "", "<button data-copy=pre>Copy</button>", button("Save", "code"))}'
+            f'<p class="muted small" style="margin: 8px 0">{about}</p><pre tabindex="0">{escape(self._code[self._language])}</pre></div>'
+        )
+
+    def _ask(self, name: str) -> None:
+        if name in self._exports and name not in self._wanted:
+            self._wanted.append(name)
+
+    def _choose_language(self, language: str) -> None:
+        self._language = language if language in _LANGUAGES else self._language
+
+    def _save_code(self, _: str) -> None:
+        self.layout.download(_LANGUAGES[self._language][1], self._code[self._language].encode())

@@ -1,0 +1,87 @@
+"""The visitor's runs: to name, open and delete, and to set side by side."""
+
+import contextlib
+import datetime
+from collections.abc import Callable
+from html import escape
+
+from lma_explorer.library import Entry
+from lma_explorer.plots.markup import button, checkbox, empty_state, line, text_box
+from lma_explorer.state import State
+from lma_explorer.views.base import View, column
+from lma_explorer.views.side_by_side import SideBySide
+
+_TONES = {"Converged": "good", "Running": "muted"}
+
+
+class HistoryTab(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        actions: dict[str, Callable[..., object]] = {
+            "tick": self._tick,
+            "name": state.rename_run,
+            "open": state.open_run,
+            "doom": lambda key: setattr(self, "_doomed", key),
+            "delete": state.delete_run,
+            "pair": lambda shown: setattr(self, "_paired", bool(shown)),
+        }
+        self._list, self._pair = self.markup(actions), SideBySide(state)
+        self.layout = column(self._list, self._pair.layout)
+        self._ticked, self._doomed, self._paired = list[str](), "", False
+
+    def refresh(self) -> None:
+        entries = {entry.key: entry for entry in self.state.runs.library.entries}
+        self._ticked = [key for key in self._ticked if key in entries]
+        self._paired = self._pair.layout.visible = self._paired and len(self._ticked) == 2
+        if self._paired:
+            first, second = sorted((entries[key] for key in self._ticked), key=lambda entry: entry.created)
+            title = f'<h3 class="cut" style="margin: 0">{escape(first.name)} <span class="muted">beside</span> {escape(second.name)}</h3>'
+            self._list.text = line(
+                button("← All runs", "pair"), title, style="gap: 14px; height: 30px; margin-bottom: 6px"
+            )
+            self._pair.follow(first, second)
+        elif entries:
+            hint = "Click a name to change it. Tick two runs to set them side by side."
+            bar = line(
+                f'<span class="muted">{hint}</span>',
+                "",
+                button("Set side by side", "pair", "on", "primary", len(self._ticked) == 2),
+            )
+            head = "<tr><th></th><th>Name</th><th>Analysis</th><th>State</th><th>Begun</th><th></th></tr>"
+            lines = "".join(map(self._line, entries.values()))
+            self._list.text = f'<div class="tall">{bar}<div class="scroll"><table class="wordy roomy"><thead>{head}</thead><tbody>{lines}</tbody></table></div></div>'
+        else:
+            self._list.text = empty_state(
+                "No runs yet", "Every fit is kept here, even after a restart. Any two can be set side by side."
+            )
+
+    def _line(self, entry: Entry) -> str:
+        runs, key = self.state.runs, entry.key
+        is_shown = key == runs.key
+        status = "Running" if is_shown and runs.shown and runs.shown.running else entry.status
+        if key == self._doomed:
+            buttons = button("Delete for good", "delete", key, "danger") + button("Keep", "doom", kind="quiet")
+        else:
+            tip = "Stop the present run first" if runs.sampling else "Show its results, and go back to its settings"
+            buttons = button("Open", "open", key, enabled=entry.readable and not runs.sampling, tip=tip)
+            buttons += button("Delete", "doom", key, "quiet")
+        tick = checkbox(f"Choose {entry.name}", f"tick:{key}", key in self._ticked, shows_label=False) * entry.readable
+        return (
+            f'<tr class="{"chosen" * is_shown}"><td style="width: 34px">{tick}</td>'
+            f'<td style="width: 19%">{text_box("Name of the run", f"name:{key}", entry.name, "class=name")}</td>'
+            f'<td>{escape(entry.subject)}<div class="muted small">{escape(entry.verdict)}</div></td>'
+            f'<td class="{_TONES.get(status, "caution")}" style="white-space: nowrap">{status}</td>'
+            f'<td class="muted" style="white-space: nowrap">{_when(entry.created)}</td>'
+            f'<td style="width: 190px">{line("", buttons)}</td></tr>'
+        )
+
+    def _tick(self, key: str, on: str) -> None:
+        others = [other for other in self._ticked if other != key]
+        self._ticked = [*others[-1:], key] if on else others
+
+
+def _when(created: str) -> str:
+    with contextlib.suppress(ValueError):
+        moment = datetime.datetime.fromisoformat(created)
+        return f"{moment.day} {moment:%b %Y, %H:%M}"
+    return ""

@@ -1,0 +1,167 @@
+"""The mesh on the map, with the tools that draw on it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import shapely
+
+from lma_engine.arrays import Floats
+from lma_engine.data.sites import Sites
+from lma_explorer import mesh_edits
+from lma_explorer.drafts import Draft
+from lma_explorer.plots.maps import MapPlot, source_of
+from lma_explorer.plots.markup import button, choices, line
+from lma_explorer.plots.palettes import FAULT
+from lma_explorer.plots.sketch import Marks, Path, Rings
+from lma_explorer.state import State
+from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
+from lma_explorer.views.map_box import DraftMap, base_map_switch
+from lma_explorer.views.mesh_facts import THIN_ANGLE, last_fit, mesh_facts
+from lma_explorer.views.undo import undo_actions, undo_buttons
+
+_CLOSE = "Click the first corner again to close it."
+_TOOLS = {
+    "look": ("Look", "The field lives on these triangles. Dots are your sites. Drag to pan, and scroll to zoom."),
+    "boundary": ("Boundary", f"Click corners around all the sites. {_CLOSE}"),
+    "hole": ("Hole", f"Click corners around a lake or other gap with no sites. {_CLOSE}"),
+    "move": ("Move corners", "Drag a corner to move it. Drag the small dot on a side to make a new corner."),
+    "add": ("Add node", "Click where the field needs more detail. An LMA can spike only at a node."),
+    "erase": ("Erase", "Click a node, a corner, or the inside of a hole, to remove it."),
+}
+_REACH = 11  # pixels
+
+
+class MeshTab(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        actions: dict[str, Callable[..., object]] = {
+            "tool": self._choose_tool,
+            "finish": lambda _: self._finish(),
+            "back": lambda _: self._path.set(self._path.corners[:-1]),
+            "outline": lambda _: state.revise(mesh_edits.with_outline_as_boundary),
+            "base_map": self.setter("base_map"),
+        }
+        self._tool, self._bar = "look", self.markup(actions | undo_actions(state), height=62)
+        self._facts = self.markup(
+            {
+                "residuals": self._resolve_residuals,
+                "finer": lambda edge: state.edit_mesh(max_edge=float(edge), path=None),
+            }
+        )
+        self._map = DraftMap(state, "mesh", 62, self._equip)
+        self.layout = column(
+            self._bar, row(column(self._map.box, styles=EQUAL_SHARE), beside(self._facts, "236px"), gap=16)
+        )
+        self._drawn: tuple[object, ...] = ()
+        self._described: tuple[object, ...] = ()
+
+    def refresh(self) -> None:
+        state, draft = self.state, self.state.draft
+        plot = self._map.follow(draft.mapped)
+        if plot and (draft, plot) != self._drawn:
+            self._drawn = (draft, plot)
+            self._draw(plot, draft)
+        if plot:
+            self._rings.show_handles(self._tool in ("move", "erase"), self._tool == "move")
+        if (described := (draft, state.runs.shown, state.runs.sampling, last_fit(state) is None)) != self._described:
+            self._described, self._facts.text = described, mesh_facts(state, draft)
+        tools = choices("Tool", "tool", {name: label for name, (label, _) in _TOOLS.items()}, self._tool)
+        self._bar.text = line(tools, undo_buttons(state), "", base_map_switch(state, self._map.plot)) + self._hint(
+            draft
+        )
+
+    def _hint(self, draft: Draft) -> str:
+        text, buttons = _TOOLS[self._tool][1], []
+        if self._map.plot and (corners := len(self._path.corners)):
+            buttons = [
+                button("Close the shape", "finish", kind="link", enabled=corners >= 3),
+                button("Take a corner back", "back", kind="link"),
+            ]
+        elif self._tool == "move" and not mesh_edits.has_drawn_boundary(draft):
+            text = text if draft.mesh.get("holes") else "Nothing has been drawn yet."
+            buttons = [button("Make the present outline editable", "outline", kind="link")]
+        return line(
+            f'<span class="muted cut">{text}</span>', *buttons, style="height: 32px; gap: 14px; white-space: nowrap"
+        )
+
+    def _equip(self, plot: MapPlot) -> None:
+        self._thin = source_of("xs", "ys")
+        plot.figure.patches("xs", "ys", source=self._thin, color=FAULT, alpha=0.35, line_width=0)
+        self._rings, self._path = Rings(plot, self._move_ring), Path(plot)
+        self._added, self._outside = Marks(plot, "added", 8), Marks(plot, "outside", 10, FAULT, "x")
+        plot.on_click(self._click)
+
+    def _draw(self, plot: MapPlot, draft: Draft) -> None:
+        backdrop, screen = plot.backdrop, plot.backdrop.screen
+        assert backdrop.mesh is not None
+        plot.show_sites()
+        plot.show_wires(alpha=0.85 if draft.geography else 0.25)
+        thin = backdrop.nodes[backdrop.mesh.triangles[backdrop.mesh.smallest_angles() < THIN_ANGLE][:2000]]
+        self._thin.data = {"xs": thin[..., 0].tolist(), "ys": thin[..., 1].tolist()}
+        self._rings.set([screen.from_user(ring) for ring in mesh_edits.rings_of(draft)])
+        self._added.set(screen.from_user(draft.mesh.get("add_nodes", ())))
+        self._outside.set(np.zeros((0, 2)) if draft.geography else self._sites_left_out(plot, draft))
+
+    def _sites_left_out(self, plot: MapPlot, draft: Draft) -> Floats:
+        sites, shapes = plot.backdrop.sites, [shapely.make_valid(shapely.Polygon(ring)) for ring in self._rings.rings]
+        inside = [shapely.intersects_xy(shape, *sites.T) for shape in shapes]
+        if mesh_edits.has_drawn_boundary(draft):
+            inside[0] = ~inside[0]
+        return sites[np.any([np.zeros(len(sites), bool), *inside], axis=0)]
+
+    def _choose_tool(self, tool: str) -> None:
+        self._tool = tool if tool in _TOOLS else self._tool
+        if self._map.plot:
+            self._path.set([])
+
+    def _click(self, point: Floats) -> None:
+        if (plot := self._map.plot) is None:
+            return
+        reach, corners = _REACH * plot.pixel(), self._path.corners
+        if self._tool in ("boundary", "hole"):
+            near = np.linalg.norm(corners - point, axis=1) < reach
+            if len(corners) >= 3 and (near[0] or near[-1]):
+                self._finish()
+            elif not near.any():
+                self._path.set([*corners, point])
+        elif self._tool == "add":
+            # A click near a site means that site, which no hand could hit exactly.
+            sites = plot.backdrop.geography.places
+            distances = np.linalg.norm(plot.backdrop.row_points - point, axis=1)
+            at_site = isinstance(sites, Sites) and np.nanmin(distances) < reach / 2
+            place = plot.backdrop.screen.to_user(
+                plot.backdrop.row_points[np.nanargmin(distances)] if at_site else point
+            )
+            self.state.revise(partial(mesh_edits.with_nodes, places=place))
+        elif self._tool == "erase":
+            self._erase(plot, point, reach)
+        self.state.poke()
+
+    def _finish(self) -> None:
+        if self._map.plot and len(self._path.corners) >= 3:
+            add = mesh_edits.with_boundary if self._tool == "boundary" else mesh_edits.with_hole
+            self.state.revise(partial(add, corners=self._map.plot.backdrop.screen.to_user(self._path.corners)))
+            self._path.set([])
+
+    def _erase(self, plot: MapPlot, point: Floats, reach: float) -> None:
+        rings, first_hole = self._rings.rings, int(mesh_edits.has_drawn_boundary(self.state.draft))
+        for number, ring in enumerate(rings):
+            if (distances := np.linalg.norm(ring - point, axis=1)).min() < reach:
+                return self._move_ring(number, np.delete(ring, distances.argmin(), axis=0))
+        for number, ring in list(enumerate(rings))[first_hole:]:
+            if shapely.contains_xy(shapely.Polygon(ring), *point):
+                return self._move_ring(number, ring[:0])
+        if (distances := np.linalg.norm(plot.backdrop.nodes - point, axis=1)).min() < reach:
+            place = plot.backdrop.screen.to_user(plot.backdrop.nodes[distances.argmin()])
+            self.state.revise(partial(mesh_edits.without_node, place=place))
+        return None
+
+    def _move_ring(self, number: int, corners: Floats) -> None:
+        if self._map.plot:
+            places = self._map.plot.backdrop.screen.to_user(corners)
+            self.state.revise(partial(mesh_edits.with_ring, number=number, corners=places))
+
+    def _resolve_residuals(self, _: str) -> None:
+        if fit := last_fit(self.state):
+            self.state.revise(partial(mesh_edits.with_residuals_resolved, posterior=fit))

@@ -1,0 +1,135 @@
+"""The graph of neighbours on the map. Two clicks link two areas, or unlink them."""
+
+from collections.abc import Callable
+from functools import partial
+from html import escape
+
+import numpy as np
+import shapely
+
+from lma_engine.arrays import Floats
+from lma_engine.data.keys import canonical_key
+from lma_engine.errors import counted
+from lma_engine.space.graph import Graph
+from lma_explorer.drafts import Draft
+from lma_explorer.link_edits import with_islands_linked, with_link_toggled
+from lma_explorer.plots.layers import Picture
+from lma_explorer.plots.maps import MapPlot, source_of
+from lma_explorer.plots.markup import button, fact, line, paragraph
+from lma_explorer.plots.palettes import FAULT, FIELD_COLOURS, HIGHLIGHT, Scale
+from lma_explorer.plots.sketch import Marks, Path
+from lma_explorer.state import State
+from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
+from lma_explorer.views.map_box import DraftMap, base_map_switch
+from lma_explorer.views.mesh_facts import time_fact
+from lma_explorer.views.undo import undo_actions, undo_buttons
+
+_ONE_TINT = Scale(("rgba(130, 141, 152, 0.16)",), 0, 1)
+_REACH, _ISLANDS_LISTED = 12, 5
+
+
+class NeighboursTab(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        actions: dict[str, Callable[..., object]] = {
+            "cancel": lambda _: self._pick(None),
+            "base_map": self.setter("base_map"),
+        }
+        self._bar = self.markup(actions | undo_actions(state), height=36)
+        self._facts = self.markup(
+            {"island": lambda label: state.revise(partial(with_islands_linked, only=label or None))}
+        )
+        self._map = DraftMap(state, "neighbours", 36, self._equip)
+        self.layout = column(
+            self._bar, row(column(self._map.box, styles=EQUAL_SHARE), beside(self._facts, "236px"), gap=16)
+        )
+        self._first: str | None = None
+        self._drawn: tuple[object, ...] = ()
+
+    def refresh(self) -> None:
+        draft = self.state.draft
+        plot = self._map.follow(draft.mapped)
+        if (draft, plot) != self._drawn:
+            self._drawn, self._facts.text = (draft, plot), self._describe(draft, plot)
+            if plot:
+                self._draw(plot, draft)
+        hint = [
+            '<span class="muted">Linked areas borrow strength from each other. Click two to link or unlink them.</span>'
+        ]
+        if self._first is not None:
+            hint = [
+                f"<span>Now click the area to link to <b>{escape(self._first)}</b>, or to unlink from it.</span>",
+                button("Cancel", "cancel", kind="link"),
+            ]
+        self._bar.text = line(*hint, "", undo_buttons(self.state), base_map_switch(self.state, self._map.plot))
+
+    def _equip(self, plot: MapPlot) -> None:
+        self._edits = source_of("xs", "ys", "dash")
+        plot.figure.multi_line("xs", "ys", source=self._edits, color=HIGHLIGHT, line_width=2, line_dash="dash")
+        self._islands, self._path, self._first = Marks(plot, "islands", 20, FAULT), Path(plot), None
+        plot.show(Picture(np.zeros(len(plot.backdrop.nodes))), _ONE_TINT, "", hover_values=False)
+        plot.on_click(self._click)
+
+    def _draw(self, plot: MapPlot, draft: Draft) -> None:
+        nodes, graph = plot.backdrop.nodes, plot.backdrop.geography.space
+        assert isinstance(graph, Graph)
+        plot.show_wires(FIELD_COLOURS["grf"], 0.9 if len(nodes) < 1000 else 0.5)
+        self._islands.set(nodes[graph.islands], ["island"] * len(graph.islands) * (len(graph.islands) <= 12))
+        index = {canonical_key(label): position for position, label in enumerate(plot.backdrop.labels)}
+        edits = [
+            (nodes[[index[canonical_key(label)] for label in pair]], dash)
+            for key, dash in (("link_areas", "solid"), ("unlink_areas", "dotted"))
+            for pair in draft.arguments.get(key) or ()
+            if all(canonical_key(label) in index for label in pair)
+        ]
+        self._edits.data = {
+            "xs": [ends[:, 0] for ends, _ in edits],
+            "ys": [ends[:, 1] for ends, _ in edits],
+            "dash": [dash for _, dash in edits],
+        }
+
+    def _describe(self, draft: Draft, plot: MapPlot | None) -> str:
+        if plot is None or not isinstance(graph := plot.backdrop.geography.space, Graph):
+            return ""
+        groups = graph.components - len(graph.islands)
+        about = (
+            f"{counted(len(graph.edges), 'link')}: {2 * len(graph.edges) / graph.size:.1f} neighbours each, on average."
+        )
+        about += f" They form {groups} separate groups." * (groups > 1)
+        islands = paragraph("Every area has a neighbour.", "muted small")
+        if len(graph.islands):
+            islands = paragraph(
+                "An island has no neighbours, so its estimate rests on its own data alone.", "muted small"
+            )
+            labels, can_link = [plot.backdrop.labels[i] for i in graph.islands], plot.backdrop.has_shapes
+            for label in labels[:_ISLANDS_LISTED]:
+                link = button("Link to nearest", "island", label, "link small") * can_link
+                islands += line(f'<span class="grow cut">{escape(label)}</span>', link or " ")
+            islands += button("Link them all", "island", kind="link small") * (can_link and len(labels) > 1)
+        count = counted(len(graph.islands), "island") if len(graph.islands) else "No islands"
+        return (
+            fact(counted(graph.size, "area"), paragraph(about, "muted small"))
+            + fact(count, islands)
+            + time_fact(self.state)
+        )
+
+    def _click(self, point: Floats) -> None:
+        if (plot := self._map.plot) is None:
+            return
+        area = _area_at(plot, point)
+        if area is not None and self._first not in (None, label := plot.backdrop.labels[area]):
+            self.state.revise(partial(with_link_toggled, first=str(self._first), second=label))
+        self._pick(area if self._first is None else None)
+        self.state.poke()
+
+    def _pick(self, area: int | None) -> None:
+        if plot := self._map.plot:
+            self._first = None if area is None else plot.backdrop.labels[area]
+            self._path.set([] if area is None else plot.backdrop.nodes[area])
+
+
+def _area_at(plot: MapPlot, point: Floats) -> int | None:
+    backdrop, distances = plot.backdrop, np.linalg.norm(plot.backdrop.nodes - point, axis=1)
+    if backdrop.has_shapes and (inside := np.flatnonzero(shapely.intersects_xy(backdrop.shapes, *point))).size:
+        return int(inside[distances[inside].argmin()])
+    return int(np.nanargmin(distances)) if np.nanmin(distances) < _REACH * plot.pixel() else None

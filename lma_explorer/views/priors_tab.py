@@ -1,0 +1,80 @@
+"""What the priors believe: each as a curve and a sentence, and fields drawn from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lma_engine.model.hyperparameters import position_of, reported_names
+from lma_engine.model.simulate import draw_field, draw_hyperparameters
+from lma_engine.problem import Problem
+from lma_explorer.plots.backdrop import Backdrop, backdrop_of
+from lma_explorer.plots.densities import curves_of, density_cards
+from lma_explorer.plots.layers import Painting, Picture, link_scale
+from lma_explorer.plots.markup import button, empty_state, line, waiting
+from lma_explorer.plots.palettes import diverging
+from lma_explorer.state import State
+from lma_explorer.views.base import Later, View, beside, column, row
+from lma_explorer.views.map_row import MapRow, Panel
+from lma_explorer.wording import number
+
+
+class PriorDraw(NamedTuple):
+    backdrop: Backdrop
+    painting: Painting
+    captions: dict[str, str]
+
+
+class PriorsTab(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._seed, self._draw = 1, Later[PriorDraw](state)
+        self._curves, self._bar = self.markup(), self.markup({"again": self._again}, height=36)
+        self._maps = MapRow(state, "prior ", less=36)
+        self.layout = row(
+            beside(self._curves, "max(232px, 22%)"),
+            column(self._bar, self._maps.layout, styles={"min-width": "0"}),
+            gap=16,
+        )
+        self._problem: Problem | None = None
+
+    def refresh(self) -> None:
+        problem, seed = self.state.draft.problem, self._seed
+        if problem is None:
+            if self._problem is None:
+                self._maps.say(
+                    empty_state("No priors yet", "They depend on the model. The message above says what it lacks.")
+                )
+            return  # otherwise the last valid priors stay up, beside the message
+        if problem is not self._problem:
+            self._problem = problem
+            self._curves.text = f'<div class="tall scroll" tabindex="0">{density_cards(curves_of(problem))}</div>'
+        about = '<span class="muted cut"><b>A field drawn from these priors.</b> Could your data look like this?</span>'
+        self._bar.text = line(about, "", button("Draw another", "again"))
+        if drawn := self._draw.take():
+            panels = {field: Panel(drawn.backdrop, field, caption) for field, caption in drawn.captions.items()}
+            self._maps.show(panels, drawn.painting)
+        elif self._draw.error:
+            self._maps.say(empty_state("No field can be drawn", self._draw.error))
+        elif not self._maps.plots and self._draw.working:
+            self._maps.say(waiting("Drawing a field"))
+        self._maps.follow_zoom()
+        self._draw.want((problem, seed, self.state.display.base_map), lambda: _draw_from(problem, seed))
+
+    def _again(self, _: str) -> None:
+        self._seed += 1
+
+
+def _draw_from(problem: Problem, seed: int) -> PriorDraw:
+    """Draw every field from one seed, so that they share their range, their sd and their Gaussian noise."""
+    backdrop, fields, captions = backdrop_of(problem.geography), {}, {}
+    for name, model in problem.models.items():
+        if model.field.spatial:
+            for_values, for_field = np.random.default_rng(seed).spawn(2)
+            values = draw_hyperparameters(model, for_values)
+            field = draw_field(model, values, for_field)
+            fields[name] = field - field[backdrop.scaled_nodes].mean()
+            shown = [each for each in reported_names(model) if each in ("range", "sd", "spikiness", "skew")]
+            captions[name] = ", ".join(f"{each} {number(values[position_of(each)], 2)}" for each in shown)
+    reach = max((np.abs(field[backdrop.scaled_nodes]).max() for field in fields.values()), default=1.0)
+    pictures = {name: Picture(field) for name, field in fields.items()}
+    return PriorDraw(backdrop, Painting(pictures, diverging(reach), f"Field, {link_scale(problem)}"), captions)

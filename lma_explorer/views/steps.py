@@ -1,0 +1,56 @@
+"""The sidebar. A step is built when it is first opened, and brings its own tab forward."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel_material_ui as pmui
+
+from lma_explorer.state import State
+from lma_explorer.views.base import View, column
+from lma_explorer.views.data_step import DataStep
+from lma_explorer.views.model_step import ModelStep
+from lma_explorer.views.priors_step import PriorsStep
+from lma_explorer.views.sampler_step import SamplerStep
+from lma_explorer.views.space_step import SpaceStep
+
+_STEPS: list[tuple[str, Callable[[State], View], str | None]] = [
+    ("1. Data", DataStep, "data"),
+    ("2. Mesh or neighbours", SpaceStep, "space"),
+    ("3. Model", ModelStep, None),
+    ("4. Priors", PriorsStep, "priors"),
+    ("5. Sampler", SamplerStep, None),
+]
+
+
+class Steps(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._boxes, self._views = [column(margin=(0, 4, 4, 4)) for _ in _STEPS], dict[int, View]()
+        self.layout = pmui.Accordion(
+            *[(title, box) for (title, *_), box in zip(_STEPS, self._boxes, strict=True)],
+            active=[0],
+            toggle=True,
+            disable_gutters=True,
+            elevation=0,
+            margin=0,
+            title_variant="subtitle1",
+            sizing_mode="stretch_width",
+        )
+        self.layout.param.watch(self._opened, "active")
+        self._tab = ""
+
+    def refresh(self) -> None:
+        if (tab := self.state.display.tab) != self._tab:
+            self._tab = tab
+            self.layout.active = [i for i, step in enumerate(_STEPS) if step[2] == tab] or self.layout.active
+        for position in self.layout.active:
+            is_new = position not in self._views
+            view = self._views[position] = self._views.get(position) or _STEPS[position][1](self.state)
+            view.refresh()
+            if is_new:
+                self._boxes[position].objects = [view.layout]
+
+    def _opened(self, event: Any) -> None:
+        for position in event.new:
+            self._tab = self.state.display.tab = _STEPS[position][2] or self.state.display.tab
+        self.state.poke()

@@ -1,0 +1,1 @@
+"""What runs in the browser: two small components, and the style sheet."""

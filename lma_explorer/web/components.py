@@ -1,0 +1,55 @@
+"""The server's side of the app's own browser components."""
+
+import base64
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import param
+from panel.custom import JSComponent
+
+from lma_explorer.plots.markup import STYLE
+
+_FOLDER = Path(__file__).parent
+
+
+class Markup(JSComponent):
+    """HTML whose controls call back. An action written as "name:key" passes its key before the value."""
+
+    text = param.String()
+    height_variable = param.String(doc="A CSS variable that is kept equal to this component's height.")
+
+    _esm = (_FOLDER / "markup.js").read_text(encoding="utf-8")
+    _stylesheets: ClassVar[list[str]] = [STYLE]
+
+    def __init__(
+        self, text: str = "", actions: Mapping[str, Callable[..., object]] | None = None, **options: Any
+    ) -> None:
+        super().__init__(text=text, **{"sizing_mode": "stretch_width", "margin": 0} | options)
+        self._actions = actions or {}
+        self.after_action: Callable[[], None] = lambda: None
+
+    def download(self, name: str, content: bytes) -> None:
+        self._send_msg({"name": name, "content": base64.b64encode(content).decode()})
+
+    def _handle_msg(self, data: list[str]) -> None:
+        name, *key = str(data[0]).split(":", 1)
+        if name in self._actions:
+            self._actions[name](*key, str(data[1]))
+            self.after_action()
+
+
+class Browser(JSComponent):
+    cookie = param.String(doc="A name=value pair for the browser to keep.")
+    dark = param.Boolean()
+
+    _esm = (_FOLDER / "browser.js").read_text(encoding="utf-8")
+    _stylesheets: ClassVar[list[str]] = [STYLE]
+
+    def __init__(self, keys: Mapping[str, Callable[[], object]], **options: Any) -> None:
+        super().__init__(width=0, height=0, margin=0, **options)
+        self._keys = keys
+
+    def _handle_msg(self, data: str) -> None:
+        if data in self._keys:
+            self._keys[data]()

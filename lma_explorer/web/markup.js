@@ -1,0 +1,73 @@
+// HTML from the server. A control with `data-action` reports its clicks or changes.
+
+// The tree is patched and not replaced, so that a redraw keeps the focus, the scroll and a click in progress.
+function patch(old, fresh) {
+  const wanted = [...fresh.childNodes]
+  while (old.childNodes.length > wanted.length) old.lastChild.remove()
+  wanted.forEach((node, i) => {
+    const have = old.childNodes[i]
+    if (!have) old.append(node)
+    else if (have.nodeName !== node.nodeName) have.replaceWith(node)
+    else if (node.nodeType !== Node.ELEMENT_NODE) have.nodeValue !== node.nodeValue && (have.nodeValue = node.nodeValue)
+    else patchElement(have, node)
+  })
+}
+
+function patchElement(have, node) {
+  const isOtherBox = ["value", "data-action"].some((name) => have.getAttribute(name) !== node.getAttribute(name))
+  for (const {name} of [...have.attributes]) if (!node.hasAttribute(name)) have.removeAttribute(name)
+  for (const {name, value} of node.attributes) if (have.getAttribute(name) !== value) have.setAttribute(name, value)
+  const chosen = node.value
+  patch(have, node)
+  if (have.type === "checkbox") have.checked = node.checked
+  else if (have.matches("[type=range]:active")) return
+  else if (have.nodeName === "SELECT" || (have.nodeName === "INPUT" && isOtherBox)) have.value = chosen
+}
+
+function save({name, content}) {
+  const bytes = Uint8Array.from(atob(content), (character) => character.charCodeAt(0))
+  const link = Object.assign(document.createElement("a"), {href: URL.createObjectURL(new Blob([bytes])), download: name})
+  link.click()
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000)
+}
+
+function moveAmongSiblings(event) {
+  const step = {ArrowRight: 1, ArrowLeft: -1}[event.key]
+  const group = event.target.closest("[role=tablist], [role=radiogroup]")
+  if (!step || !group) return
+  const choices = [...group.querySelectorAll("button:not([disabled])")]
+  const next = choices.at((choices.indexOf(event.target) + step) % choices.length)
+  next.focus()
+  next.click()
+}
+
+export function render({model}) {
+  const root = document.createElement("div")
+  root.className = "markup"
+  const show = () => {
+    const fresh = document.createElement("template")
+    fresh.innerHTML = model.text
+    patch(root, fresh.content)
+  }
+  show()
+  model.on("text", show)
+  model.on("msg:custom", save)
+  root.addEventListener("click", ({target}) => {
+    const control = target.closest("[data-action]:not(input, select), [data-copy]")
+    if (control?.dataset.copy) navigator.clipboard?.writeText(root.querySelector(control.dataset.copy).textContent)
+    else if (control) model.send_msg([control.dataset.action, control.dataset.value ?? ""])
+  })
+  root.addEventListener("input", ({target}) => {
+    if (target.type === "range") model.send_msg([target.dataset.action, target.dataset.stops.split(" ")[target.value]])
+  })
+  root.addEventListener("change", ({target}) => {
+    if (target.type === "range") return
+    model.send_msg([target.dataset.action, target.type === "checkbox" ? (target.checked ? "on" : "") : target.value])
+  })
+  root.addEventListener("keydown", moveAmongSiblings)
+  if (model.height_variable) {
+    const publish = () => document.documentElement.style.setProperty(model.height_variable, `${root.offsetHeight}px`)
+    new ResizeObserver(publish).observe(root)
+  }
+  return root
+}

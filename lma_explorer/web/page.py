@@ -1,0 +1,44 @@
+"""The shell of a page: its header, and its light and dark themes."""
+
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from lma_explorer.web.components import Browser
+
+# Otherwise a map that fills its box makes every layout around it stretch too.
+pn.config.respect_explicit_sizing = True
+
+_HEADER = {"minHeight": "48px !important"}
+_SHARED = {
+    "shape": {"borderRadius": 6},
+    "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
+    "components": {
+        "MuiToolbar": {"styleOverrides": {"root": _HEADER}},
+        "MuiFormHelperText": {
+            "styleOverrides": {
+                "root": {"marginLeft": 2, "marginRight": 0, "fontSize": 12, "letterSpacing": 0, "lineHeight": 1.35}
+            }
+        },
+    },
+}
+_THEME = {
+    "light": _SHARED | {"palette": {"primary": {"main": "#23445f"}}},
+    "dark": _SHARED | {"palette": {"primary": {"main": "#9cc7ec"}}},
+}
+
+
+def page(title: str, browser: Browser, **parts: Any) -> pmui.Page:
+    shell = pmui.Page(
+        title=title,
+        sidebar_width=330,
+        sidebar_resizable=False,
+        header_color="paper",
+        theme_config=_THEME,
+        dark_theme=browser.dark,
+        busy_indicator=None,
+        **parts,
+    )
+    shell.param.watch(lambda event: browser.param.update(dark=event.new), "dark_theme")
+    return shell
