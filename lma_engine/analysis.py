@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-import tomllib
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,12 +10,14 @@ from typing import Any, Self
 
 import tomli_w
 
+from lma_engine.data.keys import with_index_as_columns
 from lma_engine.errors import InputError, suggestion
 from lma_engine.mesh_settings import MeshSettings
 from lma_engine.model.families import LINKS
 from lma_engine.model.fields import FIELDS
 from lma_engine.model.priors import explicit_priors
 from lma_engine.neighbour_rules import is_neighbour_object, rule_of
+from lma_engine.toml_files import read_toml
 from lma_engine.validation import FilePath, check_encoding, check_number, check_type, check_whole, choice, id_pairs
 
 VERSION = 1
@@ -94,9 +96,13 @@ class Analysis:
         normalised |= {key: id_pairs(f"data.{key}", getattr(self, key)) for key in ("link_areas", "unlink_areas")}
         if rule := rule_of(self.neighbours):
             normalised["neighbours"] = str(rule)
+        # An empty text is how a form leaves a setting blank.
+        normalised |= {key: None for key in ("id", "neighbours", "crs", "sheet") if _is_blank(getattr(self, key))}
         # A later change to the user's table must not reach a run that is saved afterwards.
         tables = {name: getattr(self, name) for name in ("data", "shapes")}
-        normalised |= {name: table.copy(deep=False) for name, table in tables.items() if hasattr(table, "columns")}
+        normalised |= {
+            name: with_index_as_columns(table) for name, table in tables.items() if hasattr(table, "columns")
+        }
         vars(self).update(normalised)
         explicit_priors(self.priors)
 
@@ -107,9 +113,14 @@ class Analysis:
             raise InputError(
                 f"data.path must be a file's path, or a DataFrame in Python, and not a {type(self.data).__name__}."
             )
-        if not (self.shapes is None or isinstance(self.shapes, str | os.PathLike) or hasattr(self.shapes, "geometry")):
+        if not (
+            self.shapes is None
+            or isinstance(self.shapes, str | os.PathLike)
+            or hasattr(self.shapes, "active_geometry_name")
+        ):
             raise InputError("data.shapes must be a file's path, or a GeoDataFrame in Python.")
-        check_type("model.formula", self.formula or 0, str, 'text such as "y ~ x1 + x2"')
+        if not (isinstance(self.formula, str) and self.formula):
+            raise InputError(f'model.formula must be text such as "y ~ x1 + x2", and not {self.formula!r}.')
         for key in ("data.x", "data.y", "data.id", "data.shapes_id", "model.exposure", "model.trials", "cv.by"):
             check_type(key, getattr(self, key.partition(".")[2]), str, "a column's name, in quotes")
         check_type("data.crs", self.crs, str, 'text such as "EPSG:4326" or "none"')
@@ -123,7 +134,9 @@ class Analysis:
         check_type("[priors]", self.priors, Mapping, 'a table such as {"sd": "pc(1, 0.05)"}')
         check_type("model.nugget", self.nugget, bool, "true or false")
         check_type("model.skew", self.skew, bool, "true or false")
-        check_number("data.unit", self.unit, "a positive number", lambda value: value > 0)
+        check_number(
+            "data.unit", self.unit, "a positive number, from 1e-12 to 1e12", lambda value: 1e-12 <= value <= 1e12
+        )
         check_whole("model.alpha", self.alpha, 1, 4)
         check_whole("model.order", self.order, 0, 3)
         check_whole("sampler.chains", self.chains, 1, 64)
@@ -142,18 +155,9 @@ class Analysis:
     def from_toml(cls, path: FilePath) -> Self:
         """Read an analysis file. Its paths are relative to its own folder."""
         path = Path(path)
+        document = read_toml(path)
         try:
-            content = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"Cannot read the analysis file {path}: {error.strerror}.") from None
-        try:
-            encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-            document = tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
             return cls(**_arguments(document, path.absolute().parent))
-        except UnicodeDecodeError:
-            raise InputError(f"{path.name} is not UTF-8 text. Save the analysis file as UTF-8.") from None
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path.name} is not a valid analysis (TOML) file: {error}.") from None
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
 
@@ -174,7 +178,9 @@ class Analysis:
 
 
 def _arguments(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    document = _in_lower_case(document)
     version = document.pop("version", VERSION)
+    check_type("version", version, int | float, "a number, with no quotes")
     if version != VERSION:
         raise InputError(f"Its version is {version!r}, and this release reads version {VERSION}. Update LMA Explorer.")
     for section, values in document.items():
@@ -189,9 +195,20 @@ def _arguments(document: dict[str, Any], folder: Path) -> dict[str, Any]:
         for key, value in document.get(section, {}).items():
             is_rule = key == "neighbours" and rule_of(value)
             if key in keys and isinstance(value, str) and not is_rule:
+                if re.search(r"[\x00-\x1f]", value):
+                    raise InputError(f"{section}.{key} has a backslash that was read as an escape. Write / in paths.")
                 document[section][key] = folder / value.replace("\\", "/")
     arguments = {"mesh": document.pop("mesh", None), "priors": document.pop("priors", {})}
     return arguments | {"data" if k == "path" else k: v for values in document.values() for k, v in values.items()}
+
+
+def _in_lower_case(table: dict[str, Any], depth: int = 2) -> dict[str, Any]:
+    lowered: dict[str, Any] = {}
+    for key, value in table.items():
+        if key.lower() in lowered:
+            raise InputError(f"'{key}' is given twice, in different letter case. Keep one.")
+        lowered[key.lower()] = _in_lower_case(value, depth - 1) if isinstance(value, dict) and depth > 1 else value
+    return lowered
 
 
 def _check_keys(section: str, keys: Collection[str]) -> None:
@@ -202,6 +219,10 @@ def _check_keys(section: str, keys: Collection[str]) -> None:
 
 def _home_of(key: str) -> str:
     return next((f"It belongs under [{section}]." for section, keys in _SECTIONS.items() if key in keys), "")
+
+
+def _is_blank(value: Any) -> bool:
+    return isinstance(value, str) and not value
 
 
 def _plain(value: Any) -> Any:

@@ -61,12 +61,15 @@ class Geography:
 
 def read_data(analysis: Analysis) -> Table:
     """Read the analysis's table, with its reading options."""
-    return read_table(analysis.data)
+    return read_table(analysis.data, sheet=analysis.sheet, encoding=analysis.encoding, decimal=analysis.decimal)
 
 
 def read_geography(analysis: Analysis, table: Table | None = None) -> Geography:
     table = read_data(analysis) if table is None else table
     notes = list(table.notes)
+    # A decimal point is what most files have, and is recorded only where it had to be given.
+    decimal = analysis.decimal or ("," if table.decimal_mark == "," else None)
+    analysis = analysis.replace(sheet=table.sheet, encoding=table.encoding, decimal=decimal)
     given_areas = analysis.neighbours is not None or analysis.shapes is not None
     if given_areas or (has_polygons(table) and analysis.x is None and analysis.y is None):
         return _areal_geography(table, analysis, notes)
@@ -78,14 +81,17 @@ def _areal_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
     if analysis.mesh.given():
         notes.append("[mesh] has no effect on areas.")
     projection = membership(areas.area_of_row, areas.graph.size)
-    analysis = analysis.replace(crs=areas.plane.crs, id=areas.id, neighbours=areas.neighbours, mesh=None)
+    analysis = analysis.replace(
+        crs=areas.plane.crs, id=areas.id, shapes_id=areas.shapes_id, neighbours=areas.neighbours, mesh=None
+    )
     return Geography(table, areas, areas.graph, projection, analysis, notes)
 
 
 def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geography:
     sites, settings = read_sites(table, analysis, notes), analysis.mesh
     points = sites.points[sites.located]
-    if not np.ptp(points, axis=0).any():
+    # Differences in the last few digits of a coordinate are rounding, and no mesh could resolve them.
+    if np.ptp(points, axis=0).max() <= 1e-10 * max(np.abs(points).max(), 1e-10):
         raise InputError(f"All rows of {table.name} lie at one place, so there is no spatial structure. Check x and y.")
     if settings.path is not None:
         mesh, region = read_mesh(Path(settings.path), sites.plane, notes), None

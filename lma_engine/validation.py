@@ -1,6 +1,5 @@
 """Checks of the values in an analysis. Each message names the key, and what it must be."""
 
-import math
 import numbers
 import os
 import reprlib
@@ -39,7 +38,7 @@ def check_encoding(key: str, value: Any) -> None:
 
 
 def check_number(key: str, value: Any, expected: str, allowed: Any) -> None:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and value < 1e300 and -value < 1e300
     if value is not None and not (is_number and allowed(value)):
         raise InputError(f"{key} must be {expected}, and not {reprlib.repr(value)}.")
 

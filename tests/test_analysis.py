@@ -26,6 +26,10 @@ def test_every_key_survives_a_round_trip(tmp_path):
     analysis = Analysis(
         data=tmp_path / "a.csv",
         formula="y ~ x",
+        sheet="lakes",
+        encoding="cp1250",
+        decimal=",",
+        shapes_id="GEOID",
         x="lon",
         y="lat",
         crs="EPSG:4326",
@@ -83,3 +87,27 @@ def test_a_wrong_file_is_explained(tmp_path, text, message):
 def test_a_table_in_memory_has_no_analysis_file():
     with pytest.raises(InputError, match="Save the table"):
         Analysis(data=pd.DataFrame({"y": [1]}), formula="y ~ 1").to_toml()
+
+
+def test_sections_and_keys_can_be_in_any_case(tmp_path):
+    assert read(tmp_path, LEAST.replace("[data]\npath", "[Data]\nPATH") + 'Family = "Poisson"').family == "poisson"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("path = “lakes.csv”", "straight quotes"),
+        ('path\u00a0= "lakes.csv"', "no-break space"),
+        ('path = "C:\\Users\\lakes.csv"', "Write / in paths"),
+        ('path = "data\\new.csv"', "Write / in paths"),
+        ("path = lakes.csv", "between quotes"),
+        ('path = "a.csv"\nunit = 0,5', "decimal point"),
+        ('path = "a.csv"\nunit = ' + "9" * 400, "positive number"),
+        ('path = "a.csv"\ndecimal = "comma"', 'must be "." or ","'),
+        ('path = "a.csv"\nencoding = "zip"', "name of an encoding"),
+    ],
+    ids=lambda value: value[:25],
+)
+def test_what_editors_do_to_a_file_is_explained(tmp_path, line, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, LEAST.replace('path = "lakes.csv"', line))

@@ -114,7 +114,7 @@ def test_a_table_is_joined_to_shapes_in_another_order():
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [
-        ("3\n1 1\n2\n2 1\n1\n3 0\n", {}, "Choose the area id"),
+        ("3\na 1\nb\nb 1\na\nc 0\n", {}, "Choose the area id"),
         ("3\n1 1\n2\n2 1\n1\n7 0\n", {"id": "key"}, "no area for 1 id of DataFrame: 3"),
         ("3\n1 2\n2\n2 1\n1\n3 0\n", {"id": "key"}, "line 3: area 1 should have 2"),
         ("3\n1 1\n9\n2 0\n3 0\n", {"id": "key"}, "no entry of their own: 9"),

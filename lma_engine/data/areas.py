@@ -12,14 +12,21 @@ from numpy.typing import NDArray
 
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
+from lma_engine.data import area_ids
+from lma_engine.data.area_ids import is_row_number, keys_of, respelt, typed_ids
 from lma_engine.data.files import read_table
-from lma_engine.data.neighbour_files import NeighbourList, read_neighbours
-from lma_engine.data.plane import PLANAR, Plane, choose_plane, crs_of
-from lma_engine.data.table import Table, canonical_key
-from lma_engine.errors import InputError, counted, listing, rows_named
-from lma_engine.neighbour_rules import rule_of
-from lma_engine.space.graph import Graph, contiguity, nearest_neighbours
-from lma_engine.space.mesh import MOST_NODES
+from lma_engine.data.keys import canonical_key
+from lma_engine.data.neighbour_files import read_neighbours
+from lma_engine.data.neighbour_list import NeighbourList, check_counts, from_object
+from lma_engine.data.plane import PLANAR, Plane, choose_plane, crs_of, is_geographic
+from lma_engine.data.polygons import has_polygons as has_polygons
+from lma_engine.data.polygons import keys_by_place, repaired_polygons, shapes_by_key
+from lma_engine.data.polygons import points_inside as points_inside
+from lma_engine.data.table import Table
+from lma_engine.errors import InputError, Question, counted, listing
+from lma_engine.neighbour_rules import is_neighbour_object, rule_of
+from lma_engine.space.contiguity import contiguity
+from lma_engine.space.graph import Graph, nearest_neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,7 @@ class Areas:
     plane: Plane
     id: str | None
     neighbours: Any
+    shapes_id: str | None = None  # where the shapes' id column has another name
 
     @property
     def located(self) -> Bools:
@@ -45,73 +53,59 @@ def membership(area_of_row: Ints, areas: int) -> sp.csr_array:
     return sp.csr_array((np.ones(len(rows)), (rows, area_of_row[rows])), (len(area_of_row), areas))
 
 
-def points_inside(shapes: NDArray[np.object_]) -> Floats:
-    """Return a point within each shape, and NaN for one that is missing."""
-    inside = shapely.point_on_surface(shapes)
-    return np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
-
-
-def has_polygons(table: Table) -> bool:
-    return table.geometry is not None and bool((shapely.get_dimensions(table.geometry.to_numpy()) == 2).any())
-
-
 def read_areas(table: Table, analysis: Analysis, notes: list[str]) -> Areas:
-    drawn = table if analysis.shapes is None else read_table(analysis.shapes)
-    neighbours = analysis.neighbours or "queen"
-    rule = rule_of(neighbours)
-    listed = None if rule else read_neighbours(Path(neighbours), notes)
-    if drawn is not table:
-        notes += drawn.notes
+    drawn = table if analysis.shapes is None else _read_shapes(analysis.shapes, notes)
+    neighbours = "queen" if analysis.neighbours is None else analysis.neighbours
+    rule, in_memory = rule_of(neighbours), is_neighbour_object(neighbours)
+    listed = None if rule else from_object(neighbours) if in_memory else read_neighbours(Path(neighbours), notes)
     if not has_polygons(drawn) and (listed is None or drawn is not table):
-        raise InputError(f"{drawn.name} has no polygons. Give a file of them as shapes, or a .gal file as neighbours.")
+        raise InputError(
+            f"{drawn.name} has no polygons. Give a file of them as the shapes (data.shapes), or a neighbour file "
+            "(data.neighbours)."
+        )
+    own_ids = in_memory and not isinstance(neighbours, NeighbourList)
+    id_column, drawn_column, listed = _id_columns(table, drawn, listed, own_ids, analysis, notes)
 
-    id_column = analysis.id or _guess_id(table, drawn, listed, notes)
-    typed = _typed_ids(table, id_column)
-    keys = _keys(table, typed, id_column)
-    labels = dict(zip(keys.dropna(), typed[keys.notna()], strict=True))
-    shapes: dict[str, Any] = {}
+    typed = typed_ids(table, id_column)
+    keys, labels, shapes, crs = keys_of(typed), dict[str, str](), dict[str, Any](), PLANAR
     if has_polygons(drawn):
-        drawn_ids = typed if drawn is table else _typed_ids(drawn, id_column)
-        drawn_keys = _keys(drawn, drawn_ids, id_column)
-        shapes = _shapes_by_key(drawn, drawn_keys, notes)
-        labels = dict(zip(drawn_keys.dropna(), drawn_ids[drawn_keys.notna()], strict=True)) | labels
+        corners = shapely.get_coordinates(drawn.geometry.to_numpy())
+        crs = analysis.crs or crs_of(drawn, corners, notes)
+        polygons = repaired_polygons(drawn, is_geographic(crs), notes)
+        drawn_ids = typed if drawn is table else typed_ids(drawn, drawn_column)
+        drawn_keys = keys_by_place(polygons) if id_column is None else keys_of(drawn_ids)
+        if listed:
+            listed = area_ids.numbered_as(listed, drawn_keys, is_row_number(table, id_column), notes)
+            drawn_keys = respelt(drawn_keys, set(listed.keys), drawn.name, listed.name, notes)
+        keys = drawn_keys if drawn is table else keys
+        shapes, labels = shapes_by_key(polygons, drawn_keys, drawn.name, notes), _labels(drawn_keys, drawn_ids)
+    elif listed:
+        listed = area_ids.numbered_as(listed, keys, is_row_number(table, id_column), notes)
+    source = listed.name if listed else drawn.name
+    if not (drawn is table and shapes):
+        keys = respelt(keys, {*shapes, *(listed.keys if listed else ())}, table.name, source, notes)
+    if id_column:
+        _note_spellings(keys, typed, table.name, notes)
+    labels = (dict(zip(listed.keys, listed.ids, strict=True)) if listed else {}) | labels | _labels(keys, typed)
 
-    known, source = (listed.neighbours, listed.name) if listed else (shapes, drawn.name)
-    if unmatched := sorted(set(keys.dropna()) - known.keys()):
-        names = listing(labels[key] for key in unmatched)
-        raise InputError(f"{source} has no area for {counted(len(unmatched), 'id')} of {table.name}: {names}.")
-    order = sorted(known)
-    if not 3 <= len(order) <= MOST_NODES:
-        raise InputError(f"{source} has {counted(len(order), 'area')}. A field needs between 3 and {MOST_NODES:,}.")
+    order = _areas_in_order(table, id_column, set(keys.dropna().unique()), shapes, listed, labels, source, notes)
     index = {key: position for position, key in enumerate(order)}
-    if empty := sorted(index.keys() - set(keys.dropna())):
-        names = listing(labels.get(key, key) for key in empty)
-        notes.append(f"No row lies in {counted(len(empty), 'area')}, whose field is predicted: {names}.")
-
     polygons = np.array([shapes.get(key) for key in order], object)
     plane, on_plane = Plane(PLANAR, 1), None
     if shapes:
-        centres = shapely.get_coordinates(shapely.centroid(polygons))
-        plane = choose_plane(
-            analysis.crs or crs_of(drawn.geometry, centres, drawn.name, notes), analysis.unit, centres, notes
-        )
+        _note_unmatched_shapes(shapes, index, labels, drawn.name, source, notes)
+        plane = choose_plane(crs, analysis.unit, _centres(polygons), corners)
         on_plane = shapely.transform(polygons, plane.from_user)
     if listed:
         graph = _listed_graph(listed, index, notes)
+        _note_distant_links(graph, on_plane, listed.name, notes)
     elif rule and rule.k:
-        graph = nearest_neighbours(shapely.get_coordinates(shapely.centroid(on_plane)), rule.k)
+        graph = nearest_neighbours(_centres(np.asarray(on_plane)), rule.k)
     else:
-        graph = contiguity(polygons, str(rule))
-    area_labels = [labels.get(key, key) for key in order]
+        graph = contiguity(polygons, str(rule), notes)
+    area_labels = [labels[key] for key in order]
     graph = _with_links_edited(graph, area_labels, analysis, notes)
-    if not len(graph.edges):
-        raise InputError(
-            f"No two areas of {source} are neighbours, so there is no spatial structure. "
-            'Use the nearest neighbours ("nearest(4)"), or give a neighbour file.'
-        )
-    if len(graph.islands):
-        names = listing(area_labels[i] for i in graph.islands)
-        notes.append(f"Found {counted(len(graph.islands), 'island')}, with no neighbours: {names}.")
+    _check_links(graph, area_labels, source, notes)
     return Areas(
         labels=area_labels,
         area_of_row=keys.map(index).fillna(-1).to_numpy(np.int64),
@@ -119,64 +113,153 @@ def read_areas(table: Table, analysis: Analysis, notes: list[str]) -> Areas:
         shapes=on_plane,
         plane=plane,
         id=id_column,
-        neighbours=neighbours,
+        neighbours=listed if in_memory else neighbours,
+        shapes_id=None if drawn is table or drawn_column == drawn.find(str(id_column)) else drawn_column,
     )
 
 
-def _guess_id(table: Table, drawn: Table, listed: NeighbourList | None, notes: list[str]) -> str | None:
-    if listed is None and drawn is table:
-        return None
-    if listed and listed.id_column and (column := table.find(listed.id_column)):
-        notes.append(f"Matched areas by '{column}', which {listed.name} names as its id.")
-        return column
-    other = listed.name if listed else drawn.name
-    raise InputError(
-        f"Choose the area id (data.id), by which {table.name} is matched to {other}. "
-        f"Its columns are {listing(table.columns, 20)}."
+def _read_shapes(source: Any, notes: list[str]) -> Table:
+    try:
+        shapes = read_table(source)
+    except Question as question:  # its answer would go to the table, and not to this file
+        raise InputError(f"{str(question).partition('. ')[0]}. Save the shapes in a file of their own.") from None
+    notes += shapes.notes
+    return shapes
+
+
+def _id_columns(
+    table: Table, drawn: Table, listed: NeighbourList | None, own_ids: bool, analysis: Analysis, notes: list[str]
+) -> tuple[str | None, str | None, NeighbourList | None]:
+    """Return the id columns of the table and of the shapes, and the neighbours under those ids."""
+    column, drawn_column = analysis.id, analysis.shapes_id
+    if listed and not own_ids:
+        column = column or area_ids.id_for_neighbours(table, listed, notes)
+    if drawn is table:
+        drawn_column = column
+    elif column is None:
+        column, drawn_column = area_ids.id_for_shapes(table, drawn, drawn_column, notes)
+    elif drawn_column is None:
+        drawn_column = area_ids.shapes_id_for(table, column, drawn, notes)
+    if listed and own_ids:
+        listed = area_ids.in_own_ids(listed, table, drawn, (column, drawn_column), notes)
+        column = column or area_ids.id_for_neighbours(table, listed, notes)
+    return column, drawn_column or column, listed
+
+
+def _labels(keys: pd.Series, typed: pd.Series) -> dict[str, str]:
+    return dict(zip(keys.dropna().tolist(), typed[keys.notna()].tolist(), strict=True))
+
+
+def _centres(shapes: NDArray[np.object_]) -> Floats:
+    centres = shapely.centroid(shapes)
+    return np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
+
+
+def _note_spellings(keys: pd.Series, typed: pd.Series, name: str, notes: list[str]) -> None:
+    spellings = typed[keys.notna()].drop_duplicates()
+    own_keys = keys[spellings.index]
+    if (repeated := own_keys.duplicated(keep=False)).any():
+        groups = [" = ".join(group) for _, group in spellings[repeated].groupby(own_keys[repeated])]
+        notes.append(f"Took ids of {name} that are spelt in several ways as one area each: {listing(groups)}.")
+
+
+def _areas_in_order(
+    table: Table,
+    id_column: str | None,
+    used: set[str],
+    shapes: dict[str, Any],
+    listed: NeighbourList | None,
+    labels: dict[str, str],
+    source: str,
+    notes: list[str],
+) -> list[str]:
+    """Return the keys of the graph's areas, once every row is known to have one."""
+    known = set(listed.keys) if listed else set(shapes)
+    if listed and len(known) < len(listed.ids):
+        raise InputError(f"{source} has several areas with the same id. Give each its own.")
+    # An edge list leaves out islands. But ids that are unknown on both sides are more likely to be different ids.
+    if listed and not listed.complete and known <= used | shapes.keys():
+        known |= used | shapes.keys()
+    if unmatched := sorted(used - known):
+        names = listing(labels[key] for key in unmatched)
+        problem = f"{source} has no area for {counted(len(unmatched), 'id')} of {table.name}: {names}."
+        if spare := sorted(known - used):
+            problem += f" It has these, which no row uses: {listing(labels[key] for key in spare)}."
+        problem += " Correct the ids, or choose another area id (data.id)."
+        raise (
+            area_ids.id_question(table, listed, problem, table.find(str(id_column)) or id_column)
+            if listed
+            else InputError(problem)
+        )
+    check_counts(source, len(known), 0)
+    if len(known) < 3:
+        raise InputError(f"{source} has {counted(len(known), 'area')}. A field needs at least 3.")
+    if empty := sorted(known - used):
+        names = listing(labels[key] for key in empty)
+        notes.append(f"No row lies in {counted(len(empty), 'area')}, whose field is predicted: {names}.")
+    return sorted(known)
+
+
+def _note_unmatched_shapes(
+    shapes: dict[str, Any], index: dict[str, int], labels: dict[str, str], name: str, source: str, notes: list[str]
+) -> None:
+    undrawn, unlisted = (
+        [labels[key] for key in sorted(keys)] for keys in (index.keys() - shapes, shapes.keys() - index)
     )
-
-
-def _typed_ids(table: Table, column: str | None) -> pd.Series:
-    if column is None:
-        return pd.Series([str(row + 1) for row in range(len(table))])
-    cells = table.frame[table.require(column, "the areas' id")]
-    # Only a blank is missing here: NA is a fine id, and is Namibia's.
-    words = cells.astype(str).str.strip()
-    words = words.mask(cells.isna() | (words == ""))
-    return words.str.removesuffix(".0") if pd.api.types.is_float_dtype(cells) else words
-
-
-def _keys(table: Table, typed: pd.Series, id_column: str | None) -> pd.Series:
-    if id_column is not None:
-        return typed.map(canonical_key, na_action="ignore")
-    # With no ids, rows of the same shape are one area, and areas are ordered by place.
-    shapes = table.geometry.to_numpy()
-    present = np.flatnonzero(shapely.area(shapes) > 0)
-    place = np.column_stack([shapely.bounds(shapes[present]), shapely.area(shapes[present])])
-    ranks = np.unique(place, axis=0, return_inverse=True)[1].ravel()
-    return pd.Series([f"{rank:07d}" for rank in ranks], index=present).reindex(typed.index)
-
-
-def _shapes_by_key(table: Table, keys: pd.Series, notes: list[str]) -> dict[str, Any]:
-    shapes = table.geometry.to_numpy().copy()
-    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-    if (others := np.flatnonzero(present & (shapely.get_dimensions(shapes) != 2))).size:
-        raise InputError(f"{table.name} mixes polygons with other shapes, in {rows_named(others)}. Remove those.")
-    if (invalid := present & ~shapely.is_valid(shapes)).any():
-        shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
-        notes.append(f"Repaired {counted(invalid.sum(), 'invalid polygon')}, in {rows_named(np.flatnonzero(invalid))}.")
-    parts: dict[str, list[Any]] = {}
-    for key, shape in zip(keys[present], shapes[present], strict=True):
-        if not pd.isna(key):
-            parts.setdefault(key, []).append(shape)
-    return {key: pieces[0] if len(pieces) == 1 else shapely.union_all(pieces) for key, pieces in parts.items()}
+    if len(undrawn) == len(index):
+        raise InputError(
+            f"No id of {name}, such as {listing(unlisted, 3)}, is among those of {source}, such as "
+            f"{listing(undrawn, 3)}. Choose the shapes' own id (data.shapes_id)."
+        )
+    if undrawn:
+        notes.append(f"{name} has no shape for {counted(len(undrawn), 'area')}, left off the maps: {listing(undrawn)}.")
+    if unlisted:
+        notes.append(f"Left out {counted(len(unlisted), 'shape')} of {name} that {source} lacks: {listing(unlisted)}.")
 
 
 def _listed_graph(listed: NeighbourList, index: dict[str, int], notes: list[str]) -> Graph:
-    links = {(index[key], index[other]) for key, others in listed.neighbours.items() for other in others}
-    if one_way := sum((second, first) not in links for first, second in links):
+    size = len(index)
+    links = np.array([index[key] for key in listed.keys], np.int64)[listed.links]
+    graph = Graph.from_links(size, links)
+    between = links[links[:, 0] != links[:, 1]]
+    one_way = 2 * len(graph.edges) - len(np.unique(between[:, 0] * size + between[:, 1]))
+    notes += [listed.remark] * bool(listed.remark)
+    if one_way:
         notes.append(f"Made {counted(one_way, 'one-way link')} of {listed.name} mutual.")
-    return Graph.from_links(len(index), np.array(list(links), np.int64))
+    if loops := len(links) - len(between):
+        notes.append(f"Passed over {counted(loops, 'link')} of {listed.name} from an area to itself.")
+    if listed.weighted:
+        notes.append(f"The weights of {listed.name} are not used: every link counts the same.")
+    return graph
+
+
+def _note_distant_links(graph: Graph, shapes: NDArray[np.object_] | None, name: str, notes: list[str]) -> None:
+    """Catch a wrong id column that happens to hold the right ids: its links are as long as those of any two areas."""
+    if shapes is None or graph.size < 20:
+        return
+    centres = _centres(shapes)
+    lengths = np.linalg.norm(np.subtract(*centres[graph.edges.T]), axis=1)
+    if not np.isfinite(lengths).any():
+        return
+    spread = np.nanmedian(np.linalg.norm(centres - np.nanmedian(centres, axis=0), axis=1))
+    if np.nanmedian(lengths) > spread:
+        notes.append(
+            f"The links of {name} join areas that lie far apart on the map. Check that the area id (data.id) is the "
+            "one that it uses."
+        )
+
+
+def _check_links(graph: Graph, labels: list[str], source: str, notes: list[str]) -> None:
+    if not len(graph.edges):
+        raise InputError(
+            f"No two areas of {source} are neighbours, so there is no spatial structure. "
+            'Use the nearest neighbours (neighbours = "nearest(4)"), or give a neighbour file.'
+        )
+    if len(graph.islands):
+        names = listing(labels[i] for i in graph.islands)
+        notes.append(f"Found {counted(len(graph.islands), 'island')}, with no neighbours: {names}.")
+    if (groups := graph.components - len(graph.islands)) > 1:
+        notes.append(f"The linked areas form {groups:,} separate groups, which share only the coefficients and scales.")
 
 
 def _with_links_edited(graph: Graph, labels: list[str], analysis: Analysis, notes: list[str]) -> Graph:

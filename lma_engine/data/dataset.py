@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import scipy.linalg
 
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
+from lma_engine.data.column_checks import note_missing_codes
 from lma_engine.data.formula import ModelFormula
+from lma_engine.data.separation import separating_terms
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, counted, listing, rows_named
 from lma_engine.model.families import LINKS, family_named
@@ -39,7 +42,8 @@ def read_dataset(
     response = formula.response(table, notes) if observed else np.full(len(table), np.nan)
     family = _family(analysis, response, notes)
     size_column = analysis.exposure or analysis.trials
-    size = table.numbers(size_column, f"the {family.size_key}") if size_column else np.ones(len(table))
+    size = table.numbers(size_column, f"the {family.size_key}", notes) if size_column else np.ones(len(table))
+    note_missing_codes(str(size_column), pd.Series(size), notes)
     present = ~np.isnan(response + size)
     for rows, cause in family.faults(np.where(present, response, 0), np.where(present, size, 1)):
         if rows.any():
@@ -62,9 +66,11 @@ def read_dataset(
     )
     fitted = ((present | (not observed)) & (size > 0))[keep]
     if fitted.sum() < 3:
+        if not (size > 0).any():
+            raise InputError(f"{table.name}: column '{size_column}' is blank or zero in every row. Choose another.")
         raise InputError(
             f"{table.name} has {counted(fitted.sum(), 'row')} with a response, a location and every covariate. "
-            "At least 3 are needed."
+            "At least 3 are needed." + f" Values are missing in {gaps}." * bool(gaps)
         )
     design, terms = formula.design(covariates[keep], table)
     if fitted.sum() <= len(terms):
@@ -72,6 +78,7 @@ def read_dataset(
             f"The formula has {len(terms)} terms, but only {fitted.sum()} rows can be fitted. Use fewer terms."
         )
     _check_identifiable(design, terms, fitted)
+    notes += [f"{name} has one level in all rows, so it has no effect of its own." for name in formula.single_levels()]
     dataset = Dataset(
         len(table),
         np.flatnonzero(keep),
@@ -133,10 +140,9 @@ def _check_variation(dataset: Dataset, notes: list[str]) -> None:
     if not (successes.any() and failures.any()):
         notes.append("Every trial has the same outcome, so the results will mostly repeat the priors.")
         return
-    for term, values in zip(dataset.terms, dataset.design[dataset.fitted].T, strict=True):
-        ones, zeros = values[successes], values[failures]
-        if np.ptp(values) and (ones.min() >= zeros.max() or ones.max() <= zeros.min()):
-            notes.append(f"{term} separates successes from failures perfectly, so only its prior bounds its effect.")
+    for terms in separating_terms(dataset.design[dataset.fitted], dataset.terms, successes, failures):
+        subject = f"{terms[0]} separates" if len(terms) == 1 else f"Together, {listing(terms)} separate"
+        notes.append(f"{subject} successes from failures perfectly, so only the prior bounds the effect.")
 
 
 def _check_identifiable(design: Floats, terms: list[str], fitted: Bools) -> None:
@@ -146,7 +152,8 @@ def _check_identifiable(design: Floats, terms: list[str], fitted: Bools) -> None
         constant = [term for term, spread in zip(terms, np.ptp(rows, axis=0), strict=True) if spread == 0]
         if constant := [term for term in constant if term != "Intercept"]:
             raise InputError(
-                f"{listing(constant)} has one value in all rows that are fitted. Drop it from the formula."
+                f"{listing(constant)} has one value in all rows that are fitted. Drop it from the formula"
+                + (", or drop the rows of a level that has no response." if "[" in constant[0] else ".")
             )
         rows = np.where(np.array(terms) == "Intercept", 1.0, rows - rows.mean(axis=0))
     triangle = np.linalg.qr(rows / np.maximum(np.linalg.norm(rows, axis=0), 1e-300), mode="r")

@@ -1,80 +1,100 @@
-"""Delimited text, in whatever encoding and dialect it was saved, to a grid of text cells."""
+"""Delimited text, in whatever dialect it was saved, to a grid of text cells."""
 
-import codecs
 import csv
-import io
 import itertools
+import re
 from collections import Counter
+from collections.abc import Iterator
+from typing import Any
 
-import charset_normalizer
+import numpy as np
 import pandas as pd
 
+from lma_engine.data.grid import Grid
+from lma_engine.data.limits import MOST_TABLE_COLUMNS, MOST_UNPACKED_BYTES, check_shape
 from lma_engine.errors import InputError
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_SAMPLE_LINES = 200
-_WINDOWS_CODE_PAGES = ["cp1252", "cp1250", "cp1251"]
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 1_000_000
+_CELLS_AT_ONCE = 200_000
+_DECLARED = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)
+
+# A cell can hold a whole polygon as text, which is longer than the module allows by default.
+csv.field_size_limit(MOST_UNPACKED_BYTES)
 
 
-def decode(content: bytes, name: str, notes: list[str]) -> str:
-    """Return a file's text, with Unix line ends."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif content[:200].count(0) > len(content[:200]) / 4:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        guess = charset_normalizer.from_bytes(content, cp_isolation=_WINDOWS_CODE_PAGES).best()
-        encoding = guess.encoding if guess else "cp1252"
-        text = content.decode(encoding, errors="replace")
-        notes.append(f"{name} is not UTF-8, and was read as {encoding}. If accents look wrong, save it as UTF-8.")
-    if "\0" in text:
-        raise InputError(f"{name} is not a text file. Save the table as CSV.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def delimiter_of(text: str) -> str:
+    if (declared := _DECLARED.match(text)) and declared[1] in _DELIMITERS:
+        return declared[1]
+    return max(_DELIMITERS, key=lambda candidate: _regularity(text[:_SAMPLE_CHARACTERS], candidate))
 
 
-def read_grid(text: str, name: str) -> pd.DataFrame:
+def rows_of(text: str, delimiter: str, name: str) -> Iterator[list[str]]:
+    """Yield the cells of each line that is not blank."""
+    reader, last_line, width = _reader(text, delimiter, name), 0, 0
+    for row in reader:
+        # A cell may hold a line break. One that holds whole rows began with a quote that was never closed.
+        if reader.line_num > last_line + 1 and _holds_rows(row, delimiter, width or len(row)):
+            raise InputError(f"{name}, line {last_line + 1}: a quote is opened and not closed. Close it, or remove it.")
+        last_line = reader.line_num
+        if len(row) > 1 or (row and row[0].strip()):
+            width = max(width, len(row))
+            yield row
+
+
+def read_grid(text: str, name: str) -> Grid:
     """Return every cell as text, title and header lines included."""
-    if text[:4].lower() == "sep=":
-        text = text.partition("\n")[2]
-    if not text.strip():
+    delimiter = delimiter_of(text)
+    rows, parts, lengths, width = rows_of(text, delimiter, name), [], list[int](), 1
+    while batch := _batch(rows):
+        lengths += map(len, batch)
+        width = max(width, *map(len, batch))
+        check_shape(name, len(lengths) - 1, width)
+        parts.append(pd.DataFrame(dict(enumerate(itertools.zip_longest(*batch, fillvalue=""))), dtype=str))
+    if not parts:
         raise InputError(f"{name} is empty.")
-    delimiter = max(_DELIMITERS, key=lambda candidate: _regularity(text, candidate))
-    rows = _sample(text, delimiter)
-    width = max(map(len, rows))
-    if len(rows) > 1 and len(rows[0]) == width - 1 and {len(row) for row in rows[1:]} == {width} and rows[1][-1]:
-        text = f'""{delimiter}{text.lstrip()}'  # R's write.table leaves its row names without a heading
-    try:
-        return pd.read_csv(
-            io.StringIO(text),
-            sep=r"\s+" if delimiter == " " else delimiter,
-            header=None,
-            names=range(width),
-            index_col=False,
-            dtype=str,
-            keep_default_na=False,
-            skipinitialspace=True,
-        )
-    except pd.errors.ParserError as error:
-        cause = str(error).rpartition("error: ")[2].strip()
-        raise InputError(f"{name} is not a regular table: {cause}. Check its quotes and separators there.") from None
+    return Grid(pd.concat(parts, ignore_index=True).fillna(""), delimiter, np.array(lengths))
 
 
-def _sample(text: str, delimiter: str) -> list[list[str]]:
-    lines = (line.strip(" \n") for line in io.StringIO(text[:1_000_000]) if line.strip())
-    try:
-        return list(itertools.islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), _SAMPLE_LINES))
-    except csv.Error:
-        return [[""]]
+def _batch(rows: Iterator[list[str]]) -> list[list[str]]:
+    batch, width = [], 1
+    for row in rows:
+        batch.append(row)
+        width = max(width, len(row))
+        if len(batch) * width >= _CELLS_AT_ONCE and len(batch) >= 500:
+            break
+    return batch
+
+
+def _reader(text: str, delimiter: str, name: str) -> Any:
+    return csv.reader(_lines(text, delimiter, name), delimiter=delimiter, skipinitialspace=True)
+
+
+def _lines(text: str, delimiter: str, name: str) -> Iterator[str]:
+    declared = _DECLARED.match(text)
+    for found in re.compile(r"[^\n]*\n|[^\n]+").finditer(text, declared.end() - 1 if declared else 0):
+        line = found[0]
+        if name and len(line) > _SAMPLE_CHARACTERS and line.count(delimiter) > 100 * MOST_TABLE_COLUMNS:
+            check_shape(name, 1, line.count(delimiter))
+        yield line.replace("\t", " ").strip() + "\n" if delimiter == " " else line
+
+
+def _holds_rows(row: list[str], delimiter: str, width: int) -> bool:
+    if delimiter == " " and len(row) == width:
+        return False
+    lines = (line for cell in row for line in cell.split("\n", 3)[1:3])
+    return any(line.count(delimiter) >= max(width - 1, 1) and re.search(r"\d", line) for line in lines)
 
 
 def _regularity(text: str, delimiter: str) -> float:
     """Return the share of lines that this delimiter cuts into the usual number of cells, if that is over one."""
-    rows = _sample(text, delimiter)
-    width, count = Counter(map(len, rows)).most_common(1)[0]
-    return count / len(rows) * (0.6 if delimiter == " " else 1.0) if width > 1 else 0.0
+    rows = list(itertools.islice((row for row in _reader(text, delimiter, "") if "".join(row).strip()), _SAMPLE_LINES))
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return 0.0
+    width, count = widths.most_common(1)[0]
+    # Decimal commas cut every line but the header into as many pieces.
+    first = next(row for row in rows if len(row) >= max(width - 1, 2))
+    headed = sum(bool(re.match(r"\W*[^\W\d]", cell)) for cell in first) > sum(map(bool, first)) / 2
+    ragged = sum(widths.values()) / len(rows)
+    return (0.8 * count / len(rows) + 0.2 * ragged) * (0.6 if delimiter == " " else 1.0) * (1.0 if headed else 0.5)

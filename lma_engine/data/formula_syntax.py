@@ -1,24 +1,23 @@
 """A formula's text, parsed and checked before any of it runs. Analysis files get passed around."""
 
-import ast
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
 import formulaic
+from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos import tokenize
-from formulaic.parser.types import Factor
+from formulaic.parser.types import ASTNode, Factor
 
-from lma_engine.errors import InputError, suggestion
+from lma_engine.data.expressions import FUNCTIONS as FUNCTIONS
+from lma_engine.data.expressions import MOST_COLUMNS, Expression, RefusedError, checked_expression
+from lma_engine.errors import InputError
 
-MOST_COLUMNS = 500
-MATHS = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "minimum", "maximum")
-FUNCTIONS = (*MATHS, "I", "C", "poly", "bs", "cr", "cc", "scale", "center", "standardize")
-_SYNTAX = (
-    ast.Expression, ast.Load, ast.keyword, ast.List, ast.Tuple, ast.UnaryOp, ast.BinOp, ast.Compare, ast.cmpop,
-    ast.UAdd, ast.USub, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr,
-)  # fmt: skip
 _HIGHEST_INTERACTION = 4
+_LONGEST = 20_000
+# Of products that formulaic forms before it drops the repeats. Ten columns to the fourth power make 385 terms.
+_MOST_PRODUCTS = 15_000
 
 
 @dataclass(frozen=True)
@@ -27,29 +26,42 @@ class Variables:
 
     names: tuple[str, ...]
     categories: frozenset[str]  # those that appear inside C()
+    in_arithmetic: frozenset[str]
+    bases: frozenset[str]  # the expressions, such as poly(depth, 2), that make several numeric columns
 
 
 class ParsedFormula:
     def __init__(self, text: str) -> None:
-        self.text = text
-        if text.count("~") != 1 or not text.partition("~")[0].strip():
+        self.text = text = re.sub("[\u00a0\u202f]", " ", unicodedata.normalize("NFC", text))
+        if len(text) > _LONGEST:
+            raise self.error(f"there are over {_LONGEST:,} characters, which is the limit")
+        unquoted = re.sub("`[^`]*`", "name", text)
+        if unquoted.count("~") != 1 or not unquoted.partition("~")[0].strip():
             raise self.error('it needs a response, one ~, and the covariates, as in "y ~ x1 + x2" or "y ~ 1"')
         try:
             self._check_operators([str(token.token) for token in tokenize(text)])
+            self._products(DefaultFormulaParser().get_ast(text))
             parsed: Any = formulaic.Formula(text)
             self.left, self.right = parsed.lhs, parsed.rhs
         except InputError:
             raise
         except Exception as error:  # formulaic raises its own errors, and Python's from inside calls
-            raise self.error(f"it cannot be read: {first_line(error)}") from None
-        if isinstance(self.left, tuple) or isinstance(self.right, tuple):
+            hint = ". Put a column name that has spaces or signs between backticks" * bool(
+                re.search(r"[%#$°]|\w\s+[\w(]", unquoted)
+            )
+            raise self.error(f"it cannot be read: {first_line(error)}{hint}") from None
+        if not all(isinstance(side, formulaic.SimpleFormula) for side in (self.left, self.right)):
             raise self.error("it has a |, and there are no random effects here but the field")
         if len(self.left) != 1 or len(self.left[0].factors) != 1:
             raise self.error("it needs a single response. Put arithmetic inside I(), as in I(a / b)")
         if len(self.right) == 0:
             raise self.error('it has no terms. Write "~ 1" for an intercept alone')
+        if len(self.right) > MOST_COLUMNS:
+            raise self.too_wide()
         self.response_name = str(self.left[0].factors[0].expr)
         self.response_variables, self.covariates = self._variables(self.left), self._variables(self.right)
+        if not self.response_variables.names or self.response_variables.bases:
+            raise self.error("its response must be one column, or be computed from columns")
 
     def _check_operators(self, tokens: list[str]) -> None:
         if "." in tokens:
@@ -59,73 +71,53 @@ class ParsedFormula:
                 raise self.error(
                     f"{token} crosses terms, and would leave {before} as it is. Write I({before}**{after})"
                 )
-            # formulaic expands (a + b + c)**n by brute force, before anything here could count its terms.
-            if token in ("^", "**") and not (after.isdecimal() and int(after) <= _HIGHEST_INTERACTION):
+
+    def _products(self, node: Any) -> int:
+        """Return a bound on a node's terms. formulaic expands a * b * c … by brute force, before any can be counted."""
+        if not isinstance(node, ASTNode):
+            return 1
+        symbol, count = node.operator.symbol, 0
+        # A long sum is a deep tree, so it is walked without recursion.
+        while isinstance(node, ASTNode) and node.operator.symbol in ("+", "-") and len(node.args) == 2:
+            node, count = node.args[0], count + self._products(node.args[1])
+        sizes = [self._products(each) for each in ([node] if count else node.args)]
+        if symbol in ("^", "**"):
+            power = str(getattr(node.args[1], "token", ""))
+            if power not in map(str, range(_HIGHEST_INTERACTION + 1)):
                 raise self.error(f"a bracket's power must be a whole number, of {_HIGHEST_INTERACTION} at most")
+            count = sizes[0] ** int(power)
+        else:
+            count += sum(sizes) * (symbol != ":") + (sizes[0] * sizes[-1] if symbol in ("*", ":") else 0)
+        if count > _MOST_PRODUCTS:
+            raise self.too_wide()
+        return count
 
     def _variables(self, side: Any) -> Variables:
-        names: list[str] = []
-        categories: set[str] = set()
+        found: dict[str, Expression] = {}
         for factor in (factor for term in side for factor in term.factors):
             if factor.eval_method is Factor.EvalMethod.LOOKUP:
-                names.append(factor.expr)
+                found[factor.expr] = Expression([factor.expr])
             elif factor.eval_method is Factor.EvalMethod.PYTHON:
-                used = self._checked_names(factor.expr)
-                names += used
-                categories.update(used if re.fullmatch(r"C\((\w+|`[^`]*`)(,.*)?\)", factor.expr) else [])
-        return Variables(tuple(dict.fromkeys(names)), frozenset(categories))
+                try:
+                    found[factor.expr] = checked_expression(factor.expr)
+                except RefusedError as refusal:
+                    raise self.error(str(refusal)) from None
+        return Variables(
+            names=tuple(dict.fromkeys(name for each in found.values() for name in each.names)),
+            categories=frozenset(each.category for each in found.values() if each.category),
+            in_arithmetic=frozenset(name for each in found.values() for name in each.in_arithmetic),
+            bases=frozenset(text for text, each in found.items() if each.is_basis),
+        )
 
-    def _checked_names(self, expression: str) -> list[str]:
-        """Return the columns in a Python expression. formulaic will run it, so only listed syntax may pass."""
-        quoted: dict[str, str] = {}
-
-        def alias(match: re.Match[str]) -> str:
-            if re.search(r"""['"\\#]""", match[1]) or re.search("""['"]""", expression):
-                raise self.error(f"{expression} mixes backticks with quotes or backslashes. Rename the column")
-            quoted[name := f"_quoted{len(quoted)}_"] = match[1]
-            return name
-
-        try:
-            tree = ast.parse(re.sub("`([^`]*)`", alias, expression).strip(), mode="eval")
-        except (SyntaxError, ValueError, RecursionError):
-            raise self.error(f"{expression} is not valid arithmetic") from None
-        names: list[str] = []
-        self._check(tree, names)
-        return [quoted.get(name, name) for name in names]
-
-    def _check(self, node: ast.AST, names: list[str]) -> None:
-        children = list(ast.iter_child_nodes(node))
-        if isinstance(node, ast.Name):
-            names.append(node.id)
-        elif isinstance(node, ast.Call):
-            function = ast.unparse(node.func)
-            if function not in FUNCTIONS and function not in [f"np.{name}" for name in MATHS]:
-                raise self.error(f"the function {function} is not allowed. {suggestion(function, FUNCTIONS)[:-1]}")
-            children = children[1:]
-            sizes = [abs(c.value) for c in ast.walk(node) if isinstance(c, ast.Constant) and isinstance(c.value, int)]
-            if function in ("poly", "bs", "cr", "cc") and max(sizes, default=0) > MOST_COLUMNS:
-                raise self.error(f"{function} asks for more than {MOST_COLUMNS} columns")
-        elif isinstance(node, ast.BinOp) and not _is_bounded(node):
-            raise self.error(f"{ast.unparse(node)} is not allowed. Write the number itself")
-        elif not isinstance(node, (ast.Constant, *_SYNTAX)):
-            raise self.error(
-                "only arithmetic, comparisons and the listed functions are allowed. "
-                "Put a column name that has dots or spaces between backticks"
-            )
-        for child in children:
-            self._check(child, names)
+    def too_wide(self) -> InputError:
+        return self.error(
+            f"there are over {MOST_COLUMNS} design columns, which is the limit. Use fewer terms or levels"
+        )
 
     def error(self, cause: str) -> InputError:
-        return InputError(f'In the formula "{self.text}", {cause}.')
-
-
-def _is_bounded(operation: ast.BinOp) -> bool:
-    """Refuse arithmetic whose result Python lets grow without limit: 9**9**9, or text and lists repeated."""
-    for side in (operation.left, operation.right):
-        if isinstance(side, ast.List | ast.Tuple) or isinstance(getattr(side, "value", 0), str | bytes):
-            return False
-    return not isinstance(operation.op, ast.Pow) or any(isinstance(node, ast.Name) for node in ast.walk(operation))
+        shown = self.text if len(self.text) <= 200 else f"{self.text[:200]}…"
+        return InputError(f'In the formula "{shown}", {cause}.')
 
 
 def first_line(error: Exception) -> str:
-    return re.sub(r"\x1b\[[\d;]*m|[⧛⧚]", "", str(error)).strip().partition("\n")[0].rstrip(".")
+    return re.sub(r"\x1b\[[\d;]*m|[⧛⧚]", "", str(error)).strip().partition("\n")[0][:300].rstrip(".")

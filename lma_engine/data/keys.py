@@ -1,14 +1,46 @@
-"""Ids, in the form by which they are matched."""
+"""Ids, labels and column names, in the forms by which they are matched."""
 
 import re
+import unicodedata
+from decimal import Decimal
+from typing import Any
 
 # Given as an id, this numbers the rows from 1, unless a column has the name.
 ROW_NUMBER = "row_number"
-_WHOLE = re.compile(r"0*(\d+?)(?:[.,]0*)?")
+_WHOLE = re.compile(r"(\d+)(?:[.,]0*)?")
+_EXPONENT = re.compile(r"\d(\.\d+)?e\+[01]\d")  # R writes 100000 as 1e+05
 
 
 def canonical_key(key: object) -> str:
     """Return an id in the form by which it is matched: 01001, 1001 and 1001.0 are one."""
     text = str(key).strip()
-    whole = _WHOLE.fullmatch(text)
-    return whole[1] if whole else text
+    if _EXPONENT.fullmatch(text):
+        text = f"{Decimal(text):f}"
+    if whole := _WHOLE.fullmatch(text):
+        return whole[1].lstrip("0") or "0"
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def folded_name(name: str) -> str:
+    """Return a name without its case, its accents and its stray spaces."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return re.sub(r"[\s_]+", "_", letters.strip()).casefold()
+
+
+def bare_name(name: str) -> str:
+    """Return a name's letters and digits alone. A sign between digits stays, so that 1.5 is not 15."""
+    return re.sub(r"(?<!\d)[\W_]+|[\W_]+(?![\W_]*\d)", "", folded_name(name))
+
+
+def folded_label(label: str) -> str:
+    """Return a category's label without the differences that come of typing it twice."""
+    return " ".join(unicodedata.normalize("NFKC", label).split()).casefold().removesuffix(".")
+
+
+def with_index_as_columns(frame: Any) -> Any:
+    """Return a copy of a data frame in which a named index, which usually holds ids, is a column too."""
+    names = [name for name in frame.index.names if isinstance(name, str) and name not in frame.columns]
+    copy = frame.copy(deep=False)
+    for name in names:
+        copy[name] = frame.index.get_level_values(name)
+    return copy

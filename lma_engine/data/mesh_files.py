@@ -1,38 +1,32 @@
 """Mesh and boundary files, which are in the data's own coordinates."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
-from lma_engine.data.areas import has_polygons
-from lma_engine.data.delimited import decode
-from lma_engine.data.files import read_bytes, read_table
-from lma_engine.data.plane import Plane
-from lma_engine.errors import InputError, counted, listing
+from lma_engine.arrays import Floats
+from lma_engine.data.coordinate_columns import guess_coordinate_columns
+from lma_engine.data.files import read_table
+from lma_engine.data.limits import check_file, count_pieces
+from lma_engine.data.plane import Plane, in_data_crs
+from lma_engine.data.polygons import Shapes
+from lma_engine.data.table import Table
+from lma_engine.data.text_files import read_text
+from lma_engine.errors import InputError, Question, counted, listing
 from lma_engine.mesh_settings import Places
 from lma_engine.space.mesh import MOST_NODES, Mesh
 from lma_engine.validation import FilePath, is_path
 
+_NUMBERS_PER_NODE = 8  # two coordinates, and two triangles of three corners
+_RING_COLUMNS = ("piece", "part", "ring", "group")
+
 
 def read_mesh(path: Path, plane: Plane, notes: list[str]) -> Mesh:
-    text = decode(read_bytes(path), path.name, notes)
-    try:
-        document = json.loads(text)
-        vertices, triangles = np.array(document["vertices"], float), np.array(document["triangles"], float)
-        well_formed = vertices.shape[1:] == (2,) and triangles.shape[1:] == (3,) and np.isfinite(vertices).all()
-    except (ValueError, KeyError, TypeError):
-        well_formed = False
-    if not well_formed:
-        raise InputError(
-            f'{path.name} must be JSON of the form {{"vertices": [[x, y], …], "triangles": [[i, j, k], …]}}.'
-        )
-    if len(vertices) > MOST_NODES:
-        raise InputError(f"{path.name} has {len(vertices):,} vertices, and the limit is {MOST_NODES:,}.")
-    if not np.isin(triangles, np.arange(len(vertices))).all():
-        raise InputError(f"{path.name}: triangles must name vertices from 0 to {len(vertices) - 1}. R counts from 1.")
+    vertices, triangles = read_mesh_arrays(path, notes)
     mesh = Mesh(plane.from_user(vertices), triangles.astype(np.int64))
     if not np.isfinite(mesh.vertices).all():
         raise InputError(f"{path.name} must be in the data's coordinates, which are longitude and latitude.")
@@ -42,10 +36,36 @@ def read_mesh(path: Path, plane: Plane, notes: list[str]) -> Mesh:
         raise InputError(f"{path.name} has triangles with no area: {listing(flat)}, counted from 0. Remove them.")
     if len(np.unique(np.sort(mesh.triangles, axis=1), axis=0)) < len(mesh.triangles):
         raise InputError(f"{path.name} lists a triangle twice. Remove the repeats.")
+    if folded := mesh.folded_edges().tolist():
+        raise InputError(f"{path.name} has triangles that overlap, at the edge between vertices {listing(folded[0])}.")
     mesh = mesh.without_unused_nodes()
     if unused := len(vertices) - len(mesh.vertices):
         notes.append(f"Dropped {counted(unused, 'node')} of {path.name} that no triangle uses.")
     return mesh
+
+
+def read_mesh_arrays(path: Path, notes: list[str]) -> tuple[Floats, Floats]:
+    """Return the vertices and the triangles, with all checked that does not depend on the data."""
+    check_file(path)
+    too_large = InputError(f"{path.name} has over {MOST_NODES:,} vertices, which is the limit. Use a coarser mesh.")
+    if count_pieces(path, b",") > 2 * _NUMBERS_PER_NODE * MOST_NODES:
+        raise too_large
+    text = read_text(path, path.name, notes).content
+    try:
+        document = json.loads(text)
+        vertices, triangles = np.array(document["vertices"], float), np.array(document["triangles"], float)
+        well_formed = vertices.shape[1:] == (2,) and triangles.shape[1:] == (3,) and (np.abs(vertices) < 1e15).all()
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        well_formed = False
+    if not well_formed:
+        raise InputError(
+            f'{path.name} must be JSON of the form {{"vertices": [[x, y], …], "triangles": [[i, j, k], …]}}.'
+        )
+    if len(vertices) > MOST_NODES:
+        raise too_large
+    if not np.isin(triangles, np.arange(len(vertices))).all():
+        raise InputError(f"{path.name}: triangles must name vertices from 0 to {len(vertices) - 1}. R counts from 1.")
+    return vertices, triangles
 
 
 def mesh_as_json(mesh: Mesh, plane: Plane) -> str:
@@ -55,24 +75,55 @@ def mesh_as_json(mesh: Mesh, plane: Plane) -> str:
 def read_boundary(boundary: FilePath | Places, plane: Plane, notes: list[str]) -> shapely.Geometry:
     if not is_path(boundary):
         return _enclosed(np.array([shapely.Polygon(boundary)]), "the boundary", plane, notes)
-    table = read_table(boundary)
-    if not has_polygons(table):
-        raise InputError(f"The boundary {table.name} must hold a polygon.")
-    shapes = table.geometry.dropna().to_numpy()
-    return _enclosed(shapes[shapely.get_dimensions(shapes) == 2], f"the boundary in {table.name}", plane, notes)
+    try:
+        table = read_table(boundary)
+        shapes = _rings_of_rows(table) if table.geometry is None else _polygons_of(in_data_crs(table, plane, notes))
+    except Question as question:  # its answer would go to the table, and not to this file
+        raise InputError(f"{str(question).partition('. ')[0]}. Save the boundary by itself, as GeoJSON.") from None
+    if not len(shapes):
+        raise InputError(f"The boundary {table.name} must hold a polygon, or its corners in columns x and y.")
+    return _enclosed(shapes, f"the boundary in {table.name}", plane, notes)
+
+
+def _polygons_of(shapes: Shapes) -> Shapes:
+    """Return the polygons, or else what the lines enclose."""
+    polygons, lines = (shapes[shapely.get_dimensions(shapes) == dimension] for dimension in (2, 1))
+    return polygons if len(polygons) else np.array([shapely.build_area(shapely.union_all(lines))] if len(lines) else [])
+
+
+def _rings_of_rows(table: Table) -> Shapes:
+    """Return the polygon whose corners are a table's rows, as R users keep coastlines."""
+    x, y = guess_coordinate_columns(table)
+    if x is None or y is None:
+        return np.array([])
+    corners = pd.DataFrame({"x": table.numbers(x, "x"), "y": table.numbers(y, "y")})
+    column = next(filter(None, map(table.find, _RING_COLUMNS)), None)
+    pieces = table.text(column) if column else corners.isna().any(axis=1).cumsum()  # R parts rings by a row of NA
+    rings = [ring.dropna().to_numpy() for _, ring in corners.groupby(pieces)]
+    if len(rings) > 1 and any(len(ring) and (ring[0] != ring[-1]).any() for ring in rings):
+        raise InputError(
+            f"The boundary {table.name} has {len(rings):,} pieces, and not all of them close. Give closed rings, "
+            "or one ring of corners."
+        )
+    polygons = np.array([shapely.Polygon(ring) for ring in rings if len(ring) > 2])
+    # A ring inside another is a hole.
+    return np.array([shapely.build_area(shapely.multipolygons(polygons))]) if len(polygons) > 1 else polygons
 
 
 def read_holes(holes: tuple[Places, ...], plane: Plane, notes: list[str]) -> shapely.Geometry:
     return _enclosed(np.array([shapely.Polygon(hole) for hole in holes]), "a hole", plane, notes)
 
 
-def _enclosed(shapes: NDArray[np.object_], name: str, plane: Plane, notes: list[str]) -> shapely.Geometry:
+def _enclosed(shapes: Shapes, name: str, plane: Plane, notes: list[str]) -> shapely.Geometry:
+    if shapely.get_num_coordinates(shapes).sum() > 5 * MOST_NODES:
+        raise InputError(f"There are too many corners in {name} for a mesh of {MOST_NODES:,} nodes. Simplify it.")
     shapes = shapely.transform(shapes, plane.from_user)
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise InputError(f"The corners of {name} must be in the data's coordinates, which are longitude and latitude.")
     region = shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
-    if region.is_empty:
+    if not region.area > 0:
         raise InputError(f"The corners of {name} enclose no area.")
-    if not shapely.is_valid(shapes).all():
-        notes.append(f"Repaired {name}, which crossed itself.")
+    if faults := [reason for reason in shapely.is_valid_reason(shapes) if "[" in reason]:
+        x, y = plane.to_user(np.array([re.findall(r"[^\s\[\]]+", faults[0].partition("[")[2])[:2]], float))[0]
+        notes.append(f"Repaired {name}, which crossed itself near ({x:.7g}, {y:.7g}).")
     return region

@@ -1,66 +1,131 @@
-"""Neighbour files."""
+"""Neighbour files: which format a file is in, and the form in which neighbours are saved."""
 
-from dataclasses import dataclass
+import contextlib
+import re
 from pathlib import Path
 from typing import Any
 
-from lma_engine.data.delimited import decode
-from lma_engine.data.files import read_bytes
+import numpy as np
+
+from lma_engine.data.delimited import delimiter_of, rows_of
+from lma_engine.data.files import R_SUFFIXES, SUFFIXES, TEXT_SUFFIXES, faults_named
 from lma_engine.data.keys import ROW_NUMBER
-from lma_engine.data.neighbour_list import from_object
-from lma_engine.data.table import canonical_key
+from lma_engine.data.limits import MOST_LINKS, check_file, count_pieces
+from lma_engine.data.neighbour_list import NeighbourList, check_counts, from_matrix, from_object
+from lma_engine.data.neighbour_tables import parse_table
+from lma_engine.data.neighbour_text import is_winbugs, parse_gal, parse_gwt, parse_inla, parse_winbugs
+from lma_engine.data.text_files import read_text
+from lma_engine.data.workbooks import WORKBOOK_SUFFIXES, read_sheets
 from lma_engine.errors import InputError, listing
 
 SAVED_SUFFIX = ".gal"
-
-
-@dataclass(frozen=True)
-class NeighbourList:
-    name: str
-    neighbours: dict[str, list[str]]  # by canonical id
-    id_column: str | None  # where the file names one
+_PARSERS = {".gal": parse_gal, ".gwt": parse_gwt, ".kwt": parse_gwt}
+# Files of these kinds hold nothing but neighbours. Text, workbooks and R files can hold them too.
+NEIGHBOUR_SUFFIXES = (*_PARSERS, ".adj", ".graph", ".inla")
+_MOST_BYTES = 10**8
+_COUNT_LINE = re.compile(r"\s*(#.*\n\s*)*(\d+|0[ \t]+\d+([ \t]+.*[^\W\d].*)?)[ \t]*(\n|$)")
 
 
 def read_neighbours(path: Path, notes: list[str]) -> NeighbourList:
-    if path.suffix.lower() != ".gal":
-        raise InputError(f'data.neighbours must be "queen", "rook" or a .gal file, and {path.name} is none of these.')
-    return parse_gal(decode(read_bytes(path), path.name, notes), path.name)
+    suffix, name = path.suffix.lower(), path.name
+    if not suffix and not path.is_file():
+        raise InputError(
+            f'The neighbours (data.neighbours) must be "queen", "rook", "nearest(k)" or a file, not {name}.'
+        )
+    check_file(path)
+    if path.stat().st_size > _MOST_BYTES:
+        raise InputError(f"{name} is over 100 MB, which is the limit for neighbours. Save them as a GAL file.")
+    with faults_named(path, name):
+        if suffix in R_SUFFIXES:
+            return _read_r_neighbours(path)
+        if suffix in WORKBOOK_SUFFIXES:
+            grids = list(read_sheets(path, name, None, notes)[0].values())
+            if len(grids) != 1:
+                raise InputError(f"{name} must have its neighbours in one sheet, and nothing in any other.")
+            return parse_table(grids[0].cells.astype(str).to_numpy().tolist(), name)
+    if suffix in SUFFIXES and suffix not in TEXT_SUFFIXES:
+        raise InputError(f"{name} is not a neighbour file. If it holds polygons, give it as the shapes (data.shapes).")
+    check_counts(name, 0, count_pieces(path, b"\r\n") - 1)
+    text = read_text(path, name, notes).content
+    if (suffix in _PARSERS or is_word_list(text)) and count_pieces(path, b" \t\r\n,") > 4 * MOST_LINKS:
+        check_counts(name, 0, MOST_LINKS + 1)
+    return parse_neighbours(text, name)
+
+
+def is_word_list(text: str) -> bool:
+    """Tell the formats that begin with a count of areas, and WinBUGS's, from tables."""
+    return bool(_COUNT_LINE.match(text[:10_000])) or is_winbugs(text)
+
+
+def parse_neighbours(text: str, name: str) -> NeighbourList:
+    """Read text in the format that its name says, or else in the one that it fits."""
+    suffix = Path(name).suffix.lower()
+    if suffix in _PARSERS:
+        return _PARSERS[suffix](text, name)
+    if is_winbugs(text):
+        return parse_winbugs(text, name)
+    if suffix in NEIGHBOUR_SUFFIXES:
+        with contextlib.suppress(InputError):  # INLA minds no line breaks, so its first line can be anything
+            return parse_inla(text, name)
+    if not _COUNT_LINE.match(text[:10_000]):
+        return parse_table(rows_of(text, delimiter_of(text), name), name)
+    faults = []
+    for parse in (parse_inla, parse_gal, parse_gwt):
+        try:
+            return parse(text, name)
+        except InputError as fault:
+            faults.append(fault)
+    second, third = [len(line.split()) for line in [*text[:10_000].strip().split("\n"), "", ""][1:3]]
+    if suffix not in NEIGHBOUR_SUFFIXES and re.match(r"\s*0[ \t]+\d+[ \t]*\n", text) and second == third == 2:
+        return parse_table(rows_of(text, " ", name), name)  # "0 1" was a link, and no header
+    raise faults[0 if suffix in NEIGHBOUR_SUFFIXES else 1 if second == 2 else 2 if second == third == 3 else 0]
+
+
+def _read_r_neighbours(path: Path) -> NeighbourList:
+    """Read spdep's nb or listw, or a matrix."""
+    from lma_engine.data.r_objects import attribute, classes, members, numbers, read_objects, strings
+
+    objects = {
+        label: members(item)["neighbours"] if "listw" in classes(item) else item
+        for label, item in read_objects(path, path.name).items()
+    }
+    found = {label: item for label, item in objects.items() if "nb" in classes(item)}
+    found = found or {label: item for label, item in objects.items() if attribute(item, "dim")}
+    if len(found) != 1:
+        raise InputError(
+            f"{path.name} must hold one nb, listw or matrix, and holds {listing(found) or 'none'}. "
+            "Save the one that you need with saveRDS."
+        )
+    (item,) = found.values()
+    if "nb" not in classes(item):
+        sides = attribute(item, "dimnames")
+        names = [str(each) for each in strings(sides.value[0])] if sides else []
+        return from_matrix(numbers(item), path.name, names or None)
+    size, given = len(item.value), attribute(item, "region.id")
+    # An island's one neighbour is 0.
+    pairs = [(area, int(other) - 1) for area, others in enumerate(item.value) for other in others.value if other]
+    check_counts(path.name, size, len(pairs))
+    links = np.array(pairs, np.int64).reshape(-1, 2)
+    ids = [] if given is None else [str(each) for each in strings(given) or given.value]
+    if ((links < 0) | (links >= size)).any() or len(ids) not in (0, size):
+        raise InputError(f"The nb object in {path.name} names areas that it does not have. Make it again.")
+    in_order = [str(area + 1) for area in range(size)]
+    return NeighbourList(path.name, ids or in_order, links, numbered=ids in ([], in_order))
 
 
 def write_neighbours(neighbours: Any, path: Path) -> None:
-    """Save neighbours that are held in memory, as a GAL file."""
+    """Save neighbours that are held in memory, as a GAL file that gives the same graph."""
     listed = from_object(neighbours)
-    others: list[list[str]] = [[] for _ in listed.ids]
+    words = [_quoted(label) for label in listed.ids]
+    others: list[list[str]] = [[] for _ in words]
     for first, second in listed.links.tolist():
-        others[first].append(listed.ids[second])
-    lines = [f"0 {len(others)} areas {ROW_NUMBER}" if listed.numbered else str(len(others))]
-    for own, linked in zip(listed.ids, others, strict=True):
+        others[first].append(words[second])
+    id_column = listed.id_column or (ROW_NUMBER if listed.numbered else None)
+    lines = [f"0 {len(words)} areas {_quoted(id_column)}" if id_column else str(len(words))]
+    for own, linked in zip(words, others, strict=True):
         lines += [f"{own} {len(linked)}", " ".join(linked)]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-def parse_gal(text: str, name: str) -> NeighbourList:
-    """Read a header, and then for each area a line "id count" and a line of its neighbours' ids."""
-    lines = iter([(number, line.split()) for number, line in enumerate(text.split("\n"), 1) if line.strip()])
-    header = next(lines, (1, [""]))[1]
-    declared = header[1] if header[0] == "0" and len(header) > 1 else header[0]
-    if not declared.isdecimal():
-        raise InputError(f"{name} is not a GAL file: its first line must give the number of areas.")
-    neighbours: dict[str, list[str]] = {}
-    for number, words in lines:
-        if len(words) != 2 or not words[1].isdecimal():
-            raise InputError(f"{name}, line {number}: expected an area's id and its number of neighbours.")
-        key, count = canonical_key(words[0]), int(words[1])
-        number, others = next(lines, (number + 1, [])) if count else (number, [])
-        if len(others) != count:
-            raise InputError(
-                f"{name}, line {number}: area {words[0]} should have {count} neighbours, not {len(others)}."
-            )
-        if key in neighbours:
-            raise InputError(f"{name} lists area {words[0]} twice. Keep one entry.")
-        neighbours[key] = [canonical_key(other) for other in others]
-    if len(neighbours) != int(declared):
-        raise InputError(f"{name} says that it has {declared} areas, but lists {len(neighbours)}. It may be cut short.")
-    if unknown := sorted({other for others in neighbours.values() for other in others} - neighbours.keys()):
-        raise InputError(f"{name} has neighbours with no entry of their own: {listing(unknown)}.")
-    return NeighbourList(name, neighbours, header[3] if len(header) > 3 else None)
+def _quoted(word: str) -> str:
+    return '"' + word.replace('"', '""') + '"' if re.search(r'[\s"]', word) else word

@@ -1,12 +1,15 @@
 """The plane on which distances are measured, and the way to and from the user's coordinates."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import shapely
 
 from lma_engine.arrays import Floats
+from lma_engine.data.table import Table
 from lma_engine.errors import InputError, rows_named
 
 PLANAR = "none"
@@ -18,6 +21,7 @@ class Plane:
     crs: str  # the data's own, or "none"
     unit: float
     centre: tuple[float, float] | None = None  # of the azimuthal equidistant projection, for longitude and latitude
+    eastward: bool = False  # the user's longitudes run from 0 to 360
 
     @property
     def unit_name(self) -> str:
@@ -33,7 +37,7 @@ class Plane:
         if not self.centre:
             return coordinates
         longitude, latitude = self._projection(*coordinates.T, inverse=True)
-        return np.column_stack([longitude, latitude])
+        return np.column_stack([longitude % 360 if self.eastward else longitude, latitude])
 
     @cached_property
     def _projection(self) -> Any:
@@ -51,35 +55,90 @@ def _beyond_degrees(coordinates: Floats) -> Any:
     return (np.abs(coordinates[:, 0] - 90) > 270) | (np.abs(coordinates[:, 1]) > 90)
 
 
-def crs_of(geometry: Any, coordinates: Floats, name: str, notes: list[str]) -> str:
+def crs_of(table: Table, coordinates: Floats, notes: list[str]) -> str:
     """Return the CRS that a file's geometry declares, unless its coordinates belie it."""
-    crs = geometry.crs
-    if crs is None or not (crs.is_geographic or crs.is_projected) or "undefined" in crs.name.lower():
+    crs = _declared_crs(table)
+    if crs is None:
+        if could_be_degrees(coordinates):
+            notes.append(
+                f"Took the coordinates of {table.name} as planar. If they are longitude and latitude, say so "
+                '(crs = "EPSG:4326").'
+            )
         return PLANAR
     if crs.is_geographic and not could_be_degrees(coordinates):
-        notes.append(f"The coordinates of {name} cannot be degrees, so they are taken as planar.")
+        swapped = could_be_degrees(coordinates[:, ::-1])
+        notes.append(
+            f"The coordinates of {table.name} cannot be degrees, so they are taken as planar."
+            + " They could be if they are swapped: longitude must come first." * swapped
+        )
         return PLANAR
+    if table.crs_assumed:
+        notes.append(
+            f"Took the coordinates of {table.name} as longitude and latitude, as GeoJSON should have them. If they "
+            'are planar, say so (crs = "none").'
+        )
     return str(crs.to_string())
 
 
-def choose_plane(crs: str, unit: float | None, coordinates: Floats, notes: list[str]) -> Plane:
-    """Return the plane for these coordinates. Rows of NaN are passed over."""
-    if crs.strip().lower() == PLANAR:
-        return Plane(PLANAR, unit or 1)
+def _declared_crs(table: Table) -> Any:
+    crs = table.geometry.crs
+    usable = crs is not None and (crs.is_geographic or crs.is_projected) and "undefined" not in crs.name.lower()
+    return crs if usable else None
+
+
+def in_data_crs(table: Table, plane: Plane, notes: list[str]) -> Any:
+    """Return another file's shapes in the data's coordinates, where the CRS of both is known."""
+    shapes, crs = table.geometry, _declared_crs(table)
+    if plane.crs == PLANAR or crs is None or crs.equals(known_crs(plane.crs), ignore_axis_order=True):
+        return shapes.to_numpy()
+    # A GeoJSON file claims degrees whatever it holds.
+    if crs.is_geographic and not could_be_degrees(shapely.get_coordinates(shapes.to_numpy())):
+        return shapes.to_numpy()
+    # Degrees on another datum differ by metres, and a file that names none is most likely in the data's own.
+    if table.crs_assumed and plane.centre:
+        return shapes.to_numpy()
+    notes.append(f"Converted {table.name} from {crs.name} to the data's coordinates.")
+    return shapes.to_crs(plane.crs).to_numpy()
+
+
+def known_crs(text: str) -> Any:
+    """Return the CRS that the text describes, or None."""
     import pyproj
 
+    # PROJ would open the files that these name.
+    if re.search(r"(?i)(init|grids|file)\s*=\s*\S*[/\\]|PARAMETERFILE\[[^]]*[/\\]", text):
+        return None
     try:
-        geographic = pyproj.CRS(crs).is_geographic
-    except pyproj.exceptions.CRSError:
-        raise InputError(f'data.crs = "{crs}" is not a known CRS. Write one such as "EPSG:4326", or "none".') from None
-    if not geographic:
-        return Plane(crs, unit or 1)
+        return pyproj.CRS(re.sub(r"(?i)^\s*(\+init=)?epsg\s*:?\s*", "EPSG:", text))
+    except (pyproj.exceptions.CRSError, ValueError):
+        return None
+
+
+def is_geographic(crs: str) -> bool:
+    if crs.strip().lower() == PLANAR:
+        return False
+    if (known := known_crs(crs)) is None:
+        raise InputError(f'"{crs}" is not a known CRS. Write one such as "EPSG:4326", or "none" (data.crs).')
+    return bool(known.is_geographic)
+
+
+def choose_plane(crs: str, unit: float | None, coordinates: Floats, as_given: Floats | None = None) -> Plane:
+    """Return the plane around these coordinates. Rows of NaN are passed over.
+
+    `as_given` are the user's own, where those differ. Their longitudes show how to write others.
+    """
+    if not is_geographic(crs):
+        return Plane(PLANAR if crs.strip().lower() == PLANAR else crs, unit or 1)
     if not could_be_degrees(coordinates):
         swapped = could_be_degrees(coordinates[:, ::-1])
         raise InputError(
             f"The coordinates in {rows_named(np.flatnonzero(_beyond_degrees(coordinates)))} cannot be longitude and "
             f"latitude, as {crs} says. "
-            + ("x and y seem to be swapped." if swapped else 'If they are planar, say so (crs = "none").')
+            + (
+                "x and y seem to be swapped."
+                if swapped
+                else 'Correct them, or if they are planar, say so (crs = "none").'
+            )
         )
     longitude, latitude = np.radians(coordinates[np.isfinite(coordinates).all(axis=1)]).T
     # The mean direction from the Earth's centre is right across the dateline and the poles too.
@@ -88,7 +147,9 @@ def choose_plane(crs: str, unit: float | None, coordinates: Floats, notes: list[
     )
     x, y, z = directions.mean(axis=1)
     centre = np.round(np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]), 3)
-    return Plane(crs, unit or 1000, (float(centre[0]), float(centre[1])))
+    given = (coordinates if as_given is None else as_given)[:, 0]
+    eastward = bool(np.nanmin(given) >= 0 and np.nanmax(given) > 180.001)
+    return Plane(crs, unit or 1000, (float(centre[0]), float(centre[1])), eastward)
 
 
 def largest_distortion(plane: Plane, points: Floats) -> float:

@@ -1,6 +1,6 @@
 """Rows to predict: placed, and coded as the fitted ones were."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,15 @@ import pandas as pd
 import scipy.sparse as sp
 import shapely
 
+from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
+from lma_engine.data.area_ids import is_row_number, keys_of, respelt, typed_ids
 from lma_engine.data.areas import Areas, membership, points_inside
 from lma_engine.data.files import MOST_ROWS, read_table
-from lma_engine.data.plane import PLANAR, Plane
+from lma_engine.data.plane import in_data_crs
 from lma_engine.data.sites import Sites, guess_coordinate_columns
 from lma_engine.data.table import Table, canonical_key
-from lma_engine.errors import InputError, counted, rows_named
+from lma_engine.errors import InputError, Question, counted, rows_named
 from lma_engine.problem import Problem
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
@@ -37,7 +39,7 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
             raise InputError("Give new rows or a grid, and not both.")
         return _grid(problem, grid)
     geography, data, notes = problem.geography, problem.dataset, list[str]()
-    table = geography.table if source is None else read_table(source)
+    table = geography.table if source is None else _read(source, problem.analysis, notes)
     if source is None:
         projection, placed = geography.projection, geography.places.located
     elif isinstance(geography.places, Sites) and isinstance(geography.space, Mesh):
@@ -48,7 +50,7 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
     covariates = data.formula.covariate_frame(table, notes)
     size, size_column = np.ones(len(table)), problem.analysis.exposure or problem.analysis.trials
     if size_column and table.find(size_column):
-        size = table.numbers(size_column, f"the {data.family.size_key}")
+        size = table.numbers(size_column, f"the {data.family.size_key}", notes)
         for rows, cause in data.family.faults(np.zeros(len(size)), np.nan_to_num(size)):
             if rows.any():
                 raise InputError(f"{table.name}, {rows_named(np.flatnonzero(rows))}: {cause}.")
@@ -67,26 +69,27 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
     return NewRows(frame, usable, projection[usable], design, size[usable], notes)
 
 
+def _read(source: Any, analysis: Analysis, notes: list[str]) -> Table:
+    """Read new rows. Where their own cells leave the decimal mark open, it is that of the fitted rows."""
+    try:
+        table = read_table(source)
+    except Question as question:  # nothing here could take its answer
+        raise InputError(f"{str(question).partition('. ')[0]}. Save the new rows in a file of their own.") from None
+    notes += table.notes
+    return table if table.decimal_mark else replace(table, decimal=analysis.decimal)
+
+
 def _note_blank(notes: list[str], rows: Bools, cause: str) -> None:
     if rows.any():
         notes.append(f"Left {counted(rows.sum(), 'row')} blank, since {cause}: {rows_named(np.flatnonzero(rows))}.")
 
 
-def _points_of_geometry(table: Table, plane: Plane) -> Floats:
-    geometry = table.geometry
-    if plane.crs != PLANAR and geometry.crs is not None:
-        # A GeoJSON file claims degrees whatever it holds, and `to_crs` gives infinities where that is false.
-        moved = geometry.to_crs(plane.crs)
-        geometry = moved if np.isfinite(moved.total_bounds).all() else geometry
-    return points_inside(geometry.to_numpy())
-
-
 def _on_mesh(table: Table, sites: Sites, mesh: Mesh, notes: list[str]) -> tuple[sp.csr_array, Bools]:
     x, y = (sites.x, sites.y) if sites.x else guess_coordinate_columns(table)
     if table.geometry is not None and not (sites.x and table.find(sites.x)):
-        coordinates = _points_of_geometry(table, sites.plane)
+        coordinates = points_inside(in_data_crs(table, sites.plane, notes))
     else:
-        coordinates = np.column_stack([table.numbers(x or "x", "x"), table.numbers(y or "y", "y")])
+        coordinates = np.column_stack([table.numbers(x or "x", "x", notes), table.numbers(y or "y", "y", notes)])
     known = np.isfinite(coordinates).all(axis=1)
     projection, inside = mesh.locate(sites.plane.from_user(coordinates))
     _note_blank(notes, ~known, "a coordinate is missing")
@@ -96,11 +99,15 @@ def _on_mesh(table: Table, sites: Sites, mesh: Mesh, notes: list[str]) -> tuple[
 
 def _in_areas(table: Table, areas: Areas, notes: list[str]) -> tuple[sp.csr_array, Bools]:
     if areas.id and (table.find(areas.id) or table.geometry is None or areas.shapes is None):
-        ids = table.frame[table.require(areas.id, "the areas' id")]
+        if is_row_number(table, areas.id):
+            raise InputError(
+                f"The areas were fitted by their row numbers, from 1. Give {table.name} a column '{areas.id}' of those."
+            )
         index = {canonical_key(label): position for position, label in enumerate(areas.labels)}
-        area_of_row = ids.astype(object).map(canonical_key).map(index).fillna(-1).to_numpy(np.int64)
+        keys = respelt(keys_of(typed_ids(table, areas.id)), index, table.name, "the fitted areas", notes)
+        area_of_row = keys.map(index).fillna(-1).to_numpy(np.int64)
     elif table.geometry is not None:
-        points = shapely.points(areas.plane.from_user(_points_of_geometry(table, areas.plane)))
+        points = shapely.points(areas.plane.from_user(points_inside(in_data_crs(table, areas.plane, notes))))
         rows, found = shapely.STRtree(areas.shapes).query(points, predicate="intersects")
         area_of_row = np.full(len(table), -1)
         area_of_row[rows] = found

@@ -6,8 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-import shapely
-from numpy.typing import NDArray
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
@@ -23,7 +21,8 @@ class Graph:
     def from_links(cls, size: int, links: Ints) -> "Graph":
         """Make every link mutual, and drop repeats and links from an area to itself."""
         pairs = np.sort(np.asarray(links, np.int64).reshape(-1, 2), axis=1)
-        return cls(size, np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0))
+        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+        return cls(size, np.column_stack(np.divmod(np.unique(pairs[:, 0] * size + pairs[:, 1]), size)))
 
     @cached_property
     def incidence(self) -> sp.csr_array:
@@ -75,15 +74,6 @@ def _scaled_paths(laplacian: sp.csr_array) -> Floats:
     spread = (axes * size**0.5 + 3.5 * (np.argsort(np.argsort(axes, axis=0), axis=0) / size - 0.5)) * size**0.5 / 7
     # Areas with the same neighbours would otherwise hide one another.
     return spread + np.random.default_rng(0).normal(0, 0.1, spread.shape)
-
-
-def contiguity(shapes: NDArray[np.object_], rule: str) -> Graph:
-    """Link polygons that share a point ("queen") or a stretch of border ("rook")."""
-    first, second = shapely.STRtree(shapes).query(shapes, predicate="intersects")
-    links = np.column_stack([first, second])[first < second]
-    if rule == "rook":
-        links = links[shapely.length(shapely.intersection(shapes[links[:, 0]], shapes[links[:, 1]])) > 0]
-    return Graph.from_links(len(shapes), links)
 
 
 def nearest_neighbours(centres: Floats, count: int) -> Graph:

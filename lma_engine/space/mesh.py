@@ -40,6 +40,13 @@ class Mesh:
         keys, uses = np.unique(pairs[:, 0] * len(self.vertices) + pairs[:, 1], return_counts=True)
         return np.column_stack(np.divmod(keys, len(self.vertices))), uses
 
+    def folded_edges(self) -> Ints:
+        """Return the edges that have two triangles on the same side."""
+        anticlockwise = np.where(self.signed_areas[:, None] > 0, self.triangles, self.triangles[:, ::-1])
+        pairs = anticlockwise[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+        keys, uses = np.unique(pairs[:, 0] * len(self.vertices) + pairs[:, 1], return_counts=True)
+        return np.column_stack(np.divmod(keys[uses > 1], len(self.vertices)))
+
     @property
     def diagonal(self) -> float:
         return float(np.hypot(*np.ptp(self.vertices, axis=0)))
@@ -86,6 +93,13 @@ class Mesh:
         projection = sp.csr_array((weights.ravel(), entries), shape=(len(points), len(self.vertices)))
         projection.eliminate_zeros()
         return projection, inside
+
+
+def distinct_places(places: Floats) -> tuple[Floats, Ints]:
+    """Return the distinct places in order, and the position of each given one among them."""
+    # As complex numbers they sort in the same order as rows do, and several times as fast.
+    distinct, position = np.unique(places[:, 0] + 1j * places[:, 1], return_inverse=True)
+    return np.column_stack([distinct.real, distinct.imag]), position
 
 
 def _cross(first: Floats, second: Floats) -> Floats:

@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.errors import InputError
 from lma_engine.mesh_settings import MeshSettings
-from lma_engine.space.mesh import MOST_NODES, Mesh
+from lma_engine.space.mesh import MOST_NODES, Mesh, distinct_places
 from lma_engine.space.triangulation import Refinement, triangulate
 
 # With no cutoff given, sites are thinned until at most this many remain.
@@ -18,7 +18,9 @@ SITE_BUDGET = 600
 # Coordinates are scaled to a unit diagonal and rounded, so that neither their unit nor origin changes the mesh.
 _DIGITS = 9
 _LEAST_CUTOFF = 1e-4
+_LONGEST, _WIDEST_MARGIN = 1e6, 1e3
 _SPLITTING_ROUNDS = 12
+_SMALLEST_TILE = 16  # in points of a lattice
 _CONCAVITY, _NARROWEST_INLET = 0.15, 0.12
 
 
@@ -48,9 +50,9 @@ def generate_mesh(
         return np.round((coordinates - origin) / diagonal, _DIGITS)
 
     def length(given: float | None, default: float) -> float:
-        return round(default if given is None else given / diagonal, _DIGITS)
+        return round(default if given is None else min(given / diagonal, _LONGEST), _DIGITS)
 
-    sites = np.unique(scaled(points), axis=0)
+    sites = distinct_places(scaled(points))[0]
     max_edge = max(length(settings.max_edge, 1 / 16), 10.0**-_DIGITS)
     outer_edge = max(length(settings.outer_edge, 3 * max_edge), max_edge)
     extension = length(settings.extension, 0.25 if boundary is None else 0.0)
@@ -59,6 +61,8 @@ def generate_mesh(
 
     outline = None if boundary is None else shapely.transform(boundary, scaled)
     _check_size(1 / max_edge)
+    if extension > _WIDEST_MARGIN:
+        raise InputError("The margin (extension) must be within 1,000 times the data's span. Check its unit.")
     inner, domain = _regions(sites, outline, max_edge, extension, settings.outline == "concave")
     if holes is not None:
         cut_out = shapely.transform(holes, scaled).intersection(domain.envelope.buffer(max_edge))
@@ -72,8 +76,11 @@ def generate_mesh(
         kept = _thinned(sites, cutoff)
     _check_size(len(kept))
 
-    rings = _rings(domain, outer_edge if extension > 0 else max_edge)
-    clear = shapely.distance(shapely.points(kept), domain.boundary) > min(cutoff, max_edge) / 4
+    rim_edge, rim = outer_edge if extension > 0 else max_edge, domain.boundary
+    _check_size(max(domain.length / rim_edge, shapely.get_num_coordinates(domain)))
+    rings = _rings(domain, rim_edge)
+    shapely.prepare([rim, inner])
+    clear = ~_near(rim, kept, min(cutoff, max_edge) / 4)
     nodes = kept[clear & shapely.contains_xy(domain, *kept.T)]
     sites_kept = len(nodes)
     nodes = _filled(nodes, inner.intersection(domain.buffer(-0.4 * max_edge)), max_edge)
@@ -81,13 +88,13 @@ def generate_mesh(
 
     budget = min(4 * (len(nodes) + sum(map(len, rings))) + 1000, MOST_NODES)
     for _ in range(_SPLITTING_ROUNDS):
+        _check_size(len(nodes) + sum(map(len, rings)))
         mesh = _triangulated(rings, nodes, Refinement(min_angle, budget, min(cutoff, max_edge) / 4))
-        extra = _long_edge_midpoints(mesh, inner, domain, max_edge, outer_edge)
+        _check_size(len(mesh.vertices))
+        extra = _long_edge_midpoints(mesh, inner, rim, max_edge, outer_edge)
         if not len(extra):
             break
-        interior = shapely.distance(shapely.points(mesh.vertices), domain.boundary) > 10.0**-_DIGITS
-        nodes = np.vstack([mesh.vertices[interior], extra])
-    _check_size(len(mesh.vertices))
+        nodes = np.vstack([mesh.vertices[~_near(rim, mesh.vertices, 10.0**-_DIGITS)], extra])
     lengths = {"max_edge": max_edge, "outer_edge": outer_edge, "extension": extension, "cutoff": cutoff}
     resolved = replace(settings, min_angle=min_angle, **{name: value * diagonal for name, value in lengths.items()})  # type: ignore[arg-type]
     region = shapely.transform(inner, lambda corners: corners * diagonal + origin)
@@ -104,13 +111,17 @@ def _check_size(nodes: float) -> None:
         )
 
 
+def _near(rim: shapely.Geometry, places: Floats, distance: float) -> Bools:
+    return shapely.dwithin(rim, shapely.points(places), distance)
+
+
 def _regions(
     sites: Floats, outline: shapely.Geometry | None, max_edge: float, extension: float, concave: bool
 ) -> tuple[shapely.Geometry, shapely.Geometry]:
     """Return the finely meshed region, and the whole domain."""
     if outline is None:
         rim = min(max_edge, 0.1) / 2
-        hull = _concave_hull(sites, rim / 2) if concave else shapely.multipoints(sites).convex_hull
+        hull = _concave_hull(sites, rim / 2) if concave else shapely.linestrings(sites).convex_hull
         reach = max(extension, rim)
         return hull.buffer(rim), hull.buffer(reach).simplify(reach / 12)
     if extension == 0:
@@ -150,12 +161,30 @@ def _filled(nodes: Floats, region: shapely.Geometry, longest: float) -> Floats:
         return nodes
     spacing = 0.75 * longest
     left, bottom, right, top = region.bounds
-    x, y = np.meshgrid(np.arange(left, right, spacing), np.arange(bottom, top, spacing * math.sqrt(3) / 2))
-    x[1::2] += spacing / 2
-    lattice = np.column_stack([x.ravel(), y.ravel()])[shapely.contains_xy(region, x.ravel(), y.ravel())]
+    steps = np.array([spacing, spacing * math.sqrt(3) / 2])
+    _check_size(max((right - left) / steps[0], (top - bottom) / steps[1]) / 10)
+    across, up = np.arange(left, right, steps[0]), np.arange(bottom, top, steps[1])
+    column, row = _lattice_cells(region, steps, len(across), len(up)).T
+    lattice = np.column_stack([across[column] + row % 2 * spacing / 2, up[row]])
+    lattice = lattice[shapely.contains_xy(region, *lattice.T)]
     if len(nodes) and len(lattice):
         lattice = lattice[KDTree(nodes).query(lattice)[0] > 0.65 * spacing]
     return np.vstack([nodes, lattice])
+
+
+def _lattice_cells(region: shapely.Geometry, steps: Floats, columns: int, rows: int) -> Ints:
+    """Return the lattice's columns and rows near the region. A thin region can have a vast bounding box."""
+    shapely.prepare(region)
+    origin, tiles = np.array(region.bounds[:2]), np.zeros((1, 2), np.int64)
+    size = 2 ** max(columns, rows, _SMALLEST_TILE).bit_length()
+    while size > 1:
+        size //= 2
+        tiles = (tiles[:, None] + size * np.array([[0, 0], [0, 1], [1, 0], [1, 1]])).reshape(-1, 2)
+        tiles = tiles[(tiles < [columns, rows]).all(axis=1)]
+        if size >= _SMALLEST_TILE:
+            corners = np.hstack([origin + (tiles - 1) * steps, origin + (tiles + size + 1) * steps])
+            tiles = tiles[shapely.intersects(region, shapely.box(*corners.T))]
+    return tiles
 
 
 def _triangulated(rings: list[Floats], nodes: Floats, refinement: Refinement) -> Mesh:
@@ -166,11 +195,11 @@ def _triangulated(rings: list[Floats], nodes: Floats, refinement: Refinement) ->
 
 
 def _long_edge_midpoints(
-    mesh: Mesh, inner: shapely.Geometry, domain: shapely.Geometry, max_edge: float, outer_edge: float
+    mesh: Mesh, inner: shapely.Geometry, rim: shapely.Geometry, max_edge: float, outer_edge: float
 ) -> Floats:
     ends = mesh.vertices[mesh.edges]
     middles, lengths = ends.mean(axis=1), np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
     fine = shapely.intersects_xy(inner, ends[..., 0], ends[..., 1]).all(axis=1)
     middles = middles[lengths > np.where(fine, max_edge, outer_edge) * (1 + 1e-6)]
-    middles = middles[shapely.distance(shapely.points(middles), domain.boundary) > 10.0**-_DIGITS]
+    middles = middles[~_near(rim, middles, 10.0**-_DIGITS)]
     return _thinned(middles, 0.55 * max_edge) if len(middles) else middles

@@ -7,7 +7,7 @@ import numpy as np
 import pythoncdt as cdt
 
 from lma_engine.arrays import Floats, Ints
-from lma_engine.space.mesh import Mesh
+from lma_engine.space.mesh import Mesh, distinct_places
 
 
 class Refinement(NamedTuple):
@@ -18,8 +18,8 @@ class Refinement(NamedTuple):
 
 def triangulate(vertices: Floats, outline: Ints, refinement: Refinement | None = None) -> Mesh:
     """Return the triangles within the outline's edges. Coordinates should be of about unit size."""
-    vertices, index = np.unique(vertices, axis=0, return_inverse=True)
-    edges = index.ravel()[outline]
+    vertices, index = distinct_places(vertices)
+    edges = index[outline]
     work = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.TRY_RESOLVE, 1e-12)
     work.insert_vertices(np.ascontiguousarray(vertices))
     work.insert_edges(np.ascontiguousarray(edges[edges[:, 0] != edges[:, 1]], np.uint32))

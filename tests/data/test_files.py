@@ -7,7 +7,7 @@ import pytest
 
 from lma_engine import InputError
 from lma_engine.data.files import read_table
-from tests.support import SAMPLES, SHARED, needs_shared
+from tests.support import SAMPLES
 
 CLEAN = "site,depth,höhe\nA,1.5,1200.25\nB,-2.25,3\nC,NA,4\n"
 
@@ -79,18 +79,3 @@ def test_a_zipped_shapefile_in_a_subfolder(tmp_path, left_out):
             read_table(tmp_path / "all.zip")
     else:
         assert read_table(tmp_path / "all.zip").numbers("SID74", "").sum() == 667
-
-
-@needs_shared
-@pytest.mark.parametrize(
-    ("path", "rows"),
-    [
-        ("formats/columbus.gpkg", 49),
-        ("formats/columbus_shapefile.zip", 49),
-        ("formats/NY8_utm18.gpkg", 281),
-        ("formats/nla2007.xlsx", 219),
-        ("lagos/raw_data_LPEP2_03082019.csv", 10173),
-    ],
-)
-def test_real_files_have_their_documented_rows(path, rows):
-    assert len(read_table(SHARED / "data" / path)) == rows

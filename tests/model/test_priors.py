@@ -2,14 +2,14 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lma_engine import Analysis, InputError
 from lma_engine.model.hyperparameters import VALUES, free_parameters, place, position_of, tabulate
-from lma_engine.model.laws import parse_law
+from lma_engine.model.laws import ARGUMENTS, parse_law
 from lma_engine.model.presets import PRESETS
-from lma_engine.model.priors import explicit_priors, with_defaults_written
+from lma_engine.model.priors import KEYS, explicit_priors, with_defaults_written
 from lma_engine.problem import prepare
 from tests.proof.forward import distribution
 from tests.small_models import Kind, priors_for, small_model
@@ -138,3 +138,28 @@ def test_a_prior_beside_a_preset_takes_its_place():
 @pytest.mark.parametrize("study", ["columbus", "slovenia", "gambia", "lagos"])
 def test_each_preset_is_the_reference_case_of_its_study(study):
     assert PRESETS[study] == Analysis.from_toml(SHARED / "cases" / f"{study}.toml").priors
+
+
+_NUMBERS = (
+    st.floats().map(repr) | st.floats(1e-3, 0.999).map(repr) | st.sampled_from(["0", "1", "1e30", "1e-30", "x", ""])
+)
+_LAWS = st.builds(
+    lambda name, numbers: f"{name}({', '.join(numbers)})",
+    st.sampled_from([*ARGUMENTS, "Half-Normal", "cauchy"]),
+    st.lists(_NUMBERS, min_size=1, max_size=2),
+)
+
+
+@settings(max_examples=500)
+@given(st.sampled_from(list(KEYS)), _LAWS | st.text(max_size=12))
+def test_any_prior_is_a_proper_law_or_is_refused_by_name(key, text):
+    try:
+        priors = explicit_priors({key: text})
+    except InputError as error:
+        assert key in str(error)
+    else:
+        for prior in priors.values():
+            with np.errstate(all="ignore"):
+                low, high = prior.quantile([0.1, 0.9])
+            assert low <= high
+            assert prior.fixed or np.isfinite(prior.law.log_density()).all()

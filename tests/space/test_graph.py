@@ -3,8 +3,9 @@ import pytest
 import scipy.linalg
 import shapely
 
+from lma_engine.space.contiguity import contiguity
 from lma_engine.space.differences import graph_operator, intrinsic_operator
-from lma_engine.space.graph import Graph, contiguity
+from lma_engine.space.graph import Graph
 from lma_engine.space.spectrum import LARGEST_EXACT, positive_spectrum
 from tests import dense
 from tests.small_models import GRAPH

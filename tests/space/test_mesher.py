@@ -1,11 +1,16 @@
+import re
+
+import hypothesis
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
-from lma_engine import InputError
+from lma_engine import Analysis, InputError
+from lma_engine.geography import read_geography
 from lma_engine.mesh_settings import MeshSettings
 from lma_engine.space.mesher import SITE_BUDGET, generate_mesh
 
@@ -77,3 +82,35 @@ def test_lines_and_near_duplicates_give_a_valid_mesh(seed, count, thickness, jit
 def test_settings_that_need_too_many_nodes_are_refused():
     with pytest.raises(InputError, match=r"200,000 nodes.*max_edge"):
         generate_mesh(POINTS, MeshSettings(max_edge=1e-3))
+
+
+_CORNERS = st.lists(st.tuples(st.integers(-2, 12), st.integers(-2, 8)), min_size=3, max_size=7)
+_LENGTHS = st.sampled_from([None, None, 1e-300, 1e-7, 1.0, 4.0, 1e3, 1e200])
+
+
+@hypothesis.settings(max_examples=120)
+@given(
+    st.lists(st.tuples(st.floats(0, 10), st.floats(0, 6)), min_size=1, max_size=12),
+    st.fixed_dictionaries(
+        dict.fromkeys(("max_edge", "outer_edge", "extension", "cutoff"), _LENGTHS),
+        optional={"boundary": _CORNERS, "holes": st.lists(_CORNERS, max_size=2), "outline": st.just("concave")},
+    ),
+)
+def test_any_sites_settings_and_drawing_give_a_valid_mesh_or_a_message(sites, mesh_settings):
+    frame = pd.DataFrame(sites, columns=["x", "y"])
+    try:
+        found = read_geography(Analysis(data=frame, formula="z ~ 1", crs="none", mesh=mesh_settings))
+    except InputError as error:
+        assert re.search("limit|one place|outside|inside|no area|holes|no effect|must be", str(error))
+    else:
+        mesh = found.space
+        assert (mesh.signed_areas != 0).all()
+        assert not len(mesh.folded_edges())
+        np.testing.assert_allclose(found.projection @ mesh.vertices, frame, atol=1e-4 * mesh.diagonal)
+
+
+def test_a_fine_mesh_along_a_diagonal_line_costs_no_more_than_its_nodes():
+    points = np.linspace(0, 1, 50)[:, None] * [1, 1]
+    made = generate_mesh(points, MeshSettings(max_edge=4e-4, outer_edge=4e-4, extension=0))
+    assert made.mesh.locate(points)[1].all()
+    assert len(made.mesh.vertices) < 30_000

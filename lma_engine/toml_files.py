@@ -1,0 +1,42 @@
+"""TOML as editors save it, with messages for what word processors and Windows paths do to it."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from lma_engine.errors import InputError
+
+_MOST_BYTES = 10**7
+_HINTS = {
+    "[“”‘’„]": 'Use straight quotes, ", and not curly ones.',
+    "[\u00a0\u202f]": "It has a no-break space, as text copied from a page does. Type a plain space.",
+    r"\\": "Write / in paths, and not a backslash.",
+    "^```": "Remove the lines of backticks around the text.",
+    r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point, and no thousands separator.",
+    r"=\s*[^\W\d]": "Put text between quotes.",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the analysis file {path}: {error.strerror}.") from None
+    if len(content) > _MOST_BYTES:
+        raise InputError(f"{path.name} is over 10 MB, so it is no analysis file. Give the .toml file that names it.")
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path.name} is not UTF-8 text, in line {line}. Save the analysis file as UTF-8.") from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        faulty = text.split("\n")[int(number[1]) - 1] if number else ""
+        hint = next((f" {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, faulty)), "")
+        raise InputError(f"{path.name} is not a valid analysis (TOML) file: {error}.{hint}") from None
