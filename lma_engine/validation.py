@@ -37,8 +37,12 @@ def check_encoding(key: str, value: Any) -> None:
         raise InputError(f"{key} must be {expected}, and not {reprlib.repr(value)}.") from None
 
 
+def _is_finite(number: Any) -> bool:
+    return bool(abs(number) < 1e300)  # a whole number can be too large to become a float
+
+
 def check_number(key: str, value: Any, expected: str, allowed: Any) -> None:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and value < 1e300 and -value < 1e300
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and _is_finite(value)
     if value is not None and not (is_number and allowed(value)):
         raise InputError(f"{key} must be {expected}, and not {reprlib.repr(value)}.")
 

@@ -15,6 +15,7 @@ from lma_engine.data.frames import from_frame, read_parquet
 from lma_engine.data.geojson import read_geojson
 from lma_engine.data.grid import table_in
 from lma_engine.data.limits import MOST_ROWS as MOST_ROWS
+from lma_engine.data.limits import MOST_UNPACKED_BYTES as MOST_UNPACKED_BYTES
 from lma_engine.data.limits import check_file, check_shape, count_pieces
 from lma_engine.data.shape_files import SHAPEFILE_PARTS as SHAPEFILE_PARTS
 from lma_engine.data.shape_files import read_geopackage, read_shapefile
