@@ -2,11 +2,10 @@
 
 import dataclasses
 import pprint
-from pathlib import Path
 from typing import Any
 
 from lma_engine.analysis import Analysis
-from lma_engine.runs.inputs import with_inputs_moved
+from lma_engine.runs.inputs import name_of, with_inputs_moved
 from lma_engine.runs.run import Run
 
 
@@ -37,7 +36,7 @@ def as_python(run: Run) -> str:
 
 def _portable(run: Run) -> Analysis:
     """Return the analysis with its files named as they are in one folder."""
-    analysis = with_inputs_moved(run.problem.analysis, lambda role, source: Path(source).name)
+    analysis = with_inputs_moved(run.problem.analysis, name_of)
     if comparison := run.comparison:
         return analysis.replace(folds=comparison.folds.column or len(comparison.folds), by=comparison.folds.by)
     return analysis

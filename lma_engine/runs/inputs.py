@@ -32,7 +32,8 @@ def with_inputs_moved(analysis: Analysis, move: Callable[[str, Any], Any]) -> An
 
 def copy_input(role: str, source: Any, folder: Path) -> Path:
     if not is_path(source):
-        return _saved(role, source, folder)
+        _save(role, source, path := folder / name_of(role, source))
+        return path
     path = Path(source)
     stem = f"{role}_{path.stem}" if (folder / path.name).exists() else path.stem
     parts = [path]
@@ -43,12 +44,15 @@ def copy_input(role: str, source: Any, folder: Path) -> Path:
     return folder / f"{stem}{path.suffix}"
 
 
-def _saved(role: str, source: Any, folder: Path) -> Path:
+def name_of(role: str, source: Any) -> str:
+    """Return an input's file name, or the one that it gets when it is saved."""
+    return Path(source).name if is_path(source) else role + (SAVED_SUFFIX if role == "neighbours" else ".parquet")
+
+
+def _save(role: str, source: Any, path: Path) -> None:
     if role == "neighbours":
-        write_neighbours(source, path := folder / f"neighbours{SAVED_SUFFIX}")
-        return path
+        write_neighbours(source, path)
+        return
     frame = source.rename(columns=str)
     # Parquet cannot hold a column of mixed types.
-    frame = frame.astype({name: "string" for name in frame if frame[name].dtype == object})
-    frame.to_parquet(path := folder / f"{role}.parquet", index=False)
-    return path
+    frame.astype({name: "string" for name in frame if frame[name].dtype == object}).to_parquet(path, index=False)

@@ -42,7 +42,7 @@ def read_run(path: Path) -> Run:
         comparison = read_folds(kept / "folds.npz", problem) if (kept / "folds.npz").exists() else None
     except InputError:
         raise
-    except (OSError, ValueError, LookupError, TypeError, MemoryError, zipfile.BadZipFile) as error:
+    except (OSError, EOFError, ValueError, LookupError, TypeError, MemoryError, zipfile.BadZipFile) as error:
         raise InputError(
             f"The run's {CHECKPOINT} folder is missing or damaged ({type(error).__name__}). "
             "Fit the run again from its analysis.toml."

@@ -1,9 +1,5 @@
 import json
 import shutil
-import signal
-import subprocess
-import sys
-import time
 import tomllib
 
 import numpy as np
@@ -52,8 +48,9 @@ def test_a_run_folder_stands_alone_and_says_everywhere_that_it_has_not_converged
     assert "Note: The mesh has nodes" in done.stderr
     shutil.rmtree(tmp_path / "inputs")
     run = (tmp_path / "run").rename(tmp_path / "moved")
-    assert sorted(path.name for path in run.iterdir()) == [
-        "analysis.toml", "inputs", "lma.nc", "lma.rows.csv", "lma.spikes.csv", "mesh.json", "summary.json",
+    assert sorted(path.name for path in run.glob("[!.]*")) == [
+        "analysis.toml", "checkpoint", "inputs", "lma.nc", "lma.rows.csv", "lma.spikes.csv", "mesh.json", "run.json",
+        "summary.json",
     ]  # fmt: skip
     saved, summary = tomllib.loads((run / "analysis.toml").read_text()), json.loads((run / "summary.json").read_text())
     assert saved["priors"] == dict.fromkeys(["beta", "range", "sd", "spikiness"], "default")
@@ -79,8 +76,8 @@ def test_a_run_is_replaced_only_when_asked_and_other_files_are_left(tmp_path):
     refused = command("fit", COLUMBUS, *quick)
     assert (refused.returncode, "--overwrite" in refused.stderr) == (2, True)
     assert command("fit", tmp_path / "analysis.toml", *quick, "--overwrite", "--fields", "grf").returncode == 0
-    assert sorted(path.name for path in tmp_path.rglob("*.*") if path.stem != "grf" and "grf." not in path.name) == [
-        "analysis.toml", "columbus.gal", "columbus.geojson", "summary.json", "thoughts.txt",
+    assert sorted(path.name for path in tmp_path.rglob("[!.]*.*") if path.stem != "grf" and "grf." not in path.name) == [
+        "analysis.toml", "columbus.gal", "columbus.geojson", "run.json", "space.npz", "summary.json", "thoughts.txt",
     ]  # fmt: skip
 
 
@@ -107,33 +104,6 @@ def test_bad_input_exits_with_2_and_names_the_cause(tmp_path, arguments, message
     assert message in done.stderr
     assert "Traceback" not in done.stderr
     assert not (tmp_path / "run").exists()
-
-
-def test_an_interrupt_saves_the_draws_so_far(tmp_path):
-    line = [
-        sys.executable,
-        "-m",
-        "lma_explorer",
-        "fit",
-        COLUMBUS,
-        "--out",
-        tmp_path,
-        "--draws",
-        "5000000",
-        "--fields",
-        "lma",
-    ]
-    listen = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731 (a background shell ignores it)
-    with subprocess.Popen(
-        line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=listen
-    ) as process:
-        assert any("Sampling" in text for text in iter(process.stderr.readline, ""))
-        for _ in range(3):  # an impatient user's
-            process.send_signal(signal.SIGINT)
-            time.sleep(0.1)
-        assert "Saved the draws so far" in process.communicate(timeout=120)[1]
-    assert process.returncode == 130
-    assert len(pd.read_csv(tmp_path / "lma.rows.csv")) == 49
 
 
 def test_cv_writes_scores_and_a_verdict_that_do_not_depend_on_the_workers(tmp_path):

@@ -92,4 +92,5 @@ def test_chains_that_cannot_be_trusted_say_so(fault):
 
 def test_a_spikes_flanks_are_left_out_of_the_ranking():
     path = np.array([[i, i + 1] for i in range(5)])
-    assert strongest_spikes(np.array([-4.0, 9, 7, -5, 0.1, -2]), node_sites(6), path, 6, 3).tolist() == [1, 2, 5]
+    groups = strongest_spikes(np.array([-4.0, 9, 7, -5, 0.1, -2]), node_sites(6), path, 6, 3)
+    assert [(site, flanks.tolist()) for site, flanks in groups.items()] == [(1, [0]), (2, [3]), (5, [4])]

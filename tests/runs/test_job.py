@@ -2,7 +2,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ import pytest
 from lma_engine.problem import prepare
 from lma_engine.runs.job import Job
 from lma_engine.runs.pool import WorkerPool
+from tests.runs.helpers import assert_same_draws, wait_until
 from tests.support import sample, survey_analysis
 
 
@@ -18,19 +18,6 @@ def finished(analysis, executor, **options):
     assert job.wait(300)
     assert job.error is None
     return job
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def assert_same_draws(first, second):
-    for field in first.problem.models:
-        np.testing.assert_array_equal(first.posterior(field).draws, second.posterior(field).draws)
-        np.testing.assert_array_equal(first.posterior(field).predictor, second.posterior(field).predictor)
 
 
 def test_the_same_seed_gives_the_same_draws_on_one_worker_and_on_two(pool):

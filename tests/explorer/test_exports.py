@@ -1,0 +1,142 @@
+import io
+import re
+import subprocess
+import sys
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+import shapely
+from PIL import Image
+
+import lma_engine as lma
+from lma_engine.runs.archive import zipped
+from lma_engine.runs.saved import read_run
+from lma_explorer.exports import exports_of
+from lma_explorer.report import report_of
+from lma_explorer.reproduction import as_python, as_toml
+from tests.runs.helpers import assert_same_draws, whole_run
+from tests.support import SAMPLES, command, survey
+
+HOSTILE = 'z<img src=x onerror="alert(1)">\'$$'
+
+
+@pytest.fixture(scope="module")
+def points(pool, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("points")
+    frame = survey().assign(lon=lambda rows: 5 + rows.x / 7, lat=lambda rows: 52 + rows.y / 9).drop(columns=["x", "y"])
+    frame.loc[3, "lon"], frame.loc[5, "count"] = np.nan, np.nan
+    frame.replace("fen", HOSTILE).to_csv(folder / "it's.csv", index=False)
+    mesh = {"max_edge": 30.0, "cutoff": 8.0, "add_nodes": [[5.7, 52.4]]}
+    analysis = lma.Analysis(
+        data=folder / "it's.csv",
+        formula="count ~ kind",
+        exposure="effort",
+        mesh=mesh,
+        warmup=60,
+        draws=50,
+        folds=2,
+        seed=9,
+    )
+    return whole_run(analysis, pool, folder / "run", True), folder, frame
+
+
+@pytest.fixture(scope="module")
+def areas(pool):
+    frame = geopandas.read_file(SAMPLES / "nc_sids/nc_sids.geojson").set_crs(4326, allow_override=True).to_crs(32119)
+    frame = frame.sample(frac=1, random_state=1).assign(code=[f"{i:04d}" for i in range(100)][::-1])
+    analysis = lma.Analysis(data=frame, id="code", formula="SID74 ~ 1", exposure="BIR74", warmup=60, draws=50)
+    return whole_run(analysis, pool), frame
+
+
+def test_points_return_in_their_own_coordinates_and_order(points, tmp_path):
+    run, _, frame = points
+    exports = exports_of(run, threshold=1.5)
+    rows = pd.read_csv(io.BytesIO(exports["rows.csv"].make()))
+    np.testing.assert_allclose(rows[["x", "y"]], frame[["lon", "lat"]], rtol=1e-14)
+    assert rows.status[[2, 3, 5]].tolist() == ["fitted", "dropped", "predicted"]
+    (tmp_path / "layers.gpkg").write_bytes(exports["layers.gpkg"].make())
+    nodes, placed = (geopandas.read_file(tmp_path / "layers.gpkg", layer=name) for name in ("nodes", "rows"))
+    assert (nodes.crs, placed.geometry[3]) == ("EPSG:4326", None)
+    assert np.hypot(nodes.geometry.x - 5.7, nodes.geometry.y - 52.4).min() < 1e-9
+    np.testing.assert_allclose(nodes.lma_field_mean, run.fit.posterior("lma").field[0])
+    np.testing.assert_allclose(nodes.lma_minus_grf, nodes.lma_field_mean - nodes.grf_field_mean)
+    assert ((nodes["lma_p_above_1.5"] > 0.5) == (nodes.lma_fitted_median > 1.5))[nodes["lma_p_above_1.5"] != 0.5].all()
+
+    known = rows.dropna(subset="x")
+    with rasterio.open(io.BytesIO(exports["layers.tif"].make())) as raster:
+        assert raster.crs == "EPSG:4326"
+        band = raster.descriptions.index("lma_field_mean") + 1
+        sampled = np.concatenate(list(raster.sample(known[["x", "y"]].to_numpy(), band)))
+    np.testing.assert_allclose(sampled, known.lma_field_mean, atol=0.02)
+
+
+def test_areas_return_with_their_own_shapes_ids_and_order(areas, tmp_path):
+    run, frame = areas
+    exports = exports_of(run)
+    assert pd.read_csv(io.BytesIO(exports["areas.csv"].make()), dtype={"id": str}).id.tolist() == frame.code.tolist()
+    (tmp_path / "layers.gpkg").write_bytes(exports["layers.gpkg"].make())
+    saved = geopandas.read_file(tmp_path / "layers.gpkg", layer="areas")
+    assert (saved.crs, saved.id.tolist()) == (frame.crs, frame.code.tolist())
+    assert shapely.hausdorff_distance(saved.geometry.to_numpy(), frame.geometry.to_numpy()).max() < 1e-3
+    with rasterio.open(io.BytesIO(exports["layers.tif"].make())) as raster:
+        inside = shapely.get_coordinates(shapely.maximum_inscribed_circle(frame.geometry.to_numpy()))[::2]
+        sampled = np.concatenate(list(raster.sample(inside, raster.descriptions.index("grf_field_sd") + 1)))
+    np.testing.assert_allclose(sampled, saved.grf_field_sd, rtol=1e-6)
+
+
+def test_the_export_command_writes_every_layer_and_figure(areas, tmp_path):
+    areas[0].save(tmp_path / "run")
+    assert command("export", tmp_path / "run", "--out", tmp_path / "out").returncode == 0
+    assert {path.name for path in (tmp_path / "out").iterdir()} >= {
+        "layers.gpkg",
+        "layers.tif",
+        "rows.csv",
+        "spikes.png",
+        "traces.png",
+    }
+    for path in (tmp_path / "out").glob("*.png"):
+        assert len(Image.open(path).getcolors(10**7)) > 50, path.name
+
+
+def test_the_report_holds_everything_and_keeps_text_as_text(points, tmp_path):
+    run, folder, _ = points
+    (tmp_path / "sent.zip").write_bytes(zipped(folder / "run"))
+    assert command("report", tmp_path / "sent.zip").returncode == 0
+    page = (tmp_path / "sent.html").read_text(encoding="utf-8")
+    for text in (
+        "Dropped 1 row",
+        "a mesh of",
+        "95% sure that the range exceeds",
+        "Not converged",
+        "Log score",
+        "Walder and Hanks",
+        "seed 9",
+        f"numpy {np.__version__}",
+    ):
+        assert text in page
+    assert run.comparison.verdict.partition(":")[0] in page
+    assert page.count('src="data:image/png') >= 10
+    assert not re.search(r"<script|<link|https?://|<img src=x", page)
+    assert "&lt;img src=x" in page
+
+
+def test_a_model_with_no_field_has_a_report_and_layers(pool):
+    run = whole_run(lma.Analysis(data=survey(), formula="value ~ depth", fields=["none"], draws=20, warmup=20), pool)
+    assert "Regression alone" in report_of(run)
+    rows = geopandas.read_file(io.BytesIO(exports_of(run)["layers.gpkg"].make()), layer="rows")
+    np.testing.assert_allclose(rows.none_predictor_mean + rows.none_residual, survey().value)
+
+
+def test_the_toml_and_the_python_on_screen_give_the_same_draws_and_scores(points, pool):
+    run, folder, _ = points
+    (folder / "shown.toml").write_text(as_toml(run), encoding="utf-8")
+    again = whole_run(lma.Analysis.from_toml(folder / "shown.toml"), pool, None, True)
+    script = as_python(run) + "comparison.save('scripted')"
+    done = subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True, text=True)
+    assert run.comparison.verdict in done.stdout, done.stderr
+    for other in (again, read_run(folder / "scripted")):
+        assert_same_draws(other.fit, run.fit)
+        assert other.comparison.row_table().equals(run.comparison.row_table())

@@ -1,0 +1,137 @@
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import arviz
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import lma_engine as lma
+from lma_engine.runs.archive import zipped
+from lma_engine.runs.saved import read_run
+from lma_engine.runs.writing import as_csv, replacing
+from tests.runs.helpers import assert_same_draws, whole_run
+from tests.support import survey_analysis
+
+pytestmark = pytest.mark.filterwarnings("ignore::lma_engine.ConvergenceWarning")
+RELEASED = sorted((Path(__file__).parent / "released").glob("*/*/"))
+
+
+@pytest.fixture(scope="module")
+def made(pool, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("made")
+    return folder, whole_run(survey_analysis(warmup=50, draws=40, folds=2), pool, folder, True)
+
+
+@pytest.fixture
+def copy(made, tmp_path):
+    return shutil.copytree(made[0], tmp_path / "run")
+
+
+@pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
+def test_a_run_saved_by_an_earlier_release_opens_whole(folder):
+    """These folders are never made again: what is read from their chains must match the results beside them."""
+    run, fits = read_run(folder), lma.open_run(folder)
+    summary = json.loads((folder / "summary.json").read_text())
+    assert list(fits) == list(summary["fields"])
+    for field, fit in fits.items():
+        means = {name: line["mean"] for name, line in summary["fields"][field]["parameters"].items()}
+        assert fit.summary()["mean"].to_dict() == pytest.approx(means)
+        rows, spikes = (pd.read_csv(folder / f"{field}.{name}.csv") for name in ("rows", "spikes"))
+        np.testing.assert_allclose(
+            fit.rows()[["predictor_mean", "predictor_sd"]], rows[["predictor_mean", "predictor_sd"]]
+        )
+        np.testing.assert_allclose(fit.spikes(3).z, spikes.z[:3])
+        np.testing.assert_allclose(fit.predict().predictor_mean, rows.predictor_mean)
+    assert run.comparison.totals("lma")["log_score"] == pytest.approx(
+        json.loads((folder / "cv.json").read_text())["fields"]["lma"]["log_score"]
+    )
+
+
+def test_a_zip_opens_elsewhere_with_its_draws_and_scores_and_can_be_saved_again(made, tmp_path):
+    (tmp_path / "run.zip").write_bytes(zipped(made[0], "deep/in/here"))
+    opened = read_run(tmp_path / "run.zip")
+    assert_same_draws(opened.fit, made[1].fit)
+    assert opened.comparison.verdict == made[1].comparison.verdict
+    lma.open_run(tmp_path / "run.zip").save(tmp_path / "again")
+    assert_same_draws(read_run(tmp_path / "again").fit, made[1].fit)
+
+
+def test_arviz_summarises_and_plots_the_netcdf_files_as_they_are(made):
+    tree = arviz.from_netcdf(made[0] / "lma.nc")
+    ours = lma.open_run(made[0])["lma"].summary()
+    theirs = arviz.summary(tree, round_to="none")
+    for name, own in (("range", "range"), ("beta[depth]", "depth")):
+        assert theirs.loc[name, ["mean", "r_hat", "ess_bulk"]].tolist() == pytest.approx(
+            ours.loc[own, ["mean", "r_hat", "ess_bulk"]].tolist()
+        )
+    figure = arviz.plot_trace(tree, backend="matplotlib").viz["figure"].item()
+    assert sum(len(axes.lines) for axes in figure.axes) == 4 * len(theirs)
+    plt.close(figure)
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+@pytest.mark.parametrize("name", ["run.json", "analysis.toml", "checkpoint/lma.npz"])
+def test_a_newer_format_is_refused(copy, name):
+    if name.endswith(".npz"):
+        np.savez(copy / name, header=np.frombuffer(b'{"version": 2}', np.uint8))
+    else:
+        edit(
+            copy / name,
+            *(
+                text.format(number)
+                for text in ['"version": {}' if name == "run.json" else "version = {}"]
+                for number in (1, 2)
+            ),
+        )
+    with pytest.raises(lma.InputError, match=r"version (is )?2, and this release reads version 1\. Update"):
+        read_run(copy)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda run: (run / "checkpoint/lma.npz").write_bytes(b"PK"), "missing or damaged"),
+        (lambda run: (run / "checkpoint/grf.npz").write_bytes(b""), "missing or damaged"),
+        (lambda run: (run / "checkpoint/space.npz").unlink(), "missing or damaged"),
+        (lambda run: (run / "run.json").write_text("[]"), "missing or damaged"),
+        (lambda run: edit(run / "analysis.toml", "value ~", "count ~"), "do not match its draws"),
+        (lambda run: edit(run / "analysis.toml", "chains = 4", "chains = 3"), "does not match"),
+        (lambda run: edit(run / "analysis.toml", "inputs/", "../"), "outside the run's inputs"),
+    ],
+)
+def test_a_damaged_run_is_named(copy, damage, message):
+    damage(copy)
+    with pytest.raises(lma.InputError, match=message):
+        read_run(copy)
+
+
+def test_no_entry_of_a_zip_lands_outside_its_folder(made, tmp_path):
+    (tmp_path / "run.zip").write_bytes(zipped(made[0]))
+    with zipfile.ZipFile(tmp_path / "run.zip", "a") as archive:
+        archive.writestr(f"run/{'../' * 20}{tmp_path}/escaped.txt", "x")
+    with pytest.raises(lma.InputError, match="entry outside"):
+        read_run(tmp_path / "run.zip")
+    assert not (tmp_path / "escaped.txt").exists()
+
+
+def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path):
+    (tmp_path / "kept").write_text("old")
+    with pytest.raises(ZeroDivisionError), replacing(tmp_path / "kept") as file:
+        file.write(b"half" * (1 // 0))
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept", "old")]
+
+
+def test_text_in_a_csv_stays_text_and_numbers_stay_numbers():
+    table = pd.DataFrame({"=name": ["=1+1", "@x", "-2.5", "+A1", "-", "01001", None], "n": -1.5})
+    assert as_csv(table).decode().split() == [
+        "'=name,n",
+        *(f"{cell},-1.5" for cell in ("'=1+1", "'@x", "-2.5", "'+A1", "-", "01001", "")),
+    ]
