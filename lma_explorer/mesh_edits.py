@@ -1,5 +1,6 @@
 """What each gesture on the mesh's map does to the analysis. Places are in the data's own coordinates."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -31,16 +32,16 @@ def has_drawn_boundary(draft: Draft) -> bool:
 
 
 def with_boundary(draft: Draft, corners: Floats) -> Changes:
-    return _mesh(draft, boundary=_plain(corners), outline=None, path=None)
+    return _mesh(draft, boundary=_corners(corners), outline=None, path=None)
 
 
 def with_hole(draft: Draft, corners: Floats) -> Changes:
-    return _mesh(draft, holes=(*draft.mesh.get("holes", ()), _plain(corners)), path=None)
+    return _mesh(draft, holes=(*draft.mesh.get("holes", ()), _corners(corners)), path=None)
 
 
 def with_ring(draft: Draft, number: int, corners: Floats) -> Changes:
     """Replace one of `rings_of`. With fewer than three corners it goes."""
-    ring = _plain(corners) if len(corners) >= 3 else ()
+    ring = _corners(corners) if len(corners) >= 3 else ()
     if (hole := number - has_drawn_boundary(draft)) < 0:
         return _mesh(draft, boundary=ring)
     holes = draft.mesh.get("holes", ())
@@ -55,7 +56,9 @@ def with_outline_as_boundary(draft: Draft) -> Changes:
     hull = region.exterior if isinstance(region, shapely.Polygon) else region.convex_hull.exterior
     outline = shapely.Polygon(hull).buffer(slack).simplify(slack)
     corners = geography.places.plane.to_user(shapely.get_coordinates(outline.exterior)[:-1])
-    return _mesh(draft, boundary=_plain(corners), outline=None, path=None, extension=geography.analysis.mesh.extension)
+    return _mesh(
+        draft, boundary=_corners(corners), outline=None, path=None, extension=geography.analysis.mesh.extension
+    )
 
 
 def with_nodes(draft: Draft, places: Floats) -> Changes:
@@ -85,6 +88,11 @@ def with_residuals_resolved(draft: Draft, posterior: Posterior) -> Changes:
 
 def _mesh(draft: Draft, **settings: Any) -> Changes:
     return {"mesh": {key: value for key, value in (draft.mesh | settings).items() if value not in (None, ())}}
+
+
+def _corners(corners: Floats) -> tuple[tuple[float, float], ...]:
+    """Round corners to 1/10,000 of their shape's size, which is still finer than a hand can click."""
+    return _plain(np.round(corners, 4 - math.floor(math.log10(np.ptp(corners, axis=0).max() or 1))))
 
 
 def _plain(places: Floats) -> tuple[tuple[float, float], ...]:

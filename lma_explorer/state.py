@@ -181,7 +181,12 @@ class State:
             self._adopt(draft)
             return
         try:
-            self._adopt(replace(drafts.from_arguments(arguments), guessed_response=True))
+            is_corrected = Path(arguments["data"]).name == self.draft.table.name
+            self._adopt(
+                replace(
+                    drafts.from_arguments(arguments), guessed_response=self.draft.guessed_response or not is_corrected
+                )
+            )
         except Question as question:
             self.unread = question, arguments
 

@@ -83,7 +83,7 @@ def _curves(title: str, sentence: str, prior: Prior, draws: dict[str, Floats]) -
 
 
 def _binned(title: str, sentence: str, logged: bool, quantiles: Floats, draws: dict[str, Floats]) -> Curves:
-    low, high = np.interp([0.002, 0.985], _LEVELS, quantiles)
+    low, high = map(float, np.interp([0.002, 0.985], _LEVELS, quantiles))
     if draws:
         ends = np.array([np.quantile(each, [0.002, 0.995]) for each in draws.values()])
         first, last = ends.min(), ends.max()

@@ -12,10 +12,7 @@ from bokeh.models import (
     CustomJSHover,
     HoverTool,
     PanTool,
-    ResetTool,
     WheelZoomTool,
-    ZoomInTool,
-    ZoomOutTool,
 )
 
 from lma_engine.arrays import Floats
@@ -35,20 +32,10 @@ class MapPlot:
     def __init__(self, backdrop: Backdrop, frame: Frame, name: str, base_map: bool = False) -> None:
         self.backdrop, self.frame = backdrop, frame
         self.figure = plot = backdrop.screen.figure(frame.home, base_map)
-        self.pan, wheel = PanTool(visible=False), WheelZoomTool(maintain_focus=False, zoom_on_axis=False, visible=False)
-        plot.update(name=name, sizing_mode="stretch_both", outline_line_color=None, min_border=0)
-        plot.update(
-            tools=[
-                self.pan,
-                wheel,
-                ZoomInTool(factor=0.3),
-                ZoomOutTool(factor=0.3, maintain_focus=False),
-                ResetTool(description="Show the whole map"),
-            ]
-        )
-        plot.update(toolbar_location="right", toolbar_inner=True)
-        plot.toolbar.update(logo=None, active_scroll=wheel, active_drag=self.pan)
-        plot.grid.visible = False
+        self.pan, wheel = PanTool(), WheelZoomTool(maintain_focus=False, zoom_on_axis=False)
+        plot.update(name=name, sizing_mode="stretch_both", outline_line_color=None, min_border=3)
+        plot.update(tools=[self.pan, wheel], toolbar_location=None)
+        plot.toolbar.update(active_scroll=wheel, active_drag=self.pan)
         frame.attach(plot)
         self.legend = ColorBar(
             color_mapper=frame.colours, height=9, padding=4, visible=False, formatter=short_numbers()
@@ -67,7 +54,7 @@ class MapPlot:
         )
         digits = dict.fromkeys(("@image", "@value"), CustomJSHover(code=_FOUR_DIGITS))
         self._hovers = [
-            HoverTool(renderers=[renderer], tooltips=text, formatters=digits, visible=False, limit=3)
+            HoverTool(renderers=[renderer], tooltips=text, formatters=digits, limit=3)
             for renderer, text in ((self._surface, "@image{0}"), (marks, "@label: @value{0}"))
         ]
         plot.add_tools(*self._hovers)
@@ -115,11 +102,13 @@ class MapPlot:
         self._wires.data_source.data = dict(zip(("x0", "y0", "x1", "y1"), ends, strict=True))
         self._wires.glyph.update(line_color=colour, line_alpha=alpha)
 
-    def show_context(self) -> None:
+    def show_context(self, with_mesh: bool = False) -> None:
         """Draw what lets a layer be read: the sites and their region, or the links of a graph with no shapes."""
         if self.backdrop.mesh:
             self.show_sites()
             self.show_outline()
+            if with_mesh:
+                self.show_wires(alpha=0.22)
         elif not self.backdrop.has_shapes:
             self.show_wires()
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from bokeh.models import CustomJSTickFormatter
 from bokeh.plotting import figure
 
 from lma_engine.arrays import Floats
@@ -11,6 +12,10 @@ from lma_engine.data.plane import PLANAR, Plane
 
 # Beyond these Mercator stretches a map too much, or cuts it in two at the dateline.
 _HIGHEST_LATITUDE, _WIDEST_LONGITUDES = 80, 180
+_DEGREES = """
+const degrees = Number((({angle}) * 180 / Math.PI).toFixed(5))
+return Math.abs(degrees) + "°" + (degrees ? "{signs}"[Number(degrees > 0)] : "")
+"""
 
 
 class Screen:
@@ -35,7 +40,9 @@ class Screen:
         return shapely.transform(on_plane, self.from_plane)
 
     def figure(self, bounds: list[float], base_map: bool) -> figure:
-        return figure(x_axis_location=None, y_axis_location=None)
+        plot = figure(x_axis_location=None, y_axis_location=None)
+        plot.grid.visible = False
+        return plot
 
 
 class Mercator(Screen):
@@ -60,13 +67,15 @@ class Mercator(Screen):
         return np.where(np.isfinite(projected), projected, np.nan)
 
     def to_plane(self, points: Floats) -> Floats:
-        return self.plane.from_user(np.column_stack(self._transformer.transform(*points.T, direction="INVERSE")))
+        return self.plane.from_user(
+            np.column_stack(self._transformer.transform(points[:, 0], points[:, 1], direction="INVERSE"))
+        )
 
     def figure(self, bounds: list[float], base_map: bool) -> figure:
         import geoviews
         import holoviews
 
-        options = {"projection": self._projection, "default_tools": [], "xlabel": "", "ylabel": ""}
+        options = {"projection": self._projection, "default_tools": [], "show_grid": not base_map}
         extent = geoviews.Points(np.reshape(bounds, (2, 2)), crs=self._projection).opts(
             alpha=0, backend="bokeh", **options
         )
@@ -76,6 +85,11 @@ class Mercator(Screen):
         plot.axis.axis_label = None
         plot.xaxis.ticker.desired_num_ticks = plot.yaxis.ticker.desired_num_ticks = 4
         plot.xaxis.ticker.num_minor_ticks = plot.yaxis.ticker.num_minor_ticks = 0
+        plot.xaxis.formatter = CustomJSTickFormatter(code=_DEGREES.format(angle="tick / 6378137", signs="WE"))
+        plot.yaxis.formatter = CustomJSTickFormatter(
+            code=_DEGREES.format(angle="Math.atan(Math.sinh(tick / 6378137))", signs="SN")
+        )
+        plot.xgrid.ticker, plot.ygrid.ticker = plot.xaxis[0].ticker, plot.yaxis[0].ticker
         plot.yaxis.major_label_orientation = "vertical"
         return plot
 

@@ -48,7 +48,7 @@ class Rings:
         plot.figure.multi_line("xs", "ys", source=self._lines, color=HIGHLIGHT, line_width=2)
         style = {"fill_color": "#ffffff", "line_color": HIGHLIGHT, "line_width": 2, "nonselection_alpha": 1}
         self._renderer = plot.figure.scatter("x", "y", size="size", source=self._handles, **style)
-        self._tool = PointDrawTool(renderers=[self._renderer], add=False, visible=False)
+        self._tool = PointDrawTool(renderers=[self._renderer], add=False)
         plot.figure.add_tools(self._tool)
         self._shown = np.zeros((0, 2))
         self._handles.on_change("data", lambda attr, old, new: self._dragged())

@@ -84,10 +84,11 @@ def beside(part: Any, width: str) -> pn.Column:
     return column(part, stylesheets=[f":host {{ flex: 0 0 {width} !important; min-width: 0; }}"])
 
 
-def figure_box(less: int, **options: Any) -> pn.Column:
+def figure_box(less: int, outlined: bool = True, **options: Any) -> pn.Column:
     """Return a box for a figure, as tall as the tab less this many pixels."""
     height = f"max(calc(100vh - {70 + less}px - var(--top-height, 110px)), 230px)"
-    return column(stylesheets=[f":host {{ height: {height} !important; flex: none !important; }}"], **options)
+    outline = "border: 1px solid light-dark(#dde2e7, #363c43); border-radius: 8px; overflow: hidden;" * outlined
+    return column(stylesheets=[f":host {{ height: {height} !important; flex: none !important; {outline} }}"], **options)
 
 
 def filling(figure: Any) -> pn.pane.Bokeh:

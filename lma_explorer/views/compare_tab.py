@@ -10,7 +10,8 @@ from lma_explorer.plots.markup import SPINNER, button, choices, drop_down, line,
 from lma_explorer.plots.sections import comparison_section
 from lma_explorer.state import State
 from lma_explorer.views.base import EQUAL_SHARE, View, column, row
-from lma_explorer.views.map_box import DraftMap, base_map_switch
+from lma_explorer.views.map_box import DraftMap
+from lma_explorer.views.map_tools import map_actions, map_tools
 
 _GROUPINGS = {"row": "single rows", "site": "sites", "block": "spatial blocks"}
 _FOLDS = "folds"
@@ -30,7 +31,7 @@ class CompareTab(View):
             "by": lambda by: state.edit(by=by),
             "start": lambda _: state.cross_validate(),
             "layer": self._choose_layer,
-            "base_map": self.setter("base_map"),
+            **map_actions(state, lambda: self._map.plot),
         }
         self._results, self._bar = self.markup(actions, css_classes=["comparison"]), self.markup(actions, height=36)
         self._map = DraftMap(state, "compare", 36, lambda plot: None, whole=False)
@@ -98,7 +99,7 @@ class CompareTab(View):
         self._bar.text = line(
             choices("Map", "layer", labels | {_FOLDS: "The folds"}, layer) if labels else "<h3>The folds</h3>",
             "",
-            base_map_switch(self.state, plot),
+            map_tools(self.state, plot),
         )
         if plot and problem and (mapped := (plot, layer, draft, comparison)) != self._mapped:
             self._mapped = mapped

@@ -12,15 +12,16 @@ from lma_explorer.plots.palettes import ascending
 from lma_explorer.plots.tables import preview
 from lma_explorer.state import State
 from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
-from lma_explorer.views.map_box import DraftMap, base_map_switch
+from lma_explorer.views.map_box import DraftMap
+from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.wording import describe_model, describe_space
 
 
 class DataTab(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._map = DraftMap(state, "data", 28, lambda _: None, whole=False)
-        self._heading, self._about = self.markup({"base_map": self.setter("base_map")}, height=28), self.markup()
+        self._map = DraftMap(state, "data", 34, lambda _: None, whole=False)
+        self._heading, self._about = self.markup(map_actions(state, lambda: self._map.plot), height=34), self.markup()
         self.layout = row(column(self._heading, self._map.box, styles=EQUAL_SHARE), beside(self._about, "42%"), gap=24)
         self._drawn: tuple[Draft | None, MapPlot | None] = (None, None)
 
@@ -29,7 +30,7 @@ class DataTab(View):
         plot = self._map.follow(draft.mapped)
         space = describe_space(draft.mapped) if draft.mapped else ""
         self._heading.text = line(
-            f"<h3>{escape(space[:1].upper() + space[1:])}</h3>", "", base_map_switch(self.state, plot)
+            f"<h3 class=cut>{escape(space[:1].upper() + space[1:])}</h3>", "", map_tools(self.state, plot)
         )
         if draft is not self._drawn[0]:
             self._about.text = _about(draft)
@@ -39,9 +40,7 @@ class DataTab(View):
 
 
 def _draw(plot: MapPlot, draft: Draft) -> None:
-    plot.show_context()
-    if plot.backdrop.mesh:
-        plot.show_wires(alpha=0.22)
+    plot.show_context(with_mesh=True)
     if draft.problem:
         painting = of_the_data(draft.problem)
         plot.show(painting.pictures["data"], painting.scale, painting.legend)

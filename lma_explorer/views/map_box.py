@@ -8,18 +8,10 @@ from lma_engine.geography import Geography
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
 from lma_explorer.plots.frame import Frame
 from lma_explorer.plots.maps import MapPlot
-from lma_explorer.plots.markup import checkbox, empty_state, waiting
+from lma_explorer.plots.markup import empty_state, waiting
 from lma_explorer.state import State
 from lma_explorer.views.base import Later, figure_box, filling
 from lma_explorer.web.components import Markup
-
-
-def base_map_switch(state: State, plot: MapPlot | None) -> str:
-    """Return the switch, for an action named "base_map", where the map can have one."""
-    if plot is None or not plot.backdrop.screen.has_base_map:
-        return " "
-    tip = "Loads tiles from CARTO, which then learns what region you look at"
-    return checkbox("Base map", "base_map", bool(state.display.base_map), tip)
 
 
 class DraftMap:

@@ -11,8 +11,8 @@ from lma_explorer.plots.layers import DIFFERENCE, DIFFERENCE_ABOUT, LAYERS, Pain
 from lma_explorer.plots.markup import choices, empty_state, line, text_box
 from lma_explorer.state import State
 from lma_explorer.views.base import column
-from lma_explorer.views.map_box import base_map_switch
 from lma_explorer.views.map_row import MapRow, Panel
+from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.views.results_tab import Results, ResultsTab
 
 _SHOWN = ("field", "sd", "fitted", "exceedance", "residuals")
@@ -24,7 +24,7 @@ class MapsTab(ResultsTab[tuple[Backdrop, str, Painting]]):
         actions: dict[str, Callable[..., object]] = {
             "layer": self.setter("layer"),
             "threshold": self._set_threshold,
-            "base_map": self.setter("base_map"),
+            **map_actions(state, lambda: self._maps.first),
         }
         self._bar, self._maps = self.markup(actions, height=62), MapRow(state, "", less=62)
         self.layout = column(self._bar, self._maps.layout)
@@ -40,7 +40,7 @@ class MapsTab(ResultsTab[tuple[Backdrop, str, Painting]]):
                 f"<label>above {text_box('Threshold', 'threshold', f'{self._threshold():g}', 'size=8')}</label>"
             )
         about = DIFFERENCE_ABOUT if layer == DIFFERENCE else LAYERS[layer].about
-        self._bar.text = line(*parts, "", base_map_switch(self.state, self._maps.first)) + line(
+        self._bar.text = line(*parts, "", map_tools(self.state, self._maps.first)) + line(
             f'<span class="muted cut" title="{about}">{about}</span>', style="height: 32px"
         )
 

@@ -16,7 +16,8 @@ from lma_explorer.plots.palettes import FAULT
 from lma_explorer.plots.sketch import Marks, Path, Rings
 from lma_explorer.state import State
 from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
-from lma_explorer.views.map_box import DraftMap, base_map_switch
+from lma_explorer.views.map_box import DraftMap
+from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.views.mesh_facts import THIN_ANGLE, last_fit, mesh_facts
 from lma_explorer.views.undo import undo_actions, undo_buttons
 
@@ -40,7 +41,7 @@ class MeshTab(View):
             "finish": lambda _: self._finish(),
             "back": lambda _: self._path.set(self._path.corners[:-1]),
             "outline": lambda _: state.revise(mesh_edits.with_outline_as_boundary),
-            "base_map": self.setter("base_map"),
+            **map_actions(state, lambda: self._map.plot),
         }
         self._tool, self._bar = "look", self.markup(actions | undo_actions(state), height=62)
         self._facts = self.markup(
@@ -67,9 +68,7 @@ class MeshTab(View):
         if (described := (draft, state.runs.shown, state.runs.sampling, last_fit(state) is None)) != self._described:
             self._described, self._facts.text = described, mesh_facts(state, draft)
         tools = choices("Tool", "tool", {name: label for name, (label, _) in _TOOLS.items()}, self._tool)
-        self._bar.text = line(tools, undo_buttons(state), "", base_map_switch(state, self._map.plot)) + self._hint(
-            draft
-        )
+        self._bar.text = line(tools, undo_buttons(state), "", map_tools(state, self._map.plot)) + self._hint(draft)
 
     def _hint(self, draft: Draft) -> str:
         text, buttons = _TOOLS[self._tool][1], []

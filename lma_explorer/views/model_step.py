@@ -1,7 +1,11 @@
 """Step 3: the formula, the family and the fields."""
 
+from functools import partial
+from typing import Any
+
 import panel_material_ui as pmui
 
+from lma_engine.data.suggestions import suggested_family
 from lma_engine.model.families import LINKS, family_named
 from lma_engine.model.fields import FIELDS
 from lma_explorer.drafts import Draft
@@ -102,10 +106,23 @@ class ModelStep(Step):
 
     def _pick(self) -> None:
         terms = tuple(term for term in self.covariates.value if term != self.response.value)
-        self.state.edit(formula=Picks(self.response.value, self.logged.value, terms).formula())
+        self.state.revise(partial(_with_picks, picks=Picks(self.response.value, self.logged.value, terms)))
 
     def _change_family(self, name: str) -> None:
         """Change the family, and clear the options that it does not have."""
         family = family_named(name)
         cleared = dict.fromkeys(key for key in self.sizes if key != family.size_key)
         self.state.edit(family=name, link=None, nugget=self.nugget.value and family.takes_nugget, **cleared)
+
+
+def _with_picks(draft: Draft, picks: Picks) -> dict[str, Any]:
+    """Return the formula, and for a response of another kind the family that it suggests."""
+    changes: dict[str, Any] = {"formula": picks.formula()}
+    if picks[:2] == picks_of(draft.arguments["formula"])[:2]:
+        return changes
+    column = picks.response.strip("`")
+    suggested = {"family": "gaussian"} if picks.logged else suggested_family(draft.table, column)
+    present = draft.arguments.get("family") or (draft.problem.analysis.family if draft.problem else None)
+    if present and LINKS[present] == LINKS[suggested["family"]]:
+        return changes | {key: None for key in ("exposure", "trials") if draft.arguments.get(key) == column}
+    return changes | {"link": None, "exposure": None, "trials": None, "nugget": False} | suggested

@@ -20,7 +20,8 @@ from lma_explorer.plots.palettes import FAULT, FIELD_COLOURS, HIGHLIGHT, Scale
 from lma_explorer.plots.sketch import Marks, Path
 from lma_explorer.state import State
 from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
-from lma_explorer.views.map_box import DraftMap, base_map_switch
+from lma_explorer.views.map_box import DraftMap
+from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.views.mesh_facts import time_fact
 from lma_explorer.views.undo import undo_actions, undo_buttons
 
@@ -33,7 +34,7 @@ class NeighboursTab(View):
         super().__init__(state)
         actions: dict[str, Callable[..., object]] = {
             "cancel": lambda _: self._pick(None),
-            "base_map": self.setter("base_map"),
+            **map_actions(state, lambda: self._map.plot),
         }
         self._bar = self.markup(actions | undo_actions(state), height=36)
         self._facts = self.markup(
@@ -61,7 +62,7 @@ class NeighboursTab(View):
                 f"<span>Now click the area to link to <b>{escape(self._first)}</b>, or to unlink from it.</span>",
                 button("Cancel", "cancel", kind="link"),
             ]
-        self._bar.text = line(*hint, "", undo_buttons(self.state), base_map_switch(self.state, self._map.plot))
+        self._bar.text = line(*hint, "", undo_buttons(self.state), map_tools(self.state, self._map.plot))
 
     def _equip(self, plot: MapPlot) -> None:
         self._edits = source_of("xs", "ys", "dash")

@@ -112,7 +112,7 @@ class PriorsStep(Step):
         if name == "beta":
             return f"{form}The same for every coefficient." if form else "Weak, and scaled to each covariate."
         prior = self._prior(name)
-        return form + (describe_prior(prior, draft.problem.geography.places.plane) if prior and draft.problem else "")
+        return form + (describe_prior(prior, draft.mapped.places.plane) if prior and draft.mapped else "")
 
     def _prior(self, name: str) -> Prior | None:
         return self._used.get(name) or (self._used.get("lambda") if name == "xi" else None)

@@ -15,6 +15,7 @@ from lma_explorer.plots.palettes import diverging
 from lma_explorer.state import State
 from lma_explorer.views.base import Later, View, beside, column, row
 from lma_explorer.views.map_row import MapRow, Panel
+from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.wording import number
 
 
@@ -28,7 +29,10 @@ class PriorsTab(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._seed, self._draw = 1, Later[PriorDraw](state)
-        self._curves, self._bar = self.markup(), self.markup({"again": self._again}, height=36)
+        self._curves, self._bar = (
+            self.markup(),
+            self.markup({"again": self._again} | map_actions(state, lambda: self._maps.first), height=36),
+        )
         self._maps = MapRow(state, "prior ", less=36)
         self.layout = row(
             beside(self._curves, "max(232px, 22%)"),
@@ -48,8 +52,8 @@ class PriorsTab(View):
         if problem is not self._problem:
             self._problem = problem
             self._curves.text = f'<div class="tall scroll" tabindex="0">{density_cards(curves_of(problem))}</div>'
-        about = '<span class="muted cut"><b>A field drawn from these priors.</b> Could your data look like this?</span>'
-        self._bar.text = line(about, "", button("Draw another", "again"))
+        about = '<span class="muted cut"><b>Drawn from the priors.</b> Could your field look so?</span>'
+        self._bar.text = line(about, "", button("Draw another", "again"), map_tools(self.state, self._maps.first))
         if drawn := self._draw.take():
             panels = {field: Panel(drawn.backdrop, field, caption) for field, caption in drawn.captions.items()}
             self._maps.show(panels, drawn.painting)

@@ -15,6 +15,7 @@ from lma_explorer.plots.tables import estimates
 from lma_explorer.state import State
 from lma_explorer.views.base import EQUAL_SHARE, Later, beside, column, row
 from lma_explorer.views.map_row import MapRow, Panel
+from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.web.components import Markup
 from lma_explorer.wording import setting_label
 
@@ -30,7 +31,10 @@ class Pair(NamedTuple):
 class SideBySide:
     def __init__(self, state: State) -> None:
         self._state, self._pair, self._choice = state, Later[Pair](state), {"field": "lma", "layer": "field"}
-        actions: dict[str, Callable[..., object]] = {"choose": self._choice.__setitem__}
+        actions: dict[str, Callable[..., object]] = {
+            "choose": self._choice.__setitem__,
+            **map_actions(state, lambda: self._maps.first),
+        }
         self._bar, self._text = Markup(actions=actions, height=36), Markup()
         self._bar.after_action = state.poke
         self._maps = MapRow(state, "run ", less=72)
@@ -45,14 +49,15 @@ class SideBySide:
         if pair := self._pair.take():
             layers = {name: layer.label for name, layer in LAYERS.items()}
             fields = choices("Field", "choose:field", {name: FIELDS[name].label for name in pair.fields}, pair.field)
-            self._bar.text = line(fields, drop_down("Layer", "choose:layer", layers, self._choice["layer"]))
             self._text.text = pair.text
             self._maps.show(pair.panels, pair.painting)
+            picker = drop_down("Layer", "choose:layer", layers, self._choice["layer"])
+            self._bar.text = line(fields, picker, "", map_tools(self._state, self._maps.first))
         elif self._pair.error:
             self._maps.say(empty_state("These runs cannot be set side by side", self._pair.error))
         self._maps.follow_zoom()
         choice = dict(self._choice)
-        self._pair.want((entries, choice), lambda: self._work_out(entries, **choice))
+        self._pair.want((entries, choice, self._state.display.base_map), lambda: self._work_out(entries, **choice))
 
     def _work_out(self, entries: tuple[Entry, ...], field: str, layer: str) -> Pair:
         self._read = {entry: self._read.get(entry) or self._state.runs.library.read(entry.key) for entry in entries}

@@ -10,13 +10,13 @@ from lma_engine.sampling.tally import SPIKE_THRESHOLD
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
 from lma_explorer.plots.layers import LAYERS, Painting, paint, with_fields
 from lma_explorer.plots.maps import MapPlot
-from lma_explorer.plots.markup import button, choices, empty_state, line, paragraph
+from lma_explorer.plots.markup import choices, empty_state, line, paragraph
 from lma_explorer.plots.sketch import Marks
 from lma_explorer.plots.spike_table import Spike, ranked_spikes, spikes_as_html, with_spikes
 from lma_explorer.state import State
 from lma_explorer.views.base import EQUAL_SHARE, beside, column, row
-from lma_explorer.views.map_box import base_map_switch
 from lma_explorer.views.map_row import MapRow, Panel
+from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.views.results_tab import Results, ResultsTab
 
 _LAYERS = {"spikes": "Size", "spike_chance": "Chance", "field": "Field"}
@@ -37,10 +37,10 @@ class SpikesTab(ResultsTab[Found]):
         actions: dict[str, Callable[..., object]] = {
             "layer": self._choose_layer,
             "spike": lambda site: self._zoom(int(site)),
-            "base_map": self.setter("base_map"),
+            **map_actions(state, lambda: self._maps.first),
         }
         self._bar, self._table = self.markup(actions, height=62), self.markup(actions)
-        self._maps = MapRow(state, "spikes ", 62, self._equip)
+        self._maps = MapRow(state, "spikes ", 62, self._equip, shows_mesh=True)
         self.layout = row(
             column(self._bar, self._maps.layout, styles=EQUAL_SHARE), beside(self._table, "max(330px, 26%)"), gap=16
         )
@@ -49,10 +49,9 @@ class SpikesTab(ResultsTab[Found]):
     def refresh(self) -> None:
         super().refresh()
         self._maps.follow_zoom()
-        whole = button("Whole map", "spike", -1, "quiet") if self._chosen >= 0 else " "
         about = LAYERS[self._layer].about
         self._bar.text = line(
-            choices("Layer", "layer", _LAYERS, self._layer), whole, "", base_map_switch(self.state, self._maps.first)
+            choices("Layer", "layer", _LAYERS, self._layer), "", map_tools(self.state, self._maps.first)
         ) + line(f'<span class="muted cut" title="{about}">{about}</span>', style="height: 32px")
 
     def selection(self) -> object:
@@ -90,7 +89,8 @@ class SpikesTab(ResultsTab[Found]):
         sites = next(iter(spiky.values())).model.operator.sites
         strong = [max(map(abs, spike.z.values())) > SPIKE_THRESHOLD for spike in found.spikes]
         ranks = {spike.site: str(rank) for rank, spike in enumerate(found.spikes, 1)}
-        numbered = list(ranks)[: _NUMBERED if self._chosen < 0 else None]
+        numbered = [site for site, is_strong in zip(ranks, strong, strict=True) if is_strong][:_NUMBERED]
+        numbered = list(ranks) if self._chosen >= 0 else numbered
         for field in self._maps.plots:
             numbers, ring = self._marks[field]
             numbers.set(found.backdrop.nodes[sites[numbered]].mean(axis=1), [ranks[site] for site in numbered])

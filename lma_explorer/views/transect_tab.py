@@ -14,7 +14,8 @@ from lma_explorer.plots.profile import Profile, ProfilePlot
 from lma_explorer.plots.sketch import Marks, Path
 from lma_explorer.state import State
 from lma_explorer.views.base import EQUAL_SHARE, beside, column, figure_box, filling, row
-from lma_explorer.views.map_box import DraftMap, base_map_switch
+from lma_explorer.views.map_box import DraftMap
+from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.views.results_tab import Results, ResultsTab
 from lma_explorer.wording import number
 
@@ -24,14 +25,14 @@ class TransectTab(ResultsTab[Profile | None]):
         super().__init__(state)
         actions: dict[str, Callable[..., object]] = {
             "reset": lambda _: self.setter("transect")(None),
-            "base_map": self.setter("base_map"),
+            **map_actions(state, lambda: self._map.plot),
         }
-        self._bar, self._caption = self.markup(actions, height=32), self.markup(height=38)
+        self._bar, self._caption = self.markup(actions, height=36), self.markup(height=42, margin=0)
         self._map, self._notice = (
-            DraftMap(state, "transect", 32, self._equip, whole=False),
+            DraftMap(state, "transect", 36, self._equip, whole=False),
             self.markup(text=waiting("Cutting")),
         )
-        self._chart = figure_box(70, objects=[self._notice], css_classes=["profile"])
+        self._chart = figure_box(78, outlined=False, objects=[self._notice], css_classes=["profile"])
         self.layout = column(
             self._bar, row(beside(self._map.box, "36%"), column(self._chart, self._caption, styles=EQUAL_SHARE), gap=20)
         )
@@ -69,7 +70,7 @@ class TransectTab(ResultsTab[Profile | None]):
             else " "
         )
         self._bar.text = line(
-            f'<span class="muted">{hint}</span>', reset, "", base_map_switch(self.state, plot), style="gap: 14px"
+            f'<span class="muted">{hint}</span>', reset, "", map_tools(self.state, plot), style="gap: 14px"
         )
 
     def selection(self) -> object:

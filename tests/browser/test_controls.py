@@ -1,156 +1,287 @@
-import json
-import zipfile
+"""Each step and tab, beyond what the journeys cover."""
 
+import io
+import json
+import re
+
+import numpy as np
 import pandas as pd
+import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 from tests.support import SAMPLES, survey
 
 
-def test_upload_points_watch_draws_arrive_reload_and_stop(app, address, tmp_path):
-    survey(80).to_csv(tmp_path / "my survey.csv", index=False)
-    app.open(address)
-    app.upload(tmp_path / "my survey.csv")
-    app.see("80 rows, 80 fitted")
-    app.step("3. Model")
-    app.pick("Response", "value")
-    app.see("value ~ 1")
-    app.pick("Covariates", "depth")
-    app.see("value ~ depth")
+def nodes(app):
+    return int(app.page.locator(".figure").first.inner_text().split()[0].replace(",", ""))
+
+
+def quick_fit(app, button="Fit both models", fields=("grf", "lma")):
     app.step("5. Sampler")
-    app.type("Draws per chain", "1000000")
-    app.button("Fit both models").click()
-
-    app.wait_for("sampling")
-    app.until(lambda: app.is_painted("grf") and app.is_painted("lma"))
-    app.tab("Traces")
-    app.until(lambda: app.last_iteration("lma") > 0)
-    reached = app.last_iteration("lma")
-    app.until(lambda: app.last_iteration("lma") > reached)
-    expect(app.card("lma")).to_contain_text("Convergence is not tested yet")
-
-    app.page.reload()
-    app.wait_for("sampling")
-    app.button("Stop").click()
-    app.wait_for("stopped")
-    app.tab("Uncertainty")
-    app.see("The posterior sd of the field")
-    app.until(lambda: app.is_painted("grf") and app.is_painted("lma"))
-    app.tab("Estimates")
-    expect(app.page.get_by_role("row", name="depth").locator("visible=true")).to_contain_text(" to ")
+    app.type("Warm-up iterations", "60")
+    app.type("Draws per chain", "50")
+    app.button(button).click()
+    app.wait_for("finished", fields)
 
 
 def test_the_opening_example_finds_the_two_stations_of_the_release(app, address):
     app.open(address)
     app.see("A mesh of")
+    app.photograph()
     app.button("Fit both models").click()
-    app.wait_for("finished", timeout=600_000)
-    for field in ("grf", "lma"):
-        expect(app.card(field)).to_contain_text("Converged")
+    app.until(lambda: app.draws("lma") >= 100)
+    app.button("Stop").click()
+    app.wait_for("stopped")
     app.tab("Spikes")
-    lines = app.page.locator(".lma-spikes tbody tr")
-    expect(lines).to_have_count(4)
+    lines = app.page.locator(".spikes tbody tr button")
+    expect(lines).to_have_count(12)
     release = pd.read_csv(SAMPLES / "sic2004/stations.csv").nlargest(2, "joker")
-    strongest = {line.split("\t")[0].partition(". ")[2] for line in lines.all_inner_texts()[:2]}
-    assert strongest == {f"At row {row + 1} ({station.x:.0f}, {station.y:.0f})" for row, station in release.iterrows()}
+    assert {text[3:] for text in lines.all_inner_texts()[:2]} == {f"At row {row + 1}" for row in release.index}
+    app.photograph()
+
+    app.tab("Maps")
+    legend = "m.below.at(-1).title"
+    for layer, title in (
+        ("Uncertainty", "Sd of"),
+        ("Fitted", "Fitted log"),
+        ("Residuals", "Residual"),
+        ("LMA − GRF", "Difference"),
+        ("Exceedance", "Chance"),
+    ):
+        app.choose(layer)
+        app.until(lambda: (app.model("lma", legend) or "").startswith(title))  # noqa: B023 (it is called at once)
+        app.photograph()
+    app.type("Threshold", "6")
+    app.until(lambda: app.model("lma", legend).endswith("exceeds 6"))
+    station = release.iloc[0][["x", "y"]].to_numpy(float) / 1000
+    app.page.mouse.move(*app.pixel("lma", *station), steps=3)
+    expect(app.page.locator(".bk-tooltip-content")).to_have_text(re.compile(r"^(1|0\.9\d*)$"))
+
+    app.tab("Transect")
+    app.until(lambda: app.model("lma band", "m.data.x.length"))
+    app.photograph()
+    app.click_on("transect", station - [0, 100], station + np.array([0, 100]))
+    app.until(lambda: app.model("lma band", "m.data.x[0].at(-1)") == pytest.approx(200, abs=6))
+    peaks = [app.model(f"{field} band", "Math.max(...m.data.median[0])") for field in ("grf", "lma")]
+    assert peaks[1] == pytest.approx(app.model("transect data", "Math.max(...m.data.value)"), abs=0.4)
+    assert peaks[0] < peaks[1]
+
+    app.tab("Mesh")
+    before = nodes(app)
+    app.button("Add nodes at the largest residuals").click()
+    app.until(lambda: nodes(app) >= before + 10)
+    app.tab("Estimates")
+    app.see("These results are outdated: you have changed the mesh")
+    expect(app.page.locator(".estimates polyline")).not_to_have_count(0)
+    app.photograph()
+    app.button("Go back to their settings").click()
+    expect(app.text("outdated")).to_have_count(0)
+    app.tab("Checks")
+    app.see("Residual correlation")
 
 
-def test_upload_polygons_choose_a_family_and_a_prior_and_save_the_run(app, address, tmp_path):
+def test_the_mesh_is_slid_edited_undone_exported_and_imported(app, address, tmp_path):
+    survey().to_csv(tmp_path / "survey.csv", index=False)
     app.open(address)
-    app.upload(SAMPLES / "hot_spots/hot_spots.csv")
-    app.see("250 rows")
-    app.upload(SAMPLES / "nc_sids/nc_sids.geojson")
-    app.see("100 areas, 245 links")
-    expect(app.page.get_by_role("combobox", name="Data set")).to_have_text("nc_sids.geojson")
-    app.step("3. Model")
-    app.pick("Family", "Poisson")
-    app.pick("Exposure", "BIR74")
-    app.see("exposure BIR74")
-    app.step("4. Priors")
-    app.type("Size of the field", "halfnormal(-1)")
-    app.see("needs a positive sd")
-    expect(app.button("Fit both models")).to_be_disabled()
-    app.type("Size of the field", "halfnormal(1)")
-    app.see("sd is between 0.063 and 2.0")
-    app.button("Fit both models").click()
-    app.wait_for("finished")
-    app.until(lambda: app.is_painted("grf") and app.is_painted("lma"))
+    app.upload(tmp_path / "survey.csv")
+    app.see("40 rows")
+    app.tab("Mesh")
+    automatic, slider = nodes(app), app.page.get_by_role("slider", name="Longest edge")
+    box = slider.bounding_box()
+    app.page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 8)
+    app.page.mouse.down()
+    app.page.mouse.move(box["x"] + 0.85 * box["width"], box["y"] + 8, steps=5)
+    app.until(lambda: nodes(app) < automatic / 2)  # while the button is still down
+    app.page.mouse.up()
+    app.choose("Concave")
+    app.choose("Convex")
+    coarse = nodes(app)
 
-    (tmp_path / "broken.geojson").write_text("{")
-    app.step("1. Data")
-    app.upload(tmp_path / "broken.geojson")
-    app.see("broken.geojson cannot be read")
-    with app.page.expect_download() as download:
-        app.button("Save run").click()
-    with zipfile.ZipFile(download.value.path()) as archive:
-        assert json.loads(archive.read("run/summary.json"))["fields"]["lma"]["priors"]["lambda"] == "sd ~ halfnormal(1)"
-    app.pick("Data set", "Columbus")
-    app.see("The results are outdated")
+    app.choose("Add node")
+    app.click_on("mesh", (-1.3, 4.4))
+    app.until(lambda: nodes(app) == coarse + 1)
+    app.choose("Erase")
+    app.click_on("mesh", survey().loc[0, ["x", "y"]].tolist())
+    app.until(lambda: nodes(app) == coarse)
+    app.page.keyboard.press("Control+z")
+    app.until(lambda: nodes(app) == coarse + 1)
+    app.button("Undo").click()
+    app.until(lambda: nodes(app) == coarse)
+
+    app.choose("Move corners")
+    app.button("Make the present outline editable").click()
+    app.until(lambda: app.model("handles", "m.data.x.length"))
+    handles = lambda: np.array(app.model("handles", "[[...m.data.x], [...m.data.y]]")).T  # noqa: E731
+    before = handles()
+    outside = before[1] + 0.25 * (before[1] - before.mean(axis=0))
+    app.drag(app.pixel("mesh", *before[1]), app.pixel("mesh", *outside))
+    app.until(lambda: len(handles()) == len(before) + 2)
+    np.testing.assert_allclose(handles()[2], outside, atol=0.1)
+    app.photograph()
+
+    app.choose("Hole")
+    app.click_on("mesh", (2, 2), (8, 2), (8, 6), (2, 6))
+    app.button("Close the shape").click()
+    app.see("lie outside the mesh")
+    app.until(lambda: app.model("mesh outside", "m.data.x.length") == len(survey().query("2 < x < 8 and 2 < y < 6")))
+    app.photograph()
+    app.choose("Erase")
+    app.click_on("mesh", (5, 4))
+    expect(app.page.get_by_role("alert")).to_have_count(0)
+
+    exported = app.download("Export the mesh").rename(tmp_path / "mine.json")
+    count = len(json.loads(exported.read_text())["vertices"])
+    app.button("Back to automatic").click()
+    app.until(lambda: nodes(app) == automatic)
+    app.upload(exported, button="Import a mesh")
+    app.see("The mesh is from mine.json")
+    app.until(lambda: nodes(app) == count)
 
 
-def test_the_models_beyond_the_defaults_can_be_chosen(app, address):
+def test_pickers_and_text_stay_in_step_and_a_wrong_entry_is_explained_beside_it(app, address, tmp_path):
+    name = "<img src=x onerror=alert(1)>"
+    survey().assign(**{name: np.arange(40) % 7 / 3}).replace("fen", f"z{name}").to_csv(
+        tmp_path / "survey.csv", index=False
+    )
     app.open(address)
+    app.upload(tmp_path / "survey.csv")
+    app.see("40 rows")
     app.step("3. Model")
+    formula = app.page.get_by_role("textbox", name="Formula")
+    app.pick("Response", "count")
+    app.see("Poisson family")
+    app.pick("Response", "value")
+    app.pick("Covariates", "onerror")
+    expect(formula).to_have_value(f"value ~ `{name}`")
+    app.type("Formula", "valu ~ kind")
+    expect(formula).to_have_attribute("aria-invalid", "true")
+    expect(formula).to_have_accessible_description(re.compile("Did you mean 'value'"))
+    app.photograph()
+    app.type("Formula", f"`{name}` ~ kind")
+    expect(app.page.get_by_role("combobox", name="Covariates")).to_have_text("kind")
     app.pick("Smoothness", "α = 3")
-    app.see("alpha = 3 is odd")
-    app.step("1. Data")
-    app.pick("Data set", "Columbus")
-    app.step("3. Model")
+    app.see("is odd")
+    app.button("Undo").click()
     app.pick("Family", "Student t")
-    app.pick("Smoothness", "order 2")
     app.pick("Fields to compare", "NIG")
     app.page.get_by_text("Let spikes favour").click()
-    app.see("Student t family, identity link, skewed, order 2")
-    app.step("5. Sampler")
-    app.type("Draws per chain", "40")
-    app.button("Fit 3 models").click()
-    app.wait_for("finished", ("grf", "lma", "nig"))
-    expect(app.card("nig")).to_contain_text("Not converged")
+    app.see("Student t family, identity link, skewed")
+    quick_fit(app, "Fit 3 models", ("grf", "lma", "nig"))
+    app.until(lambda: app.is_painted("nig"))
+    app.photograph()
     app.tab("Estimates")
-    for text in ("Skew (γ)", "Degrees of freedom", "not settled"):
+    for text in ("Skew (γ)", "Degrees of freedom", "not settled", f"kind[T.z{name}]"):
         app.see(text)
+    app.photograph()
+    for tab, text in (("Traces", "Settled chains"), ("History", name), ("Export", name)):
+        app.tab(tab)
+        app.see(text)
+    expect(app.page.locator("img[src=x]")).to_have_count(0)
 
 
-def test_the_papers_priors_and_sampler_and_an_intrinsic_field(app, address):
+def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     app.open(address)
     app.pick("Data set", "Columbus")
-    app.step("4. Priors")
+    app.tab("Neighbours")
+    app.see("115 links")
+    for rule, text in (("rook", "100 links"), ("nearest few", "Links are mutual"), ("columbus.gal", "115 links")):
+        app.pick("Neighbours are", rule)
+        app.see(text)
+    app.type("First area", "1")
+    app.type("Second area", "2")
+    app.button("Link or unlink").click()
+    app.see("114 links")
+    app.photograph()
+    quick_fit(app)
+
+    app.tab("Priors")
     app.pick("Preset", "for Columbus")
     expect(app.page.get_by_role("textbox", name="Size of a heavy-tailed field")).to_have_value("halfnormal(3.1623)")
     app.page.get_by_text("Intrinsic").click()
-    app.see("kappa is fixed at 0")
+    app.see("κ is fixed at 0")
+    app.photograph()
     app.step("3. Model")
     app.pick("Smoothness", "order 0")
     app.step("5. Sampler")
     app.pick("Method", "Gibbs")
-    app.type("Draws per chain", "200")
     app.button("Fit both models").click()
+    expect(app.text("outdated")).to_have_count(0)
     app.wait_for("finished")
     app.tab("Spikes")
-    expect(app.page.locator(".lma-spikes tbody tr").first).to_contain_text(" – ")  # spikes lie on links
+    expect(app.page.locator(".spikes tbody tr").first).to_contain_text(" – ")  # spikes lie on links
+
+    app.tab("History")
+    app.type("Name of the run", "The paper's")
+    for name in ("The paper's", "Run 1"):
+        app.page.get_by_role("checkbox", name=f"Choose {name}").check()
+    app.photograph()
+    app.button("Set side by side").click()
+    expect(app.page.get_by_role("row", name="Method")).to_have_text("Methodcollapsedgibbs")
+    expect(app.page.get_by_role("row", name="Prior on kappa")).to_contain_text("fixed(0)")
+    app.until(lambda: app.is_painted("run-0") and app.is_painted("run-1"))
+    app.photograph()
+    app.button("All runs").click()
+    app.page.get_by_role("row", name="Choose Run 1").get_by_role("button", name="Open").click()
+    app.tab("Neighbours")
+    app.see("114 links")
+    app.tab("Export")
+    expect(app.page.locator("pre")).to_contain_text('method = "collapsed"')
+    assert "Run 1" in app.download("Report").read_text(encoding="utf-8")
+    assert Image.open(app.download("Forest plot")).format == "PNG"
 
 
-def test_panel_serve_works_too(app, panel_address):
-    app.open(panel_address)
-    app.pick("Data set", "Infant deaths")
-    app.see("100 areas")
-    app.button("Fit both models").click()
-    app.wait_for("finished")
-    app.until(lambda: app.is_painted("grf") and app.is_painted("lma"))
+def test_the_keyboard_reaches_a_fit_a_layer_and_the_dark_theme_and_tiles_are_opt_in(app, address):
+    def press_on(name):
+        focused = "() => { let e = document.activeElement; while (e.shadowRoot?.activeElement) e = e.shadowRoot.activeElement; return e.ariaLabel || e.innerText }"
+        for _ in range(60):
+            if name in (app.page.evaluate(focused) or "")[:40]:
+                return app.page.keyboard.press("Enter")
+            app.page.keyboard.press("Tab")
+        raise AssertionError(f"{name} cannot be reached")
 
-
-def test_cross_validate_read_the_verdict_and_the_checks(app, address):
     app.open(address)
-    app.pick("Data set", "Infant deaths")
+    press_on("Toggle theme")
+    press_on("Radioactive")
+    app.page.keyboard.type("Infant")
+    app.page.keyboard.press("Enter")
     app.see("100 areas")
-    app.tab("Compare")
-    app.pick("Folds", "5")
-    app.pick("Hold out", "Spatial blocks")
-    app.button("Cross-validate").click()
-    app.see("5 folds by block")
-    expect(app.button("Fit both models")).to_be_visible()
-    app.see("There is no clear difference")
-    expect(app.page.get_by_text("Provisional")).to_have_count(0)
-    app.until(lambda: app.is_painted("compare"))
-    app.tab("Checks")
-    app.see("Residual correlation")
+    app.photograph()
+    press_on("Fit both")
+    app.wait_for("finished")
+    press_on("Field")
+    app.page.keyboard.press("ArrowRight")
+    app.until(lambda: (app.model("lma", "m.below.at(-1).title") or "").startswith("Sd"))
+    width = lambda: app.model("lma", "m.x_range.end - m.x_range.start")  # noqa: E731
+    whole = width()
+    press_on("Zoom in")
+    app.until(lambda: width() < 0.7 * whole)
+    app.photograph()
+    assert np.median(Image.open(io.BytesIO(app.page.screenshot())).convert("L")) < 40
+
+    # The tile server is a stand-in inside the browser: nothing leaves the machine.
+    tile, asked = io.BytesIO(), []
+    Image.new("RGB", (256, 256), "#cde").save(tile, "png")
+    app.page.route(
+        re.compile("^https://"),
+        lambda route: (
+            asked.append(route.request.url)
+            or route.fulfill(body=tile.getvalue(), headers={"Access-Control-Allow-Origin": "*"})
+        ),
+    )
+    assert app.faults == []
+    app.page.get_by_role("checkbox", name="Base map").locator("visible=true").check()
+    app.until(lambda: asked)
+    app.photograph()
+    app.page.get_by_role("checkbox", name="Base map").locator("visible=true").uncheck()
+    app.until(lambda: not app.model("lma", "m.renderers.some(each => each.type === 'TileRenderer')"))
+    for tab, text in (
+        ("Estimates", "What the data changed"),
+        ("Spikes", "The strongest"),
+        ("Transect", "Medians"),
+        ("Traces", "Settled"),
+    ):
+        app.tab(tab)
+        app.see(text)
+        app.photograph()
+    app.faults[:] = [fault for fault in app.faults if "cartocdn" not in fault]

@@ -1,14 +1,26 @@
+import io
+
+import numpy as np
+import pandas as pd
 import pytest
 
+from lma_engine.model.priors import KEYS, explicit_priors
+from lma_engine.runs.turns import Turns
 from lma_explorer.formula_text import Picks, picks_of, quoted
+from lma_explorer.library import Library
+from lma_explorer.link_edits import with_islands_linked, with_link_toggled
 from lma_explorer.plots.tables import preview
+from lma_explorer.prior_text import LAW_LABELS, law_near
 from lma_explorer.state import State
-from tests.support import SAMPLES, survey
+from lma_explorer.views.status import status_bar
+from tests.runs.helpers import assert_same_draws, ended, whole_run
+from tests.support import SAMPLES, sample, survey
 
 
 @pytest.fixture
-def state(pool):
-    opened = State(pool)
+def state(pool, tmp_path, monkeypatch):
+    monkeypatch.setenv("LMA_EXPLORER_DATA", str(tmp_path))
+    opened = State(Turns(pool, 2), Library("visitor"))
     yield opened
     opened.close()
 
@@ -17,8 +29,11 @@ def files(*paths):
     return {(SAMPLES / path).name: (SAMPLES / path).read_bytes() for path in paths}
 
 
-def test_it_opens_on_an_example_that_can_be_fitted(state):
-    assert (state.draft.example, state.draft.problem.facts()["rows"]) == ("sic2004", 200)
+def fitted(state):
+    state.open_example("columbus")
+    state.edit(draws=20, warmup=20)
+    state.fit().result()
+    return ended(state.runs.shown)
 
 
 def test_a_wrong_edit_is_explained_and_keeps_the_map(state):
@@ -26,21 +41,87 @@ def test_a_wrong_edit_is_explained_and_keeps_the_map(state):
     state.edit(formula="jokr ~ 1").result()
     assert (state.draft.problem, state.draft.geography) == (None, geography)
     assert "Did you mean 'joker'" in state.draft.error
+    state.edit(seed=4).result()
+    assert state.draft.blamed == {"formula"}
     state.edit(formula="dayx ~ 1").result()
     assert state.draft.problem.geography is geography
 
 
 def test_a_change_outdates_the_results_and_keeps_them_until_it_is_undone(state):
-    state.open_example("columbus")
-    state.edit(draws=20)
-    state.fit().result()
-    run = state.run
-    assert run.job.wait(120)
+    run = fitted(state)
+    state.edit(folds=5, draws=99, family="gaussian").result()
     assert not state.outdated
     state.edit(order=2).result()
-    assert (state.outdated, state.run) == (True, run)
-    state.edit(order=None).result()
+    assert (state.changes, state.runs.shown) == ([("order", "1", "2")], run)
+    state.undo().result()
     assert not state.outdated
+    state.redo().result()
+    assert state.outdated
+
+
+def test_a_corrected_file_of_the_same_name_replaces_the_old_one_and_outdates_its_results(state):
+    def upload(frame):
+        state.upload({"../../survey.csv": frame.to_csv(index=False).encode()}).result()
+
+    upload(survey())
+    state.edit(formula="value ~ depth", draws=5, warmup=5)
+    state.fit().result()
+    upload(survey().assign(value=lambda rows: rows.value.where(rows.index != 3, 0.0)))
+    assert (state.draft.table.name, state.draft.problem.dataset.response[3]) == ("survey.csv", 0)
+    assert [change.key for change in state.changes] == ["data"]
+
+
+def test_a_sliders_drag_is_undone_as_one_step(state):
+    automatic = state.draft.geography.nodes
+    for edge in (60.0, 70.0, 80.0):
+        state.edit_mesh("max_edge", max_edge=edge).result()
+    assert state.draft.geography.nodes < automatic
+    state.undo().result()
+    assert (state.draft.geography.nodes, state.past) == (automatic, [])
+
+
+def test_more_draws_give_what_one_longer_run_gives(state, pool):
+    fitted(state)
+    state.draw_more().result()
+    longer = ended(state.runs.shown)
+    draws = longer.problem.analysis.draws
+    assert draws > 20
+    assert_same_draws(longer.fit, whole_run(sample("columbus", draws=draws, warmup=20), pool).fit)
+    assert_same_draws(longer.fit, state.runs.library.read(state.runs.key).fit)
+
+
+def test_the_settings_of_a_deleted_run_can_still_be_fitted(state):
+    first, key = fitted(state), state.runs.key
+    state.open_run(key)
+    state.delete_run(key).result()
+    assert (state.runs.shown, state.runs.library.entries) == (None, ())
+    state.fit().result()
+    assert_same_draws(ended(state.runs.shown).fit, first.fit)
+    assert not state.runs.unsaved
+
+
+def test_one_visitor_cannot_name_anothers_run(state):
+    fitted(state)
+    other = State(state.runs.turns, Library("another"))
+    for key in (state.runs.key, f"../{state.runs.library.folder.name}/{state.runs.key}"):
+        for act in (other.open_run, other.delete_run):
+            act(key).result()
+            assert "no longer in the history" in other.refusal
+    assert len(Library("visitor").entries) == 1
+    other.close()
+
+
+def test_a_run_goes_on_when_it_cannot_be_kept_and_says_so(state, tmp_path):
+    (tmp_path / "runs").write_text("in the way")
+    assert fitted(state).fit.finished
+    assert "not being kept in the history" in status_bar(state)
+
+
+def test_a_failed_run_is_shown_with_its_remedy(state):
+    state.edit(alpha=4, priors={"kappa": "fixed(1e-25)", "sd": "fixed(1)"})
+    state.fit().result()
+    assert state.runs.shown.wait(120)
+    assert "The run failed. The " in status_bar(state)
 
 
 def test_a_bad_upload_leaves_the_work_as_it_was(state):
@@ -57,19 +138,45 @@ def test_a_bad_upload_leaves_the_work_as_it_was(state):
         assert state.refusal
 
 
-def test_a_corrected_file_of_the_same_name_replaces_the_old_one(state):
-    for rows in (30, 35):
-        state.upload({"../../survey.csv": survey(rows).to_csv(index=False).encode()}).result()
-        assert (state.draft.table.name, state.draft.problem.facts()["rows"]) == ("survey.csv", rows)
+def test_a_workbook_of_two_tables_asks_which_and_leaves_the_work_until_it_is_answered(state):
+    draft, content = state.draft, io.BytesIO()
+    with pd.ExcelWriter(content) as book:
+        for name, rows in (("spring", 30), ("autumn", 35)):
+            survey(rows).to_excel(book, sheet_name=name, index=False)
+    state.upload({"seasons.xlsx": content.getvalue()}).result()
+    assert state.draft is draft
+    state.answer(next(label for label in state.unread[0].choices if "spring" in label)).result()
+    assert state.draft.problem.facts()["rows"] == 30
 
 
 def test_a_neighbour_file_joins_uploaded_polygons(state):
     state.upload(files("columbus/columbus.geojson")).result()
     assert (state.draft.arguments["formula"], state.draft.problem.facts()["edges"]) == ("CRIME ~ 1", 118)
     state.upload(files("columbus/columbus.gal")).result()
-    assert "Choose the area id" in state.draft.error
     state.edit(id="POLYID").result()
     assert state.draft.problem.facts()["edges"] == 115
+
+
+def test_a_link_toggled_twice_leaves_no_edit_and_an_island_is_linked_to_what_it_touches(state):
+    state.open_example("nc_sids")
+    for _ in range(2):
+        state.revise(lambda draft: with_link_toggled(draft, "Ashe", "Dare")).result()
+    assert state.draft.arguments["link_areas"] is state.draft.arguments["unlink_areas"] is None
+    for neighbour in ("Alleghany", "Wilkes", "Watauga"):
+        state.revise(lambda draft, other=neighbour: with_link_toggled(draft, "Ashe", other)).result()
+    assert len(state.draft.geography.space.islands) == 1
+    state.revise(with_islands_linked).result()
+    assert state.draft.problem.facts()["edges"] == 245 - 2
+
+
+@pytest.mark.parametrize("key", ["range", "sd", "sigma2"])
+def test_a_picked_law_starts_at_the_present_median(state, key):
+    problem = state.draft.problem
+    name = KEYS[key].parameters[0]
+    present = problem.models["grf"].priors[name]
+    for law in list(LAW_LABELS)[1:]:
+        picked = explicit_priors({key: law_near(law, key, present, problem)})[name]
+        np.testing.assert_allclose(picked.quantile(0.5), present.quantile(0.5), rtol=0.06, err_msg=law)
 
 
 def test_pickers_and_formula_text_agree():

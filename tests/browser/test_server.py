@@ -1,0 +1,90 @@
+"""What outlives a page: visitors, restarts, and runs from elsewhere."""
+
+import json
+
+from playwright.sync_api import expect
+
+from lma_engine.runs.saved import read_run
+from tests.browser.serving import OWN_COMMAND, PANEL_SERVE, serving
+from tests.runs.helpers import whole_run
+from tests.support import SAMPLES, sample
+
+
+def test_a_run_outlives_the_server_and_travels_both_ways(app, pool, tmp_path):
+    whole_run(sample("columbus", draws=50), pool, tmp_path / "from the shell")
+    with serving(tmp_path / "data", *OWN_COMMAND, tmp_path / "from the shell", "--workers", 1) as served:
+        app.open(served.address)
+        app.until(lambda: app.is_painted("lma"))
+        assert app.draws("lma") == 50
+        app.step("5. Sampler")
+        app.type("Draws per chain", "3000000")
+        app.button("Fit both models").click()
+        app.wait_for("sampling")
+    expect(app.page.get_by_role("alertdialog")).to_contain_text("The connection to the server is lost")
+    app.photograph()
+    app.page.goto("about:blank")
+    app.faults[:] = [fault for fault in app.faults if "WebSocket" not in fault and "websocket" not in fault]
+
+    with serving(tmp_path / "data", *OWN_COMMAND, "--workers", 1) as served:
+        app.open(served.address)
+        app.tab("History")
+        names = app.page.get_by_role("textbox", name="Name of the run")
+        expect(names).to_have_count(2)
+        app.page.get_by_role("row", name="Choose Run 2").get_by_role("button", name="Open").click()
+        app.wait_for("stopped")
+        app.tab("Export")
+        archive = app.download("Run folder").rename(tmp_path / "sent.zip")
+        assert read_run(archive).fit.posterior("lma").draws_per_chain == app.draws("lma") > 0
+        app.tab("History")
+        for left in (1, 0):
+            app.button("Delete").click()
+            app.button("Delete for good").click()
+            expect(names).to_have_count(left)
+        assert not list((tmp_path / "data").rglob("*.npz"))
+        app.tab("Data")
+        app.upload(archive)
+        app.until(lambda: app.is_painted("lma"))
+        app.page.goto("about:blank")
+
+
+def test_visitors_see_only_their_own_work(visitor, address):
+    first, second = visitor(), visitor()
+    first.open(address)
+    first.upload(SAMPLES / "hot_spots/hot_spots.csv")
+    first.see("hot_spots.csv")
+    first.button("Fit both models").click()
+    first.button("Stop").click()
+    first.tab("History")
+    expect(first.page.get_by_role("textbox", name="Name of the run")).to_have_value("Run 1")
+    second.open(first.page.url)
+    second.see("stations.csv")
+    second.tab("History")
+    second.see("No runs yet")
+
+
+def test_under_panel_serve_with_a_login_work_follows_the_user_and_waits_its_turn(visitor, tmp_path):
+    (tmp_path / "class.json").write_text(json.dumps({"first": "one", "second": "two"}))
+    options = ("--basic-auth", tmp_path / "class.json", "--cookie-secret", "only for this test")
+
+    def logged_in(address, user, password):
+        app = visitor()
+        app.page.goto(address)
+        app.page.locator("[name=username]").fill(user)
+        app.page.locator("[name=password]").fill(password)
+        app.page.keyboard.press("Enter")
+        expect(app.page.get_by_role("tab", name="Data")).to_be_visible()
+        return app
+
+    with serving(tmp_path, *PANEL_SERVE, *options, LMA_EXPLORER_JOBS="1", LMA_EXPLORER_WORKERS="1") as served:
+        first, second = logged_in(served.address, "first", "one"), logged_in(served.address, "second", "two")
+        first.button("Fit both models").click()
+        expect(first.button("Stop")).to_be_visible()
+        second.button("Fit both models").click()
+        expect(second.card("lma")).to_contain_text("number 1 in the queue")
+        second.photograph()
+        elsewhere = logged_in(served.address, "first", "one")
+        elsewhere.button("Stop").click()
+        first.wait_for("stopped")
+        second.until(lambda: second.is_painted("grf"))
+        for app in (first, second, elsewhere):
+            app.page.goto("about:blank")
