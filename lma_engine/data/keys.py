@@ -14,6 +14,8 @@ _EXPONENT = re.compile(r"\d(\.\d+)?e\+[01]\d")  # R writes 100000 as 1e+05
 def canonical_key(key: object) -> str:
     """Return an id in the form by which it is matched: 01001, 1001 and 1001.0 are one."""
     text = str(key).strip()
+    if text.isdecimal():
+        return text.lstrip("0") or "0"
     if _EXPONENT.fullmatch(text):
         text = f"{Decimal(text):f}"
     if whole := _WHOLE.fullmatch(text):

@@ -37,6 +37,9 @@ class Collector:
         self._areas: dict[str, int] = {}  # by key, and by each spelling that has been met
         self._ends: list[int] = []
 
+    def has(self, label: str) -> bool:
+        return canonical_key(label) in self._areas
+
     def area(self, label: str) -> int:
         if label not in self._areas:
             if (key := canonical_key(label)) not in self._areas:

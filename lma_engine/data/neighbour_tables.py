@@ -52,28 +52,34 @@ def _trimmed(rows: Iterable[list[str]]) -> Iterator[list[str]]:
 
 
 def _edge_list(lines: Iterator[list[str]], name: str) -> NeighbourList:
-    first = next(lines)
-    named, rows = edge_columns(first), list(lines)
-    if named and rows and all(len(row) == len(first) + 1 for row in rows):
-        rows = [row[1:] for row in rows]  # R's row names, which have no heading
+    first, top = next(lines), list(itertools.islice(lines, _LOOKED_AT))
+    named, names = edge_columns(first), [bare_name(cell) for cell in first]
+    # R's row names have no heading, or an empty one.
+    shift = int(bool(named and top) and all(len(row) == len(first) + 1 for row in top))
     ends = named or ((1, 2) if len(first) == 3 and not first[0] else (0, 1))
-    ids = {canonical_key(row[end]) for row in rows for end in ends if end < len(row)}
-    headed = bool(named) or not any(is_number(cell) or canonical_key(cell) in ids for cell in first)
-    names = [bare_name(cell) for cell in first]
-    weight = next((names.index(each) for each in _WEIGHTS if each in names), None) if headed else 2
-    found, weighted = Collector(name), False
-    for number, row in enumerate(rows if headed else [first, *rows], 1):
+    weight = next((names.index(each) for each in _WEIGHTS if each in names), None)
+    if weight is None and not named and ends == (0, 1) and len(first) == 3 and is_number(first[2]):
+        weight = 2
+    found, sizes = Collector(name), set[float]()
+
+    def add(row: list[str], number: int) -> None:
         source, target, value = (row[at] if at is not None and at < len(row) else "" for at in (*ends, weight))
         if not source:
             raise InputError(f"{name}, row {number}: an edge list needs two ids in each row.")
-        size = _entry(value, name, number) if value else 1.0
-        weighted |= size not in (0, 1)
+        sizes.add(size := _entry(value, name, number) if value else 1.0)
         area = found.area(source)
-        if target and target != "NA":  # an island is listed with nothing beside it
+        if target and not (target == "NA" and is_number(source)):  # an island is listed with nothing beside it
             found.area(target)
             found.link(area, [target] if size else [])
-    remark = f"Took {listing(map(repr, first))} as the headings of {name}." if headed and not named else ""
-    return NeighbourList(name, found.ids, found.links, complete=False, weighted=weighted, remark=remark)
+
+    for number, row in enumerate(itertools.chain(top, lines), 2):
+        add(row[shift:], number)
+    remark = ""
+    if not named and any(is_number(cell) or found.has(cell) for cell in first):
+        add(first, 1)
+    elif not named:
+        remark = f"Took {listing(map(repr, first))} as the headings of {name}."
+    return NeighbourList(name, found.ids, found.links, complete=False, weighted=not sizes <= {0, 1}, remark=remark)
 
 
 def _matrix(lines: Iterator[list[str]], name: str) -> NeighbourList:

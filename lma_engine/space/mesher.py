@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 import shapely
 from scipy.spatial import KDTree
 
@@ -20,6 +21,7 @@ _DIGITS = 9
 _LEAST_CUTOFF = 1e-4
 _LONGEST, _WIDEST_MARGIN = 1e6, 1e3
 _SPLITTING_ROUNDS = 12
+_CELLS_IN_REACH = 25  # of half the cutoff, within the cutoff of one site
 _SMALLEST_TILE = 16  # in points of a lattice
 _CONCAVITY, _NARROWEST_INLET = 0.15, 0.12
 
@@ -70,9 +72,10 @@ def generate_mesh(
         if domain.is_empty:
             raise InputError("The holes cover the whole mesh. Make them smaller.")
     _check_size(inner.area / max_edge**2 + domain.area / outer_edge**2 + domain.length / outer_edge)
-    kept = _thinned(sites, cutoff)
-    while settings.cutoff is None and len(kept) > SITE_BUDGET:
-        cutoff = round(cutoff * 1.1, _DIGITS)
+    if settings.cutoff is None:
+        kept, cutoff = _thinned_to_budget(sites, cutoff)
+    else:
+        _check_size(len(_one_per_cell(sites, cutoff)) / _CELLS_IN_REACH)
         kept = _thinned(sites, cutoff)
     _check_size(len(kept))
 
@@ -137,17 +140,34 @@ def _concave_hull(sites: Floats, tolerance: float) -> shapely.Geometry:
     return shapely.union_all([closed, hull.buffer(tolerance / 10)])
 
 
+def _one_per_cell(sites: Floats, cutoff: float) -> Floats:
+    cells = np.floor(sites / (cutoff / 2)).astype(np.int64)
+    return sites[np.sort(np.unique(cells[:, 0] * 2**31 + cells[:, 1], return_index=True)[1])]
+
+
 def _thinned(sites: Floats, cutoff: float) -> Floats:
     """Keep sites, in order, that lie further than the cutoff from all those kept before."""
     # One site per small cell goes first, so that a million rows cost no more than the cells do.
-    cells = np.floor(sites / (cutoff / 2)).astype(np.int64)
-    candidates = sites[np.sort(np.unique(cells[:, 0] * 2**31 + cells[:, 1], return_index=True)[1])]
-    tree, dropped = KDTree(candidates), np.zeros(len(candidates), bool)
-    for i, site in enumerate(candidates):
+    candidates = _one_per_cell(sites, cutoff)
+    pairs = KDTree(candidates).query_pairs(cutoff, output_type="ndarray")
+    later = sp.csr_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(candidates),) * 2)
+    starts, dropped = later.indptr.tolist(), np.zeros(len(candidates), bool)
+    for i in np.flatnonzero(np.diff(later.indptr)).tolist():
         if not dropped[i]:
-            dropped[tree.query_ball_point(site, cutoff)] = True
-            dropped[i] = False
+            dropped[later.indices[starts[i] : starts[i + 1]]] = True
     return candidates[~dropped]
+
+
+def _thinned_to_budget(sites: Floats, cutoff: float) -> tuple[Floats, float]:
+    """Raise the cutoff by steps until few enough sites remain, and return them and it."""
+    sample = sites[:: len(sites) // (4 * _CELLS_IN_REACH * SITE_BUDGET) + 1]
+    # While a sample fills more cells than the budget's sites could clear, there is no need to thin and count.
+    while (
+        len(_one_per_cell(sample, cutoff)) > _CELLS_IN_REACH * SITE_BUDGET
+        or len(kept := _thinned(sites, cutoff)) > SITE_BUDGET
+    ):
+        cutoff = round(cutoff * 1.1, _DIGITS)
+    return kept, cutoff
 
 
 def _rings(domain: shapely.Geometry, longest: float) -> list[Floats]:
