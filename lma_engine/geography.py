@@ -67,8 +67,8 @@ def read_data(analysis: Analysis) -> Table:
 def read_geography(analysis: Analysis, table: Table | None = None) -> Geography:
     table = read_data(analysis) if table is None else table
     notes = list(table.notes)
-    # A decimal point is what most files have, and is recorded only where it had to be given.
-    decimal = analysis.decimal or ("," if table.decimal_mark == "," else None)
+    # Rows that are predicted later follow this mark, where their own cells leave it open.
+    decimal = analysis.decimal or ("," if table.delimiter not in (None, ",") and table.decimal_mark == "," else None)
     analysis = analysis.replace(sheet=table.sheet, encoding=table.encoding, decimal=decimal)
     given_areas = analysis.neighbours is not None or analysis.shapes is not None
     if given_areas or (has_polygons(table) and analysis.x is None and analysis.y is None):

@@ -10,7 +10,7 @@ from typing import Any
 from lma_engine.analysis import READING_KEYS
 from lma_engine.data.area_ids import id_for_shapes, shapes_id_for
 from lma_engine.data.coordinate_columns import coordinate_pairs
-from lma_engine.data.file_kinds import Contents, contents_of
+from lma_engine.data.file_kinds import Contents, contents_of, holds_only_corners
 from lma_engine.data.files import SHAPEFILE_PARTS, SUFFIXES, read_table, unknown_kind
 from lma_engine.data.formula_syntax import ParsedFormula
 from lma_engine.data.neighbour_files import NEIGHBOUR_SUFFIXES
@@ -81,13 +81,15 @@ def _is_part(path: Path) -> bool:
 
 def _sorted_by_kind(paths: list[Path]) -> dict[str, Contents]:
     found: dict[str, Contents] = {}
-    for contents in map(contents_of, paths):
-        if other := found.get(contents.kind):
+    files = sorted(map(contents_of, paths), key=lambda each: holds_only_corners(each.table))
+    for contents in files:
+        kind = "polygons" if "table" in found and holds_only_corners(contents.table) else contents.kind
+        if other := found.get(kind):
             raise InputError(
                 f"Upload one table, with at most one file each of polygons, neighbours and a mesh. {other.path.name} "
                 f"and {contents.path.name} are of the same kind."
             )
-        found[contents.kind] = contents
+        found[kind] = contents
     return found
 
 
@@ -154,8 +156,12 @@ def _join_ids(table: Table, shapes: Table, column: str | None = None) -> Draft:
 
 def _joined(draft: Draft, table: Table, drawn: Contents, as_boundary: bool) -> Draft:
     """Polygons are a table's areas if they share its ids, and the boundary of its points if they do not."""
-    ids = _join_ids(table, drawn.table) if len(drawn.table) > 2 else {}
-    if as_boundary or (_is_placed(table) and not ids and not _shares_a_name(table, drawn.table)):
+    ids = _join_ids(table, drawn.table) if has_polygons(drawn.table) and len(drawn.table) > 2 else {}
+    if (
+        as_boundary
+        or not has_polygons(drawn.table)
+        or (_is_placed(table) and not ids and not _shares_a_name(table, drawn.table))
+    ):
         return _with_boundary(draft, drawn.path)
     return draft | {"shapes": drawn.path} | ({} if draft.get("id") else ids)
 

@@ -85,6 +85,8 @@ def test_polygons_are_a_boundary_if_that_is_said_or_if_they_come_with_points(upl
     bounded = upload(OUTLINE, points, as_boundary=True)
     assert (list(bounded["mesh"]), bounded["data"]) == (["max_edge", "boundary"], points["data"])
     assert facts(bounded)["support"] == facts(upload(POINTS | OUTLINE))["support"] == "points"
+    corners = {"coast.csv": b"x,y\n-1,-1\n11,-1\n11,9\n-1,9\n"}
+    assert facts(upload(corners | POINTS)) == facts(upload(corners, upload(POINTS), as_boundary=True))
     assert facts(upload(POLYGONS, points))["support"] == "areas"
 
 

@@ -77,7 +77,9 @@ def _matching_columns(table: Table, known: set[str]) -> dict[str, pd.Series]:
         needed = _MOST_MATCHED * max(len(distinct), min(len(known), len(table)), 1)
         if len(distinct & known) >= needed:
             found[column] = keys
-    return dict(sorted(found.items(), key=lambda item: not ID_LIKE.search(item[0])))
+    return dict(
+        sorted(found.items(), key=lambda item: (not item[1].dropna().isin(known).all(), not ID_LIKE.search(item[0])))
+    )
 
 
 def _agree(columns: Collection[pd.Series]) -> bool:
@@ -128,7 +130,6 @@ def id_question(table: Table, listed: NeighbourList, problem: str, but: str | No
         problem += f' If it numbers the areas in the order of the rows, say so (id = "{ROW_NUMBER}").'
     if not choices and but is None:
         problem += f" It names them {listing(listed.ids, 3)}, and no column holds those."
-        choices = {column: column for column in table.columns}
     return Question(problem, "id", choices) if choices else InputError(problem)
 
 
@@ -185,7 +186,7 @@ def id_for_shapes(table: Table, shapes: Table, shapes_id: str | None, notes: lis
     alike = {pair: rows for pair, rows in joins.items() if folded_name(pair[0]) == folded_name(pair[1])}
     # Two columns that each count their own file's rows match by position in disguise.
     telling = {pair: rows for pair, rows in joins.items() if not _counts_rows(keys_of(typed_ids(shapes, pair[1])))}
-    chosen = alike | telling if alike else joins if shapes_id else telling
+    chosen = alike if alike.keys() & telling.keys() else (alike | telling) or (joins if shapes_id else {})
     if not (chosen and (_lead_to_the_same_rows(list(chosen.values())))):
         choices = list(dict.fromkeys(own for own, _ in joins)) or table.columns
         raise Question(

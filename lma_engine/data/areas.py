@@ -9,6 +9,7 @@ import pandas as pd
 import scipy.sparse as sp
 import shapely
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
@@ -234,15 +235,16 @@ def _listed_graph(listed: NeighbourList, index: dict[str, int], notes: list[str]
 
 
 def _note_distant_links(graph: Graph, shapes: NDArray[np.object_] | None, name: str, notes: list[str]) -> None:
-    """Catch a wrong id column that happens to hold the right ids: its links are as long as those of any two areas."""
+    """Catch a wrong id column that happens to hold the right ids: its links reach past the nearest areas."""
     if shapes is None or graph.size < 20:
         return
     centres = _centres(shapes)
     lengths = np.linalg.norm(np.subtract(*centres[graph.edges.T]), axis=1)
-    if not np.isfinite(lengths).any():
+    centres, lengths = centres[np.isfinite(centres[:, 0])], lengths[np.isfinite(lengths)]
+    if not len(lengths):
         return
-    spread = np.nanmedian(np.linalg.norm(centres - np.nanmedian(centres, axis=0), axis=1))
-    if np.nanmedian(lengths) > spread:
+    usual_rank = min(2 * len(lengths) // len(centres) + 2, len(centres))
+    if np.median(lengths) > 1.5 * np.median(KDTree(centres).query(centres, [usual_rank])[0]):
         notes.append(
             f"The links of {name} join areas that lie far apart on the map. Check that the area id (data.id) is the "
             "one that it uses."

@@ -4,7 +4,7 @@ import re
 
 from lma_engine.data.keys import folded_name
 from lma_engine.data.table import Table
-from lma_engine.errors import Question, listing
+from lma_engine.errors import InputError, Question, listing
 
 type _Pairs = tuple[tuple[tuple[str, ...], tuple[str, ...]], ...]
 
@@ -88,20 +88,15 @@ def coordinate_columns(table: Table, x: str | None, y: str | None, notes: list[s
         )
         raise Question(message, "x", choices)
     if not pairs and (x or y):
-        key, wanted = ("y", 1) if x else ("x", 0)
-        if not (other := next(filter(None, (table.find(n) for pair in _PLAIN_PAIRS for n in pair[wanted])), None)):
-            message = f"Choose the other coordinate (data.{key}) from {listing(table.columns, 20)}."
-            raise Question(message, key, {name: name for name in table.columns if name not in (given_x, given_y)})
-        pairs = [(other, other)]
+        names = (name for pair in _PLAIN_PAIRS for name in pair[1 if x else 0])
+        pairs = [(other, other) for other in map(table.find, names) if other]
     if not pairs:
         problem = f"{table.name} has no columns that look like coordinates."
         if len(table.sheets) > 1 and any(map(_has_coordinates, table.sheets.values())):
             raise table.sheet_question(problem)
-        raise Question(
-            f"{problem} For points, choose them (data.x and data.y). For areas, give shapes or a neighbour file "
-            f"(data.shapes or data.neighbours). Its columns are {listing(table.columns, 20)}.",
-            "x",
-            {name: name for name in table.columns},
+        raise InputError(
+            f"{problem} For points, choose both (data.x and data.y). For areas, give shapes or a neighbour file "
+            f"(data.shapes or data.neighbours). Its columns are {listing(table.columns, 20)}."
         )
     x, y = x or pairs[0][0], y or pairs[0][1]
     notes.append(f"Took '{x}' and '{y}' as the coordinates.")

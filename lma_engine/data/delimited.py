@@ -83,7 +83,10 @@ def _holds_rows(row: list[str], delimiter: str, width: int) -> bool:
     if delimiter == " " and len(row) == width:
         return False
     lines = (line for cell in row for line in cell.split("\n", 3)[1:3])
-    return any(line.count(delimiter) >= max(width - 1, 1) and re.search(r"\d", line) for line in lines)
+    number_cell = re.compile(
+        rf"{re.escape(delimiter)} ?-?[.\d]+({re.escape(delimiter)}|$)|^-?[.\d]+{re.escape(delimiter)}"
+    )
+    return any(line.count(delimiter) >= max(width - 1, 1) and number_cell.search(line) for line in lines)
 
 
 def _regularity(text: str, delimiter: str) -> float:

@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from lma_engine.data.coordinate_columns import coordinate_pairs
+from lma_engine.data.coordinate_columns import coordinate_pairs, guess_coordinate_columns
 from lma_engine.data.files import R_SUFFIXES, TEXT_SUFFIXES, read_table
-from lma_engine.data.mesh_files import read_mesh_arrays
+from lma_engine.data.mesh_files import RING_COLUMNS, read_mesh_arrays
 from lma_engine.data.neighbour_files import NEIGHBOUR_SUFFIXES, is_word_list, read_neighbours
 from lma_engine.data.neighbour_list import NeighbourList
 from lma_engine.data.neighbour_tables import edge_columns
@@ -48,6 +48,12 @@ def contents_of(path: Path) -> Contents:
     if has_polygons(table):
         return Contents("polygons", path, table)
     return Contents("neighbours", path) if _holds_neighbours(path, table) else Contents("table", path, table)
+
+
+def holds_only_corners(table: Table) -> bool:
+    """Tell a table of a boundary's corners, which has nothing to model."""
+    corners = {*guess_coordinate_columns(table), *map(table.find, RING_COLUMNS), "column_1"}
+    return bool(coordinate_pairs(table)) and corners.issuperset(table.columns)
 
 
 def _is_mesh(content: bytes) -> bool:

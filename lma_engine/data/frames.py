@@ -14,9 +14,12 @@ def from_frame(frame: Any, name: str) -> Table:
     check_shape(name, *frame.shape)
     labels, geometry, notes = frame.index, None, list[str]()
     frame = with_index_as_columns(frame).reset_index(drop=True)
-    if getattr(frame, "active_geometry_name", None) in list(frame.columns):
-        geometry, frame = frame.geometry, frame.drop(columns=frame.active_geometry_name)
+    if (drawn := getattr(frame, "active_geometry_name", None)) and drawn in frame.columns:
+        geometry, frame = frame.geometry, frame.drop(columns=drawn)
     frame = pd.DataFrame(frame).set_axis(distinct_names([str(column) for column in frame.columns], name, notes), axis=1)
+    # A factor stores each label once, and spelling it out in every row can take far more.
+    factors = [cells.value_counts() for _, cells in frame.select_dtypes("category").items()]
+    check_unpacked(name, sum(len(str(label)) * count for counts in factors for label, count in counts.items()))
     return Table(name, frame, geometry, notes, row_labels=labels)
 
 

@@ -15,7 +15,7 @@ from lma_engine.errors import InputError, counted, listing, rows_named
 
 _TOP_ROWS = 120  # in which the header is looked for
 _LONGEST_NOTE = 30  # in rows
-_SUMMARY = re.compile(r"(?i)\W*((grand )?totals?|totale|totaal|sum|summe|suma|gesamt|mean|average|median|sd)\W*")
+_SUMMARY = re.compile(r"(?i)\W*((grand )?totals?|totale|totaal|sum|summe|suma|gesamt|mean|average|median)\W*")
 _REMARK = re.compile(r"(?i)[#*`]|(sources?|notes?)\b")
 
 
@@ -82,6 +82,8 @@ def _header(top: Any, filled: Bools, name: str) -> tuple[int, int, Bools]:
         if (numbers[header] == said[header]).all() and len(top) > 1:
             raise InputError(f"{name} has no header: its first row holds only numbers. Add a row of column names.")
         return header, header + 1, numeric
+    valued = numbers | np.vectorize(lambda cell: bool(STAND_IN.fullmatch(str(cell).strip())), otypes=[bool])(top)
+    candidates = [row for row in candidates if not valued[row, numeric].any()] or candidates
     # Group names above the header, and units below it, have gaps and repeats that the header lacks.
     header = max(candidates, key=lambda row: len(set(top[row, said[row]])))
     first = header + 1

@@ -22,7 +22,7 @@ from lma_engine.space.mesh import MOST_NODES, Mesh
 from lma_engine.validation import FilePath, is_path
 
 _NUMBERS_PER_NODE = 8  # two coordinates, and two triangles of three corners
-_RING_COLUMNS = ("piece", "part", "ring", "group")
+RING_COLUMNS = ("piece", "part", "ring", "group")
 
 
 def read_mesh(path: Path, plane: Plane, notes: list[str]) -> Mesh:
@@ -97,7 +97,7 @@ def _rings_of_rows(table: Table) -> Shapes:
     if x is None or y is None:
         return np.array([])
     corners = pd.DataFrame({"x": table.numbers(x, "x"), "y": table.numbers(y, "y")})
-    column = next(filter(None, map(table.find, _RING_COLUMNS)), None)
+    column = next(filter(None, map(table.find, RING_COLUMNS)), None)
     pieces = table.text(column) if column else corners.isna().any(axis=1).cumsum()  # R parts rings by a row of NA
     rings = [ring.dropna().to_numpy() for _, ring in corners.groupby(pieces)]
     if len(rings) > 1 and any(len(ring) and (ring[0] != ring[-1]).any() for ring in rings):

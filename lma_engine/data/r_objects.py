@@ -15,6 +15,8 @@ from lma_engine.data.limits import CHUNK_BYTES, MOST_ROWS, check_unpacked
 from lma_engine.errors import InputError
 
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_VALUES_IN_AN_OBJECT = 40  # the memory that rdata takes for one, in numbers of 8 bytes
+_MOST_UNBOUNDED_BYTES = 2 * 10**7  # of the rare forms, whose lengths are not checked as they are parsed
 _WORKSPACE_MARK = 5  # the length of "RDX3\n"
 
 
@@ -44,7 +46,8 @@ class _Budget:
 class _BoundedParser(ParserXDR):
     def __init__(self, stream: Any, budget: _Budget, constructors: Any) -> None:
         super().__init__(memoryview(b""), expand_altrep=True, altrep_constructor_dict=constructors)
-        self.file, self.budget = stream, budget
+        self.file = self.stream = stream
+        self.budget, self.texts = budget, dict[bytes, RObject]()
 
     def _parse_array_values(self, dtype: Any, length: int) -> Any:
         if length != 1:
@@ -56,7 +59,25 @@ class _BoundedParser(ParserXDR):
 
     def _parse_vector_value(self, reference_list: Any, bytecode_rep_list: Any = None) -> list[RObject]:
         self.budget.spend(length := self.parse_int())
-        return [self.parse_R_object(reference_list, bytecode_rep_list) for _ in range(length)]
+        return [self._text() or self._object(reference_list, bytecode_rep_list) for _ in range(length)]
+
+    def _object(self, reference_list: Any, bytecode_rep_list: Any) -> RObject:
+        self.budget.spend(_VALUES_IN_AN_OBJECT)
+        return self.parse_R_object(reference_list, bytecode_rep_list)
+
+    def _text(self) -> RObject | None:
+        """Return the next element if it is a text. Sharing those that repeat saves most of the time and memory."""
+        ahead = self.stream.peek(8)
+        if len(ahead) < 8 or ahead[3] != RObjectType.CHAR.value:
+            return None
+        size = 8 + max(int.from_bytes(ahead[4:8], signed=True), 0)
+        if size > len(ahead):
+            return None
+        if (stored := ahead[:size]) not in self.texts:
+            self.texts[stored] = self._object(None, None)
+        else:
+            self.stream.read(size)
+        return self.texts[stored]
 
     def parse_string(self, length: int) -> bytes:
         check_unpacked(self.budget.name, length)
@@ -83,13 +104,15 @@ def read_objects(path: Path, name: str) -> dict[str, RObject]:
         for kind, expand in DEFAULT_ALTREP_MAP.items()
     }
     with opened(path, "rb") as unpacked:
-        stream = io.BufferedReader(unpacked)
+        stream = io.BufferedReader(unpacked, 2048)  # each peek copies the buffer
         is_workspace = stream.peek(2).startswith(b"RD")
         stream.read(_WORKSPACE_MARK * is_workspace)
         form = stream.read(2)
         if form == b"X\n":
             root = _BoundedParser(stream, budget, constructors).parse_all().object
         elif form in (b"A\n", b"A\r", b"B\n"):
+            if size > _MOST_UNBOUNDED_BYTES:
+                raise InputError(f"{name} is over 20 MB, the limit for R's ASCII form. Save it with R's defaults.")
             root = parse_data(form + stream.read(), altrep_constructor_dict=constructors, extension=".rds").object
         else:
             raise InputError(f"{name} is not a file that R saved with saveRDS or save.")

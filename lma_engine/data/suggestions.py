@@ -12,7 +12,7 @@ from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question
 
 _ID_LIKE = re.compile(
-    r"(?i)(id|fips|code|^record|^row|^no|_no|^column_\d+|^area|^perimeter|_|_i|^year|^station|^site|^village|^huc?_?\d*)$"
+    r"(?i)fips|holdout|^fold|(id|code|^record|^row|^no|_no|^column_\d+|^area|^perimeter|_|_i|^year|^station|^site|^village|^huc?_?\d*)$"
 )
 _COUNT_LIKE = re.compile(
     r"count|cases|deaths|observed|abundance|catch|events|positive|infected|^(o|n_.*|num_.*|no_.*)$"

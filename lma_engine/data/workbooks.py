@@ -10,7 +10,7 @@ import pandas as pd
 
 from lma_engine.data.archives import opened_zip
 from lma_engine.data.grid import Grid, table_in
-from lma_engine.data.limits import CHUNK_BYTES, check_shape
+from lma_engine.data.limits import CHUNK_BYTES, check_shape, check_unpacked
 from lma_engine.data.sheets import chosen_sheet
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, counted, listing
@@ -82,12 +82,15 @@ def _scan(path: Path, name: str, notes: list[str]) -> None:
 def _cells(sheet: Any, name: str) -> Grid | None:
     """Keep only the rows and columns in use: one stray cell can make a sheet span billions."""
     sheet.reset_dimensions()
-    lines, visited = [], 0
+    lines, visited, characters = [], 0, 0
     for number, row in enumerate(sheet.iter_rows(values_only=True)):
         visited += len(row)
         check_shape(name, number, visited // (number + 1))
         if row.count(None) < len(row):
             lines.append({column: cell for column, cell in enumerate(row) if cell is not None})
+            # A workbook stores a repeated text once.
+            characters += sum(len(cell) for cell in lines[-1].values() if isinstance(cell, str))
+            check_unpacked(name, characters)
     if not lines:
         return None
     used = set[int]().union(*lines)

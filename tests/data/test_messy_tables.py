@@ -178,6 +178,11 @@ def test_rows_that_only_look_odd_are_kept(tmp_path):
     assert "no separator was lost: row 3" in table.notes[0]
 
 
+def test_a_first_row_of_detection_limits_is_not_the_header_nor_a_last_state_a_summary(tmp_path):
+    table = table_of(tmp_path, ",state,tp,tn\n1,IA,<0.05,n.d.\n2,MN,0.3,1\n3,ND,0.2,2\n4,SD,0.4,3\n")
+    assert (table.frame.state.tolist(), table.notes) == (["IA", "MN", "ND", "SD"], [])
+
+
 def test_repeated_headings_get_names_of_their_own(tmp_path):
     assert table_of(tmp_path, "a,a,a_2\n1,2,3\n").columns == ["a", "a_3", "a_2"]
 

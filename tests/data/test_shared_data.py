@@ -86,6 +86,13 @@ def test_formats_of_one_graph_agree_with_each_other_and_with_the_polygons():
     )
 
 
+def test_columbus_is_joined_to_its_shapes_and_a_wrong_id_is_pointed_out():
+    assert geography("columbus/columbus.csv", shapes=DATA / "columbus/columbus.geojson").analysis.id == "POLYID"
+    for column in ("POLYID", "NEIG"):
+        notes = geography("columbus/columbus.geojson", id=column, neighbours=DATA / "columbus/columbus.gal").notes
+        assert ("far apart" in " ".join(notes)) == (column == "NEIG")
+
+
 def test_the_workbook_the_raw_lakes_and_the_invalid_polygons():
     visits = prepare(Analysis(data=DATA / "formats/nla2007.xlsx", formula="log(PTL) ~ 1"))
     table = visits.geography.table
