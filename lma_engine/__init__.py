@@ -6,7 +6,7 @@ The names below are the public interface. Everything else in the package may cha
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from lma_engine.errors import ConvergenceWarning, InputError, SamplingError
+from lma_engine.errors import ConvergenceWarning, InputError, Question, SamplingError
 
 if TYPE_CHECKING:
     from lma_engine.analysis import Analysis
@@ -22,6 +22,7 @@ __all__ = [
     "Fit",
     "Fits",
     "InputError",
+    "Question",
     "SamplingError",
     "Simulation",
     "cross_validate",

@@ -8,8 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-import tomli_w
-
 from lma_engine.data.keys import with_index_as_columns
 from lma_engine.errors import InputError, suggestion
 from lma_engine.mesh_settings import MeshSettings
@@ -18,6 +16,7 @@ from lma_engine.model.fields import FIELDS
 from lma_engine.model.priors import explicit_priors
 from lma_engine.neighbour_rules import is_neighbour_object, rule_of
 from lma_engine.toml_files import read_toml
+from lma_engine.toml_text import toml_text
 from lma_engine.validation import FilePath, check_encoding, check_number, check_type, check_whole, choice, id_pairs
 
 VERSION = 1
@@ -174,7 +173,7 @@ class Analysis:
                 values = {key: getattr(self, "data" if key == "path" else key) for key in keys}
             if written := {key: _plain(value) for key, value in values.items() if value is not None}:
                 document[section] = written
-        return tomli_w.dumps(document)
+        return toml_text(document)
 
 
 def _arguments(document: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -13,13 +13,14 @@ from lma_explorer.views.base import View, column
 from lma_explorer.views.steps import Steps
 from lma_explorer.views.tabs import Tabs
 from lma_explorer.web.components import Browser
-from lma_explorer.web.page import page
+from lma_explorer.web.page import page, prepare_session
 
 _TICK_MILLISECONDS = 250
 _COOKIE = "lma_visitor"
 
 
 def create_app(server: Server | None = None) -> pmui.Page:
+    prepare_session()
     visitor, cookie = _visitor()
     state = (server or shared_server()).state_for(visitor)
     steps, tabs = Steps(state), Tabs(state)

@@ -23,7 +23,7 @@ from lma_explorer.drafts import Draft
 from lma_explorer.examples import EXAMPLES
 from lma_explorer.library import Library
 from lma_explorer.runs import Runs
-from lma_explorer.uploads import draft_from_upload
+from lma_explorer.uploads import draft_from_upload, suggested_model
 
 _MOST_UNDONE = 100
 _ONE_GESTURE_SECONDS = 1.5
@@ -86,6 +86,18 @@ class State:
                 self._read(draft_from_upload(files, self._new_folder(), self.draft.arguments, as_boundary=as_boundary))
 
         return self._change(read)
+
+    def open_sheet(self, sheet: str) -> Future[None]:
+        """Turn to another sheet or layer of the file, with the same analysis if that suits it."""
+
+        def turn() -> None:
+            draft = drafts.edited(self.draft, self.draft.arguments | {"sheet": sheet})
+            if draft.problem is None:
+                fresh = {"data": draft.arguments["data"], "sheet": sheet} | suggested_model(draft.table)
+                draft = drafts.prepared(Draft(fresh, draft.table, guessed_response=True))
+            self._adopt(draft)
+
+        return self._change(turn)
 
     def answer(self, label: str) -> Future[None]:
         """Settle the question that an upload, or else the draft, has raised."""

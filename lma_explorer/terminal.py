@@ -19,6 +19,7 @@ from lma_engine.runs.run import Run
 from lma_explorer.wording import (
     ERRORS_EXPLAINED,
     describe_cost,
+    describe_diagnostics,
     describe_model,
     describe_progress,
     describe_space,
@@ -96,12 +97,9 @@ def watch(run: Run) -> bool:
             progress = run.progress(field)
             # A full bar would stop its clock, though more draws may follow.
             done = progress.done if progress.phase == "finished" else min(progress.done, progress.planned - 1)
-            show(
-                model.field.label,
-                done,
-                progress.planned,
-                describe_progress(progress, run.executor.obstacle if run.executor else ""),
-            )
+            status = describe_progress(progress, run.executor.obstacle if run.executor else "")
+            figures = describe_diagnostics(progress.diagnostics)
+            show(model.field.label, done, progress.planned, f"{status}. {figures}" if figures else status)
         if folds and not fit.running:
             show("Folds", scored := len(folds.comparison.scored), len(folds.folds), f"{scored} of {folds.folds}")
 

@@ -11,6 +11,7 @@ from lma_engine.geography import Geography
 from lma_engine.model.priors import Prior
 from lma_engine.problem import Problem
 from lma_engine.results.comparison import Comparison
+from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.runs.cost import expected_cost
 from lma_engine.runs.job import Progress
 from lma_engine.space.graph import Graph
@@ -133,8 +134,18 @@ def describe_progress(progress: Progress, obstacle: str) -> str:
     left = "" if progress.seconds_left is None else f". {sureness} {duration(progress.seconds_left)} left"
     if progress.phase == "warm-up":
         return f"Warming up{left}"
+    return f"Sampling{left}"
+
+
+def describe_diagnostics(found: Diagnostics | None) -> str:
     has_figures = found is not None and np.isfinite(found.r_hat).any() and np.isfinite(found.least_ess).any()
-    return f"Sampling: {found.figures()}{left}" if found and has_figures else f"Sampling{left}"
+    return found.figures().removesuffix(" draws") if found and has_figures else ""
+
+
+def symbol_of(name: str) -> str:
+    """Return a quantity's name as it opens a sentence."""
+    symbols = {"kappa": "κ", "xi": "ξ", "lambda": "λ", "tau": "τ", "sigma": "σ"}
+    return symbols.get(name) or _SUBJECTS.get(name, name).replace("the ", "The ", 1)
 
 
 def setting_label(key: str) -> str:
@@ -150,7 +161,9 @@ def response_label(problem: Problem) -> str:
 
 def describe_unit(plane: Plane) -> str:
     """Return a sentence on the unit of length, where that has no name and is not the data's own."""
-    return f" A unit is {plane.unit:,g} of the data's coordinates." * (plane.unit_name == "units" and plane.unit != 1)
+    return f" Lengths are in units of {plane.unit:,g} of the data's own." * (
+        plane.unit_name == "units" and plane.unit != 1
+    )
 
 
 def describe_prior(prior: Prior, plane: Plane) -> str:

@@ -53,13 +53,15 @@ def _range(posterior: Posterior) -> Iterator[Check]:
     yield Check(
         "Mesh against range",
         fine,
-        text + f" The mesh is too coarse to show this field. Set max_edge to {reach / 4:.2g} or less." * (not fine),
+        text
+        + f" The mesh is too coarse to show this field. Set the longest edge (max_edge) to {reach / 4:.2g} or less."
+        * (not fine),
     )
 
     diagonal = float(np.hypot(*(np.nanmax(sites.points, axis=0) - np.nanmin(sites.points, axis=0))))
     text = f"The range is {reach / diagonal:.0%} of the distance across the data."
     remedy = " The data cannot pin it down, and the mesh's edge distorts the field."
-    remedy += " Put a trend in the formula, or widen the extension."
+    remedy += " Put a trend in the formula, or widen the margin (extension)."
     yield Check("Range against domain", reach <= diagonal, text + remedy * (reach > diagonal))
 
 

@@ -30,7 +30,9 @@ class Transect:
         """Return the cut from west to east through the row that lies furthest from the median."""
         rates, points = observed_rates(problem), _row_points(problem)
         extreme = points[np.nanargmax(np.abs(rates - np.median(rates)) + 0 * points[:, 0])]
-        return cls(problem, np.array([[np.nanmin(points[:, 0]), extreme[1]], [np.nanmax(points[:, 0]), extreme[1]]]))
+        across = cls(problem, np.array([[edge(points[:, 0]), extreme[1]] for edge in (np.nanmin, np.nanmax)]))
+        on_map = across.points(_STEPS)[across._steps[1]]
+        return cls(problem, on_map[[0, -1]]) if len(on_map) > 1 else across
 
     @cached_property
     def distances(self) -> Floats:

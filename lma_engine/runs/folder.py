@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import filelock
-import tomli_w
 
 from lma_engine.data.mesh_files import mesh_as_json
 from lma_engine.errors import InputError
@@ -24,6 +23,7 @@ from lma_engine.runs.inputs import copy_input, with_inputs_moved
 from lma_engine.runs.job import Chains
 from lma_engine.runs.writing import write_bytes, write_json
 from lma_engine.space.mesh import Mesh
+from lma_engine.toml_text import toml_text
 
 CHECKPOINT, RECORD = "checkpoint", "run.json"
 _LOCK, _DRAFT = ".lock", ".writing-"
@@ -161,7 +161,7 @@ class RunFolder:
         if comparison:
             document["cv"] = {"folds": comparison.folds.column or len(comparison.folds), "by": comparison.folds.by}
         if document != tomllib.loads(text):
-            write_bytes(path, tomli_w.dumps(document).encode())
+            write_bytes(path, toml_text(document).encode())
 
 
 def _write_beginning(folder: Path, problem: Problem, record: dict[str, Any]) -> None:

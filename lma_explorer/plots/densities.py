@@ -92,11 +92,17 @@ def _binned(title: str, sentence: str, logged: bool, quantiles: Floats, draws: d
     if not logged and quantiles[0] >= 0 and low < 0.1 * high:
         low = 0.0
     edges = np.linspace(low, high if high > low else low + 1, _BINS + 1)
-    smoothed = {key: ndimage.gaussian_filter1d(np.histogram(each, edges)[0] * 1.0, 2.0) for key, each in draws.items()}
+    smoothed = {key: _smoothed(each, edges) for key, each in draws.items()}
     prior = np.diff(np.interp(edges, quantiles, _LEVELS))
     return Curves(
         title, sentence, logged, edges, _peaked(prior), {key: _peaked(each) for key, each in smoothed.items()}
     )
+
+
+def _smoothed(draws: Floats, edges: Floats) -> Floats:
+    """Return a kernel estimate by Silverman's rule, with the draws counted at a fifth for their correlation."""
+    width = 0.9 * min(draws.std(), np.ptp(np.quantile(draws, [0.25, 0.75])) / 1.34) * (len(draws) / 5) ** -0.2
+    return ndimage.gaussian_filter1d(np.histogram(draws, edges)[0] * 1.0, max(width / (edges[1] - edges[0]), 1.0))
 
 
 def _peaked(density: Floats) -> Floats:

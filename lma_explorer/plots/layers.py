@@ -12,7 +12,7 @@ from lma_engine.results.layers import expected_responses, residuals
 from lma_engine.results.posterior import Posterior
 from lma_engine.sampling.tally import SPIKE_THRESHOLD
 from lma_explorer.plots.backdrop import Backdrop, Places, backdrop_of
-from lma_explorer.plots.palettes import Scale, ascending, diverging, from_nothing
+from lma_explorer.plots.palettes import Scale, ascending, darkening, diverging
 from lma_explorer.wording import response_label
 
 _LEAST_SPIKE_DRAWN = 0.06  # of the colour scale's reach
@@ -177,8 +177,8 @@ def paint(name: str, posteriors: dict[str, Posterior], threshold: float) -> Pain
     scale = {
         "diverging": diverging(reach),
         "ascending": ascending(values.min(), values.max()),
-        "size": from_nothing(reach),
-        "chance": from_nothing(1),
+        "size": darkening(values.min(), values.max()),
+        "chance": darkening(0, 1),
     }[layer.kind]
     return Painting(pictures, scale, layer.legend(problem, threshold))
 

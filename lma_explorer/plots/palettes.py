@@ -25,9 +25,9 @@ def ascending(low: float, high: float) -> Scale:
     return Scale(Viridis256, float(low), float(high if high > low else low + 1))
 
 
-def from_nothing(high: float) -> Scale:
-    """Return a scale on which zero is palest, for an sd or a chance."""
-    return Scale(_PALE_TO_DARK, 0.0, float(high or 1))
+def darkening(low: float, high: float) -> Scale:
+    """Return a scale for an sd or a chance, on which little is pale."""
+    return ascending(low, high)._replace(palette=_PALE_TO_DARK)
 
 
 def numbered(count: int) -> Scale:

@@ -58,7 +58,7 @@ class ProfilePlot:
         }
         for field, source in self._bands.items():
             style = {"source": source, "color": FIELD_COLOURS[field], "legend_label": FIELDS[field].label}
-            plot.patches("outline_x", "outline_y", alpha=0.22, line_width=0, **style)
+            plot.patches("outline_x", "outline_y", fill_alpha=0.2, line_alpha=0.6, line_width=0.7, **style)
             plot.multi_line("x", "median", line_width=2, **style)
         self._data = source_of("distance", "value", "label", name="transect data")
         dots = plot.scatter(

@@ -105,5 +105,5 @@ def screen_for(plane: Plane, points: Floats) -> Screen:
     except pyproj.exceptions.ProjError:  # a local grid, which is tied to no place on the Earth
         return Screen(plane)
     longitude, latitude = to_degrees.transform(*plane.to_user(points[np.isfinite(points).all(axis=1)]).T)
-    suits = np.abs(latitude).max() < _HIGHEST_LATITUDE and np.ptp(longitude) < _WIDEST_LONGITUDES
+    suits = np.abs(latitude).max() < _HIGHEST_LATITUDE and np.ptp((longitude + 180) % 360) < _WIDEST_LONGITUDES
     return Mercator(plane) if suits else Screen(plane)

@@ -15,7 +15,7 @@ from lma_explorer.wording import ERRORS_EXPLAINED, describe_unit, score_lines
 
 def estimates_section(problem: Problem, posteriors: dict[str, Posterior], final: bool) -> str:
     plane = problem.geography.places.plane
-    unit = f" The range is in {plane.unit_name}.{describe_unit(plane)}" * (problem.geography.support == "points")
+    unit = (describe_unit(plane) or f" The range is in {plane.unit_name}.") * (problem.geography.support == "points")
     forest = estimates({each.model.field.label: each for each in posteriors.values()}, final)
     about = paragraph(f"Posterior medians, with 95% intervals. The dashed line is zero.{unit}", "muted small")
     return f'<h3>Estimates</h3>{about}<div class="scroll" style="margin-bottom: 18px">{forest}</div>'

@@ -73,7 +73,7 @@ def _cell(interval: Floats | None, unsettled: bool) -> str:
         return '<td class="muted">–</td>'
     low, median, high = map(number, interval)
     spread = "fixed" if interval[0] == interval[2] else f"{low} to {high}"
-    flag = '<br><span class="caution">not settled</span>' * unsettled
+    flag = '<div class="caution small">not settled</div>' * unsettled
     return f'<td>{median} <span class="muted">({spread})</span>{flag}</td>'
 
 
@@ -94,4 +94,4 @@ def _forest(intervals: list[Floats | None], fields: list[str]) -> str:
                 f'<line x1="{left}" x2="{right}" y1="{y}" y2="{y}" stroke="var(--{field})" stroke-width="2"/>'
             )
             shapes.append(f'<circle cx="{middle}" cy="{y}" r="3.5" fill="var(--{field})"/>')
-    return f'<svg width="100%" height="{height}" style="display: block; min-width: 140px">{"".join(shapes)}</svg>'
+    return f'<svg width="100%" height="{height}" style="display: block; min-width: 70px">{"".join(shapes)}</svg>'

@@ -84,9 +84,12 @@ def beside(part: Any, width: str) -> pn.Column:
     return column(part, stylesheets=[f":host {{ flex: 0 0 {width} !important; min-width: 0; }}"])
 
 
-def figure_box(less: int, outlined: bool = True, **options: Any) -> pn.Column:
-    """Return a box for a figure, as tall as the tab less this many pixels."""
-    height = f"max(calc(100vh - {70 + less}px - var(--top-height, 110px)), 230px)"
+def tab_height(less: int) -> str:
+    """Return, in CSS, what the header, the status and the tabs leave of the window, less this many pixels."""
+    return f"max(100vh - {70 + less}px - var(--top-height, 110px), 260px)"
+
+
+def figure_box(height: str, outlined: bool = True, **options: Any) -> pn.Column:
     outline = "border: 1px solid light-dark(#dde2e7, #363c43); border-radius: 8px; overflow: hidden;" * outlined
     return column(stylesheets=[f":host {{ height: {height} !important; flex: none !important; {outline} }}"], **options)
 

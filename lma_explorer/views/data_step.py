@@ -38,10 +38,19 @@ class DataStep(Step):
         self.on_change(self.crs, self._choose_crs, "crs")
         self.code = pmui.TextInput(label="CRS code", helper_text="Such as EPSG:27700.", visible=False, **CONTROL)
         self.on_change(self.code, self._choose_crs)
+        self.sheet = self.on_change(pmui.Select(label="Sheet or layer", **SELECT), state.open_sheet)
         self.axes, self.about = row(self.x, self.y, gap=8), self.markup()
         hint = self.markup(text=paragraph(_UPLOADS, "muted small"))
         self.layout = column(
-            self.example, self.about, self.uploader("Upload your own"), hint, self.axes, self.id, self.crs, self.code
+            self.example,
+            self.about,
+            self.uploader("Upload your own"),
+            hint,
+            self.sheet,
+            self.axes,
+            self.id,
+            self.crs,
+            self.code,
         )
 
     def show(self, draft: Draft) -> None:
@@ -55,6 +64,8 @@ class DataStep(Step):
         for widget, key, blank in ((self.x, "x", "Choose"), (self.y, "y", "Choose"), (self.id, "id", "None")):
             choose(widget, column_options(draft, blank), self.setting(key) or "")
         choose(self.crs, _COORDINATES | {"Another CRS…": _OTHER}, self.setting("crs") or "")
+        choose(self.sheet, list(draft.table.sheets), draft.table.sheet or "")
+        self.sheet.visible = len(draft.table.sheets) > 1
         self.code.param.update(visible=False, value="")
         self.id.visible, self.axes.visible = draft.areal, not draft.areal and draft.table.geometry is None
 

@@ -10,7 +10,7 @@ from lma_explorer.plots.frame import Frame
 from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import empty_state, waiting
 from lma_explorer.state import State
-from lma_explorer.views.base import Later, figure_box, filling
+from lma_explorer.views.base import Later, figure_box, filling, tab_height
 from lma_explorer.web.components import Markup
 
 
@@ -23,7 +23,7 @@ class DraftMap:
         """`created` is called with each new figure. `whole` takes in the mesh's margin."""
         self._state, self._name, self._created, self._whole = state, name, created, whole
         self._notice, self._backdrop = Markup(waiting("Drawing the map")), Later[Backdrop](state)
-        self.box = figure_box(less, css_classes=[f"{name}-map"], objects=[self._notice])
+        self.box = figure_box(tab_height(less), css_classes=[f"{name}-map"], objects=[self._notice])
         self.plot: MapPlot | None = None
         self._base_map = False
 

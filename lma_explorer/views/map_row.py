@@ -13,11 +13,22 @@ from lma_explorer.plots.layers import Painting, Picture
 from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import empty_state, waiting
 from lma_explorer.state import State
-from lma_explorer.views.base import EQUAL_SHARE, column, figure_box, filling, row
+from lma_explorer.views.base import column, figure_box, filling, row, tab_height
 from lma_explorer.views.map_box import same_ground
 from lma_explorer.web.components import Markup
 
 _HEADING_HEIGHT = 26
+# Maps of a wide region are stacked where that draws them larger. A stacked map has a share of the height, less
+# some 95 pixels for its heading, axis and legend. `--stacked` is then a huge length, and otherwise zero.
+_ROW = ":host { container-type: inline-size; flex-wrap: wrap !important; row-gap: 0 !important; }"
+_COLUMN = """:host {
+    --gain: ((var(--height) - var(--maps) * 95px) * var(--aspect) + var(--maps) * 30px - 100cqw);
+    --stacked: max(0px, var(--gain) * 9999);
+    flex: 1 1 min(100%, var(--stacked)) !important;
+    min-width: 0;
+    width: 0 !important;
+}"""
+_BOX_HEIGHT = f"calc(max(var(--height) / var(--maps), var(--height) - var(--stacked)) - {_HEADING_HEIGHT}px)"
 
 
 class Panel(NamedTuple):
@@ -39,7 +50,7 @@ class MapRow:
         """`created` is called with each new figure, and its key."""
         self._state, self._prefix, self._less, self._created = state, prefix, less, created
         self._notice = Markup(waiting("Drawing the maps"))
-        self.layout, self.plots = row(self._notice, gap=16), dict[str, MapPlot]()
+        self.layout, self.plots = row(self._notice, stylesheets=[_ROW]), dict[str, MapPlot]()
         self._base_map, self._shows_mesh = False, shows_mesh
         self._painting: Painting | None = None
         self._zooms: list[object] = []
@@ -72,6 +83,9 @@ class MapRow:
                 key
             ].text = f'<h3 class="{field} cut">{label} <span class="muted">{escape(caption)}</span></h3>'
             self._columns[key].visible = key not in hidden
+        width, height = np.ptp(next(iter(panels.values())).backdrop.bounds.reshape(2, 2), axis=0)
+        shape = {"--maps": str(len(panels) - len(hidden)), "--aspect": f"{min(width / (height or width), 9):.2f}"}
+        self.layout.styles = shape | {"--height": tab_height(self._less), "gap": "12px"}
         self._painting = painting
         self._paint(painting)
 
@@ -102,8 +116,8 @@ class MapRow:
             if self._created:
                 self._created(key, plot)
             name = f"{self._prefix}{key}-map".replace(" ", "-")
-            box = figure_box(self._less + _HEADING_HEIGHT, objects=[filling(plot.figure)], css_classes=[name])
-            self._columns[key] = column(self._headings[key], box, styles=EQUAL_SHARE)
+            box = figure_box(_BOX_HEIGHT, objects=[filling(plot.figure)], css_classes=[name])
+            self._columns[key] = column(self._headings[key], box, stylesheets=[_COLUMN])
         self.layout.objects = list(self._columns.values())
 
 

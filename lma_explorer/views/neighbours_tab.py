@@ -26,6 +26,7 @@ from lma_explorer.views.mesh_facts import time_fact
 from lma_explorer.views.undo import undo_actions, undo_buttons
 
 _ONE_TINT = Scale(("rgba(130, 141, 152, 0.16)",), 0, 1)
+_EDIT_STYLES = {"link_areas": {"color": HIGHLIGHT}, "unlink_areas": {"color": FAULT, "line_dash": "dotted"}}
 _REACH, _ISLANDS_LISTED = 12, 5
 
 
@@ -65,8 +66,9 @@ class NeighboursTab(View):
         self._bar.text = line(*hint, "", undo_buttons(self.state), map_tools(self.state, self._map.plot))
 
     def _equip(self, plot: MapPlot) -> None:
-        self._edits = source_of("xs", "ys", "dash")
-        plot.figure.multi_line("xs", "ys", source=self._edits, color=HIGHLIGHT, line_width=2, line_dash="dash")
+        self._edits = {key: source_of("xs", "ys") for key in _EDIT_STYLES}
+        for key, source in self._edits.items():
+            plot.figure.multi_line("xs", "ys", source=source, line_width=2, **_EDIT_STYLES[key])
         self._islands, self._path, self._first = Marks(plot, "islands", 20, FAULT), Path(plot), None
         plot.show(Picture(np.zeros(len(plot.backdrop.nodes))), _ONE_TINT, "", hover_values=False)
         plot.on_click(self._click)
@@ -77,17 +79,10 @@ class NeighboursTab(View):
         plot.show_wires(FIELD_COLOURS["grf"], 0.9 if len(nodes) < 1000 else 0.5)
         self._islands.set(nodes[graph.islands], ["island"] * len(graph.islands) * (len(graph.islands) <= 12))
         index = {canonical_key(label): position for position, label in enumerate(plot.backdrop.labels)}
-        edits = [
-            (nodes[[index[canonical_key(label)] for label in pair]], dash)
-            for key, dash in (("link_areas", "solid"), ("unlink_areas", "dotted"))
-            for pair in draft.arguments.get(key) or ()
-            if all(canonical_key(label) in index for label in pair)
-        ]
-        self._edits.data = {
-            "xs": [ends[:, 0] for ends, _ in edits],
-            "ys": [ends[:, 1] for ends, _ in edits],
-            "dash": [dash for _, dash in edits],
-        }
+        for key, source in self._edits.items():
+            pairs = [[index.get(canonical_key(label)) for label in pair] for pair in draft.arguments.get(key) or ()]
+            ends = nodes[np.array([pair for pair in pairs if None not in pair], int).reshape(-1, 2)]
+            source.data = {"xs": ends[..., 0].tolist(), "ys": ends[..., 1].tolist()}
 
     def _describe(self, draft: Draft, plot: MapPlot | None) -> str:
         if plot is None or not isinstance(graph := plot.backdrop.geography.space, Graph):

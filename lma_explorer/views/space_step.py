@@ -30,7 +30,11 @@ _LENGTHS = {
     "extension": ("Margin", "It keeps the mesh's edge from distorting the field.", np.linspace(0, 0.6, 31)),
 }
 _ANGLES = np.arange(0, 31.0)
-_RULES = {"Share a corner or a border (queen)": "queen", "Share a border (rook)": "rook", "The nearest few": "nearest"}
+_RULES = {
+    "Share a corner or a border (queen)": "queen",
+    "Share a border (rook)": "rook",
+    "Are the nearest few": "nearest",
+}
 _NO_EDITS = {"link_areas": None, "unlink_areas": None}
 
 
@@ -45,7 +49,9 @@ class SpaceStep(Step):
                 "export": self._export,
             }
         )
-        self._points = column(self._mesh, self.uploader("Import a mesh or a boundary", as_boundary=True))
+        self._points = column(
+            self._mesh, self.uploader("Import a mesh"), self.uploader("Import a boundary", as_boundary=True)
+        )
         self._rule = pmui.Select(
             label="Neighbours are areas that", helper_text="The field is alike in neighbours.", **SELECT
         )

@@ -8,7 +8,7 @@ from lma_engine.runs.run import Run
 from lma_engine.runs.starting import draws_to_add
 from lma_explorer.plots.markup import SPINNER, alert, button, line
 from lma_explorer.state import State
-from lma_explorer.wording import describe_progress, setting_label
+from lma_explorer.wording import describe_diagnostics, describe_progress, setting_label, symbol_of
 
 _INVITATION = "Does a heavy-tailed field describe your data better than a Gaussian one?"
 
@@ -74,15 +74,22 @@ def _more_in_words(run: Run) -> str:
 
 def _card(run: Run, field: str, outdated: bool) -> str:
     progress, posterior = run.progress(field), run.fit.posterior(field)
-    draws = f"{len(posterior.chains)} × {posterior.draws_per_chain:,} draws" if posterior.draws_per_chain else ""
-    if progress.phase in ("finished", "stopped"):
+    text, tone, found = (
+        describe_progress(progress, run.executor.obstacle if run.executor else ""),
+        "muted",
+        progress.diagnostics,
+    )
+    # After a stop, the diagnostics are worked out in the run's own thread, with the results.
+    if progress.phase == "finished" or not run.running:
+        found = posterior.diagnostics if posterior.draws_per_chain else None
         text, tone = _ending(run, posterior, progress.phase == "stopped")
-    else:
-        text, tone = describe_progress(progress, run.executor.obstacle if run.executor else ""), "muted"
+    figures = [f"{len(posterior.chains)} × {posterior.draws_per_chain:,} draws"] * bool(posterior.draws_per_chain)
+    summary = escape(", ".join(filter(None, [*figures, describe_diagnostics(found)])))
+    badge = '<span class="badge">outdated</span>' * outdated
     return (
-        f'<div data-field="{field}" data-phase="{progress.phase}" data-draws="{posterior.draws_per_chain}" class="grow {field}">'
-        f'<div class="cut"><b>{posterior.model.field.label}</b> <span class="muted">{draws}</span> '
-        f"{'<span class=badge>outdated</span>' * outdated}</div>"
+        f'<div data-field="{field}" data-phase="{progress.phase}" data-draws="{posterior.draws_per_chain}" '
+        f'class="grow {field}" style="align-self: start; padding-top: 5px"><div class="cut" title="{summary}">'
+        f'<b>{posterior.model.field.label}</b> {badge} <span class="muted small">{summary}</span></div>'
         f'<div class="bar" role="progressbar" aria-valuenow="{100 * progress.done // progress.planned}">'
         f'<div style="width: {progress.done / progress.planned:.1%}"></div></div>'
         f'<div class="{tone} small">{escape(text)}</div></div>'
@@ -92,9 +99,10 @@ def _card(run: Run, field: str, outdated: bool) -> str:
 def _ending(run: Run, posterior: Posterior, stopped: bool) -> tuple[str, str]:
     if not posterior.draws_per_chain:
         return "Stopped in warm-up.", "caution"
-    if stopped and run.running:  # the diagnostics are being worked out, with the results
-        return "Stopped.", "muted"
-    cautions = posterior.cautions
-    text = "Stopped. " * stopped + " ".join(cautions or [posterior.diagnostics.verdict()])
-    remedy = f": draw {draws_to_add(run):,} more." if run.fit.finished else "."
-    return text.replace(". More draws are needed.", remedy), "caution" if cautions else "good"
+    found, opening = posterior.diagnostics, "Stopped. " * stopped
+    trouble = " See Checks." * (len(posterior.cautions) > (not found.converged))
+    if found.converged:
+        return f"{opening}Converged.{trouble}", "caution" if trouble else "good"
+    worst = found.unsettled[0].partition(" at row ")[0]
+    remedy = f"draw {draws_to_add(run):,} more" if run.fit.finished else "draw more"
+    return f"{opening}{symbol_of(worst)[:40]} has not settled: {remedy}.{trouble}", "caution"

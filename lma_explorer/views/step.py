@@ -67,7 +67,7 @@ class Step(View):
             max_total_file_size=MOST_BYTES,
             variant="outlined",
             sizing_mode="stretch_width",
-            margin=(6, 0),
+            margin=(6, 0, 2, 0),
         )
 
         def upload(contents: list[bytes] | None) -> None:

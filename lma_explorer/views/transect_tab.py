@@ -13,7 +13,7 @@ from lma_explorer.plots.palettes import HIGHLIGHT
 from lma_explorer.plots.profile import Profile, ProfilePlot
 from lma_explorer.plots.sketch import Marks, Path
 from lma_explorer.state import State
-from lma_explorer.views.base import EQUAL_SHARE, beside, column, figure_box, filling, row
+from lma_explorer.views.base import EQUAL_SHARE, beside, column, figure_box, filling, row, tab_height
 from lma_explorer.views.map_box import DraftMap
 from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.views.results_tab import Results, ResultsTab
@@ -32,7 +32,7 @@ class TransectTab(ResultsTab[Profile | None]):
             DraftMap(state, "transect", 36, self._equip, whole=False),
             self.markup(text=waiting("Cutting")),
         )
-        self._chart = figure_box(78, outlined=False, objects=[self._notice], css_classes=["profile"])
+        self._chart = figure_box(tab_height(78), outlined=False, objects=[self._notice], css_classes=["profile"])
         self.layout = column(
             self._bar, row(beside(self._map.box, "36%"), column(self._chart, self._caption, styles=EQUAL_SHARE), gap=20)
         )

@@ -7,9 +7,6 @@ import panel_material_ui as pmui
 
 from lma_explorer.web.components import Browser
 
-# Otherwise a map that fills its box makes every layout around it stretch too.
-pn.config.respect_explicit_sizing = True
-
 _HEADER = {"minHeight": "48px !important"}
 _SHARED = {
     "shape": {"borderRadius": 6},
@@ -27,6 +24,12 @@ _THEME = {
     "light": _SHARED | {"palette": {"primary": {"main": "#23445f"}}},
     "dark": _SHARED | {"palette": {"primary": {"main": "#9cc7ec"}}},
 }
+
+
+def prepare_session() -> None:
+    """Call this before making any layout. Panel keeps its settings apart for each session."""
+    # Otherwise a map that fills its box makes every layout around it stretch too.
+    pn.config.respect_explicit_sizing = True
 
 
 def page(title: str, browser: Browser, **parts: Any) -> pmui.Page:

@@ -7,8 +7,14 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-# Without these, Chromium calls home on every start.
-ARGUMENTS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+# Without these, Chromium calls home on every start. The first keeps any request on this machine.
+ARGUMENTS = [
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+]
 
 
 def find_chromium(playwright):

@@ -58,7 +58,7 @@ class App:
         box.click()
         self.page.get_by_role("listbox").get_by_role("option", name=option).first.click()
         self.page.keyboard.press("Escape")
-        expect(self.page.get_by_role("listbox")).to_have_count(0)
+        expect(self.page.locator(".MuiPopover-root")).to_have_count(0)
 
     def type(self, label, text):
         self.page.get_by_role("textbox", name=label, exact=True).first.click()

@@ -19,11 +19,11 @@ class Served(NamedTuple):
 
 
 @contextlib.contextmanager
-def serving(data_folder, *arguments, **environment):
+def serving(data_folder, *arguments, python=sys.executable, cwd=ROOT, **environment):
     """Run a server until the block ends. It must log no traceback."""
     with subprocess.Popen(
-        [sys.executable, "-um", *map(str, arguments or OWN_COMMAND)],
-        cwd=ROOT,
+        [python, "-um", *map(str, arguments or OWN_COMMAND)],
+        cwd=cwd,
         env=os.environ | environment | {"LMA_EXPLORER_DATA": str(data_folder)},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

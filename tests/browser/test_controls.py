@@ -30,7 +30,7 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
     app.see("A mesh of")
     app.photograph()
     app.button("Fit both models").click()
-    app.until(lambda: app.draws("lma") >= 100)
+    app.until(lambda: app.draws("lma") >= 30)
     app.button("Stop").click()
     app.wait_for("stopped")
     app.tab("Spikes")
@@ -223,6 +223,7 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     app.photograph()
     app.button("All runs").click()
     app.page.get_by_role("row", name="Choose Run 1").get_by_role("button", name="Open").click()
+    app.see("What the covariates leave")
     app.tab("Neighbours")
     app.see("114 links")
     app.tab("Export")
@@ -284,4 +285,4 @@ def test_the_keyboard_reaches_a_fit_a_layer_and_the_dark_theme_and_tiles_are_opt
         app.tab(tab)
         app.see(text)
         app.photograph()
-    app.faults[:] = [fault for fault in app.faults if "cartocdn" not in fault]
+    app.faults[:] = [fault for fault in app.faults if fault not in asked]

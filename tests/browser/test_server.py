@@ -65,6 +65,7 @@ def test_visitors_see_only_their_own_work(visitor, address):
 def test_under_panel_serve_with_a_login_work_follows_the_user_and_waits_its_turn(visitor, tmp_path):
     (tmp_path / "class.json").write_text(json.dumps({"first": "one", "second": "two"}))
     options = ("--basic-auth", tmp_path / "class.json", "--cookie-secret", "only for this test")
+    options += ("--basic-login-template", "apps/login.html")
 
     def logged_in(address, user, password):
         app = visitor()

@@ -138,15 +138,25 @@ def test_a_bad_upload_leaves_the_work_as_it_was(state):
         assert state.refusal
 
 
-def test_a_workbook_of_two_tables_asks_which_and_leaves_the_work_until_it_is_answered(state):
-    draft, content = state.draft, io.BytesIO()
+def test_another_sheet_can_be_chosen_and_gets_a_response_of_its_own(state):
+    content = io.BytesIO()
     with pd.ExcelWriter(content) as book:
-        for name, rows in (("spring", 30), ("autumn", 35)):
-            survey(rows).to_excel(book, sheet_name=name, index=False)
+        survey(30)[["x", "y", "value"]].to_excel(book, sheet_name="spring", index=False)
+        survey(35)[["x", "y", "depth"]].to_excel(book, sheet_name="autumn", index=False)
     state.upload({"seasons.xlsx": content.getvalue()}).result()
-    assert state.draft is draft
-    state.answer(next(label for label in state.unread[0].choices if "spring" in label)).result()
-    assert state.draft.problem.facts()["rows"] == 30
+    assert state.draft.problem.facts()["rows"] == 35
+    state.open_sheet("spring").result()
+    assert (state.draft.problem.facts()["rows"], state.draft.arguments["formula"]) == (30, "value ~ 1")
+
+
+def test_an_ambiguous_number_is_asked_about_and_read_as_answered(state):
+    lines = [f"{i % 4};{i // 4};1,{230 + 7 * i % 50}" for i in range(16)]
+    state.upload({"weights.csv": "\n".join(["x;y;weight", *lines]).encode()})
+    state.edit(formula="weight ~ 1", family="gaussian").result()
+    label = next(label for label, mark in state.draft.question.choices.items() if mark == ",")
+    assert 'data-action="answer"' in status_bar(state)
+    state.answer(label).result()
+    assert state.draft.problem.dataset.response[0] == 1.23
 
 
 def test_a_neighbour_file_joins_uploaded_polygons(state):
