@@ -57,7 +57,7 @@ def first_page(browser: Any, address: str, is_drawn: str) -> tuple[App, float]:
 
 def bare_page(browser: Any, folder: Path) -> tuple[float, float]:
     (script := folder / "bare.py").write_text(_BARE_PAGE)
-    with serving(folder, *PANEL_SERVE[:2], script, *PANEL_SERVE[3:], "--warm") as served:
+    with serving(folder, *PANEL_SERVE[:2], script, *PANEL_SERVE[4:], "--warm") as served:
         app, load = first_page(browser, served.address, "true")
         label = "[...Bokeh.documents[0].all_models].some(model => model.label === 'Press {}')"
         clicks = [timed(app, app.button("Press").click, label.format(i + 1)) for i in range(_REPEATS)]
@@ -82,9 +82,9 @@ def opening_example(browser: Any, folder: Path) -> dict[str, list[float]]:
         painted = " && ".join(f"{_MODEL.format(f'{field} surface')}?.data.image.length" for field in ("grf", "lma"))
         times = {"page": [load], "draws": [timed(app, app.button("Fit both").click, painted)]}
         times["layer"] = [change_layer(app, number) for number in (0, 2, 3) * 3]
+        app.tab("Data")
         app.step("3. Model")
         app.see("Let spikes favour")
-        app.tab("Data")
         app.see("Gaussian family")
         switch, says = (
             app.page.get_by_text("Let spikes favour"),

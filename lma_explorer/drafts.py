@@ -55,8 +55,12 @@ def from_arguments(arguments: dict[str, Any]) -> Draft:
     return prepared(Draft(arguments, read_data(_part(arguments, READING_KEYS))))
 
 
+def from_analysis(analysis: Analysis) -> Draft:
+    return from_arguments(_arguments(analysis))
+
+
 def from_file(analysis_file: Path) -> Draft:
-    return from_arguments(_arguments(Analysis.from_toml(analysis_file)))
+    return from_analysis(Analysis.from_toml(analysis_file))
 
 
 @functools.cache

@@ -89,8 +89,13 @@ def _serve(held: Server, port: int, open_browser: bool) -> None:
 
     from lma_explorer.app import create_app
 
+    def learn() -> object:
+        from lma_explorer.learn.page import create_learn
+
+        return create_learn(held, explorer="./")
+
     server = pn.serve(
-        lambda: create_app(held),
+        {"/": lambda: create_app(held), "/learn": learn},
         address=_ADDRESS,
         port=port,
         websocket_origin=[f"localhost:{port}", f"{_ADDRESS}:{port}"],

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from lma_engine.analysis import Analysis
 from lma_engine.arrays import Floats
 from lma_engine.errors import InputError, Question
 from lma_engine.runs.archive import holds_run
@@ -86,6 +87,15 @@ class State:
                 self._read(draft_from_upload(files, self._new_folder(), self.draft.arguments, as_boundary=as_boundary))
 
         return self._change(read)
+
+    def open_table(self, name: str, content: bytes, analysis: Analysis) -> Future[None]:
+        """Take up an analysis that was made elsewhere, with this file as its data."""
+
+        def adopt() -> None:
+            (path := self._new_folder() / name).write_bytes(content)
+            self._adopt(drafts.from_analysis(analysis.replace(data=path)))
+
+        return self._change(adopt)
 
     def open_sheet(self, sheet: str) -> Future[None]:
         """Turn to another sheet or layer of the file, with the same analysis if that suits it."""

@@ -102,11 +102,12 @@ class MapPlot:
         self._wires.data_source.data = dict(zip(("x0", "y0", "x1", "y1"), ends, strict=True))
         self._wires.glyph.update(line_color=colour, line_alpha=alpha)
 
-    def show_context(self, with_mesh: bool = False) -> None:
+    def show_context(self, with_mesh: bool = False, with_sites: bool = True) -> None:
         """Draw what lets a layer be read: the sites and their region, or the links of a graph with no shapes."""
         if self.backdrop.mesh:
-            self.show_sites()
             self.show_outline()
+            if with_sites:
+                self.show_sites()
             if with_mesh:
                 self.show_wires(alpha=0.22)
         elif not self.backdrop.has_shapes:

@@ -102,3 +102,13 @@ def slider(
 def fact(figure: str, detail: str) -> str:
     """Return a card with one large figure. Both arguments are HTML."""
     return f'<div class="card" style="margin-bottom: 8px"><div class="figure">{figure}</div>{detail}</div>'
+
+
+def tab_bar(labels: Mapping[str, str], chosen: str, groups: Iterable[str] = (), after: str = "") -> str:
+    """Return tabs, with a rule before each that is named in `groups`, and any HTML at their right."""
+    buttons = "".join(
+        f'{"<hr>" * (name in groups)}<button role="tab" aria-selected="{str(name == chosen).lower()}" '
+        f'tabindex="{-(name != chosen)}" data-action="tab" data-value="{name}">{label}</button>'
+        for name, label in labels.items()
+    )
+    return f'<div class="line tab-bar"><div role="tablist">{buttons}</div><span class="grow"></span>{after}</div>'

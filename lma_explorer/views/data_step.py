@@ -2,6 +2,7 @@
 
 import panel_material_ui as pmui
 
+from lma_engine.data.text_files import CODE_PAGES
 from lma_explorer.drafts import Draft
 from lma_explorer.examples import EXAMPLES
 from lma_explorer.plots.markup import paragraph
@@ -11,6 +12,7 @@ from lma_explorer.views.step import CONTROL, SELECT, Step, choose, column_option
 
 _OTHER = "other"
 _COORDINATES = {"Planar, as given": "none", "Longitude and latitude": "EPSG:4326", "As the file says, or guess": ""}
+_MARKS = {"A point, as in 1.5": ".", "A comma, as in 1,5": ","}
 _UPLOADS = (
     "Or drop files on the button: points (CSV, Excel, Parquet, R), polygons (GeoJSON, GeoPackage, shapefile) "
     "with any table to join, or a zipped run."
@@ -39,6 +41,10 @@ class DataStep(Step):
         self.code = pmui.TextInput(label="CRS code", helper_text="Such as EPSG:27700.", visible=False, **CONTROL)
         self.on_change(self.code, self._choose_crs)
         self.sheet = self.on_change(pmui.Select(label="Sheet or layer", **SELECT), state.open_sheet)
+        self.encoding = self.bound(
+            pmui.Select(label="Text encoding", helper_text="Change it if accents look wrong.", **SELECT), "encoding"
+        )
+        self.decimal = self.bound(pmui.Select(label="Decimal mark", **SELECT), "decimal")
         self.axes, self.about = row(self.x, self.y, gap=8), self.markup()
         hint = self.markup(text=paragraph(_UPLOADS, "muted small"))
         self.layout = column(
@@ -47,6 +53,8 @@ class DataStep(Step):
             self.uploader("Upload your own"),
             hint,
             self.sheet,
+            self.encoding,
+            self.decimal,
             self.axes,
             self.id,
             self.crs,
@@ -66,6 +74,10 @@ class DataStep(Step):
         choose(self.crs, _COORDINATES | {"Another CRS…": _OTHER}, self.setting("crs") or "")
         choose(self.sheet, list(draft.table.sheets), draft.table.sheet or "")
         self.sheet.visible = len(draft.table.sheets) > 1
+        # These two show only where the file left room for a guess.
+        for widget, key, options in ((self.encoding, "encoding", CODE_PAGES), (self.decimal, "decimal", _MARKS)):
+            choose(widget, options, self.setting(key) or "")
+            widget.visible = bool(widget.value)
         self.code.param.update(visible=False, value="")
         self.id.visible, self.axes.visible = draft.areal, not draft.areal and draft.table.geometry is None
 

@@ -54,7 +54,7 @@ def _about(draft: Draft) -> str:
     parts = [f'<h3>{escape(table.name)} <span class="muted">{counted(len(table), "row")}{fitted}</span></h3>']
     if problem:
         parts.append(f"<p><b>{escape(problem.analysis.formula)}</b><br>{escape(describe_model(problem))}</p>")
-    notes = ["The response is a guess. Choose yours under Model."] * draft.guessed_response
+    notes = ["The response and its family are guesses. Choose yours under Model."] * draft.guessed_response
     notes += (problem or draft.geography or table).notes
     parts.append(f'<div class="scroll" style="flex: none; max-height: 42%">{bullets(notes)}</div>')
     parts.append(

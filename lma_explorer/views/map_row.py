@@ -46,12 +46,13 @@ class MapRow:
         less: int,
         created: Callable[[str, MapPlot], None] | None = None,
         shows_mesh: bool = False,
+        shows_sites: bool = True,
     ) -> None:
         """`created` is called with each new figure, and its key."""
         self._state, self._prefix, self._less, self._created = state, prefix, less, created
         self._notice = Markup(waiting("Drawing the maps"))
         self.layout, self.plots = row(self._notice, stylesheets=[_ROW]), dict[str, MapPlot]()
-        self._base_map, self._shows_mesh = False, shows_mesh
+        self._base_map, self._context = False, {"with_mesh": shows_mesh, "with_sites": shows_sites}
         self._painting: Painting | None = None
         self._zooms: list[object] = []
 
@@ -77,7 +78,7 @@ class MapRow:
             if (plot := self.plots[key]).backdrop is not backdrop:
                 plot.backdrop = backdrop
                 plot.frame.include(backdrop.bounds)
-                plot.show_context(self._shows_mesh)
+                plot.show_context(**self._context)
             label = escape(title or FIELDS[field].label)
             self._headings[
                 key
@@ -112,7 +113,7 @@ class MapRow:
             shared = next((plot.frame for plot in self.plots.values() if plot.backdrop in peers), None)
             frame = shared or Frame(np.r_[bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)])
             self.plots[key] = plot = MapPlot(panel.backdrop, frame, f"{self._prefix}{key}", self._base_map)
-            plot.show_context(self._shows_mesh)
+            plot.show_context(**self._context)
             if self._created:
                 self._created(key, plot)
             name = f"{self._prefix}{key}-map".replace(" ", "-")

@@ -1,10 +1,11 @@
 """The sidebar. A step is built when it is first opened, and brings its own tab forward."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import panel_material_ui as pmui
 
+from lma_explorer.glossary import help_line
 from lma_explorer.state import State
 from lma_explorer.views.base import View, column
 from lma_explorer.views.data_step import DataStep
@@ -13,12 +14,20 @@ from lma_explorer.views.priors_step import PriorsStep
 from lma_explorer.views.sampler_step import SamplerStep
 from lma_explorer.views.space_step import SpaceStep
 
-_STEPS: list[tuple[str, Callable[[State], View], str | None]] = [
-    ("1. Data", DataStep, "data"),
-    ("2. Mesh or neighbours", SpaceStep, "space"),
-    ("3. Model", ModelStep, None),
-    ("4. Priors", PriorsStep, "priors"),
-    ("5. Sampler", SamplerStep, None),
+
+class Entry(NamedTuple):
+    title: str
+    view: Callable[[State], View]
+    tab: str | None
+    terms: tuple[str, ...]  # in the glossary
+
+
+_STEPS = [
+    Entry("1. Data", DataStep, "data", ("points", "crs")),
+    Entry("2. Mesh or neighbours", SpaceStep, "space", ("mesh", "margin", "boundary", "neighbours")),
+    Entry("3. Model", ModelStep, None, ("formula", "family", "grf", "lma", "nugget", "smoothness")),
+    Entry("4. Priors", PriorsStep, "priors", ("prior", "pc", "range", "sd", "spikiness")),
+    Entry("5. Sampler", SamplerStep, None, ("chain", "warm-up", "r-hat", "effective-draws")),
 ]
 
 
@@ -42,15 +51,15 @@ class Steps(View):
     def refresh(self) -> None:
         if (tab := self.state.display.tab) != self._tab:
             self._tab = tab
-            self.layout.active = [i for i, step in enumerate(_STEPS) if step[2] == tab] or self.layout.active
+            self.layout.active = [i for i, step in enumerate(_STEPS) if step.tab == tab] or self.layout.active
         for position in self.layout.active:
             is_new = position not in self._views
-            view = self._views[position] = self._views.get(position) or _STEPS[position][1](self.state)
+            view = self._views[position] = self._views.get(position) or _STEPS[position].view(self.state)
             view.refresh()
             if is_new:
-                self._boxes[position].objects = [view.layout]
+                self._boxes[position].objects = [view.layout, self.markup(text=help_line(*_STEPS[position].terms))]
 
     def _opened(self, event: Any) -> None:
         for position in event.new:
-            self._tab = self.state.display.tab = _STEPS[position][2] or self.state.display.tab
+            self._tab = self.state.display.tab = _STEPS[position].tab or self.state.display.tab
         self.state.poke()

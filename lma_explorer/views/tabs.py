@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lma_explorer.plots.markup import SPINNER, empty_state
+from lma_explorer.glossary import term
+from lma_explorer.plots.markup import SPINNER, empty_state, tab_bar
 from lma_explorer.state import State
 from lma_explorer.views.base import View, column
 from lma_explorer.views.checks_tab import ChecksTab
@@ -25,24 +26,28 @@ from lma_explorer.views.transect_tab import TransectTab
 class Tab(NamedTuple):
     label: str
     view: Callable[[State], View]
+    term: str  # in the glossary
     promise: str = ""  # what it will show, for a tab that needs a run
-    starts_group: bool = False
 
 
-_NEIGHBOURS = Tab("Neighbours", NeighboursTab)
+_NEIGHBOURS = Tab("Neighbours", NeighboursTab, "neighbours")
 _TABS = {
-    "data": Tab("Data", DataTab),
-    "space": Tab("Mesh", MeshTab),
-    "priors": Tab("Priors", PriorsTab),
-    "maps": Tab("Maps", MapsTab, "The models' fields will be mapped here, side by side.", starts_group=True),
-    "spikes": Tab("Spikes", SpikesTab, "The places where the field leaps will be ranked here."),
-    "transect": Tab("Transect", TransectTab, "Here you will cut across the map, and see each model against the data."),
-    "traces": Tab("Traces", TracesTab, "Each chain's draws will stream in here."),
-    "estimates": Tab("Estimates", EstimatesTab, "The coefficients, and each posterior over its prior, will be here."),
-    "checks": Tab("Checks", ChecksTab, "Each fit will be checked here, with a remedy for what fails."),
-    "compare": Tab("Compare", CompareTab),
-    "history": Tab("History", HistoryTab, starts_group=True),
-    "export": Tab("Export", ExportTab, "The report, the layers and the code of a run will be here."),
+    "data": Tab("Data", DataTab, "points"),
+    "space": Tab("Mesh", MeshTab, "mesh"),
+    "priors": Tab("Priors", PriorsTab, "prior"),
+    "maps": Tab("Maps", MapsTab, "layers", "The models' fields will be mapped here, side by side."),
+    "spikes": Tab("Spikes", SpikesTab, "spike", "The places where the field leaps will be ranked here."),
+    "transect": Tab(
+        "Transect", TransectTab, "transect", "Here you will cut across the map, and see each model against the data."
+    ),
+    "traces": Tab("Traces", TracesTab, "chain", "Each chain's draws will stream in here."),
+    "estimates": Tab(
+        "Estimates", EstimatesTab, "posterior", "The coefficients, and each posterior over its prior, will be here."
+    ),
+    "checks": Tab("Checks", ChecksTab, "checks", "Each fit will be checked here, with a remedy for what fails."),
+    "compare": Tab("Compare", CompareTab, "cross-validation"),
+    "history": Tab("History", HistoryTab, "run"),
+    "export": Tab("Export", ExportTab, "run", "The report, the layers and the code of a run will be here."),
 }
 
 
@@ -86,10 +91,6 @@ class Tabs(View):
             self._pages.append(view.layout)
 
     def _tab_bar(self, tabs: dict[str, Tab]) -> str:
-        buttons = "".join(
-            f'{"<hr>" * tab.starts_group}<button role="tab" aria-selected="{str(chosen).lower()}" '
-            f'tabindex="{-(not chosen)}" data-action="tab" data-value="{name}">{tab.label}</button>'
-            for name, tab in tabs.items()
-            for chosen in [name == self.state.display.tab]
-        )
-        return f'<div role="tablist">{buttons}<span class="grow"></span>{SPINNER * self.state.busy}</div>'
+        chosen = self.state.display.tab
+        after = SPINNER if self.state.busy else f'<span class="muted">{term(tabs[chosen].term, "Explain")}</span>'
+        return tab_bar({name: tab.label for name, tab in tabs.items()}, chosen, ("maps", "history"), after)

@@ -18,6 +18,7 @@ class Markup(JSComponent):
 
     text = param.String()
     height_variable = param.String(doc="A CSS variable that is kept equal to this component's height.")
+    query = param.String(doc="A query that is kept in the page's address.")
 
     _esm = (_FOLDER / "markup.js").read_text(encoding="utf-8")
     _stylesheets: ClassVar[list[str]] = [STYLE]
@@ -31,6 +32,9 @@ class Markup(JSComponent):
 
     def download(self, name: str, content: bytes) -> None:
         self._send_msg({"name": name, "content": base64.b64encode(content).decode()})
+
+    def go_to(self, address: str) -> None:
+        self._send_msg({"address": address})
 
     def _handle_msg(self, data: list[str]) -> None:
         name, *key = str(data[0]).split(":", 1)

@@ -51,7 +51,10 @@ export function render({model}) {
   }
   show()
   model.on("text", show)
-  model.on("msg:custom", save)
+  model.on("msg:custom", (message) => (message.address ? location.assign(message.address) : save(message)))
+  const keepQuery = () => model.query && history.replaceState(null, "", `?${model.query}`)
+  keepQuery()
+  model.on("query", keepQuery)
   root.addEventListener("click", ({target}) => {
     const control = target.closest("[data-action]:not(input, select), [data-copy]")
     if (control?.dataset.copy) navigator.clipboard?.writeText(root.querySelector(control.dataset.copy).textContent)

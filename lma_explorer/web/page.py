@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import panel as pn
 import panel_material_ui as pmui
 
 from lma_explorer.web.components import Browser
@@ -24,12 +23,6 @@ _THEME = {
     "light": _SHARED | {"palette": {"primary": {"main": "#23445f"}}},
     "dark": _SHARED | {"palette": {"primary": {"main": "#9cc7ec"}}},
 }
-
-
-def prepare_session() -> None:
-    """Call this before making any layout. Panel keeps its settings apart for each session."""
-    # Otherwise a map that fills its box makes every layout around it stretch too.
-    pn.config.respect_explicit_sizing = True
 
 
 def page(title: str, browser: Browser, **parts: Any) -> pmui.Page:

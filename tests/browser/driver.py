@@ -97,7 +97,12 @@ class App:
         return self.page.evaluate(f"name => {{ const m = {_MODEL}; return m ? {expression} : null }}", name)
 
     def pixel(self, plot, x, y):
-        self.until(lambda: self.model(plot, "m.x_range.fitted_start != null"))
+        self.until(
+            lambda: self.model(
+                plot,
+                "m.x_range.fitted_start != null || (!m.js_property_callbacks['change:inner_width'] && m.inner_width > 100)",
+            )
+        )
         return self.page.evaluate(_TO_PIXELS, [plot, x, y])
 
     def click_on(self, plot, *places):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tests.support import ROOT
 
 OWN_COMMAND = ("lma_explorer", "serve", "--port", "0", "--no-browser")
-PANEL_SERVE = ("panel", "serve", "apps/explorer.py", "--address", "127.0.0.1", "--port", "0")
+PANEL_SERVE = ("panel", "serve", "apps/explorer.py", "apps/learn.py", "--address", "127.0.0.1", "--port", "0")
 
 
 class Served(NamedTuple):

@@ -1,0 +1,5 @@
+"""For `panel serve apps/explorer.py apps/learn.py`."""
+
+from lma_explorer.learn.page import create_learn
+
+create_learn().servable()

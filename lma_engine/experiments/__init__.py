@@ -1,0 +1,1 @@
+"""Small experiments with the models, which the lessons draw."""

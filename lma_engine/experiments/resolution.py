@@ -1,0 +1,56 @@
+"""One noise, driving a field on a fine mesh and on a coarse one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+
+from lma_engine.arrays import Floats
+from lma_engine.experiments.square import SIDE, fixed_values, meshed
+from lma_engine.model.hyperparameters import KAPPA, SCALE, TAU
+from lma_engine.model.simulate import draw_field
+from lma_engine.problem import Problem
+from lma_engine.space.mesh import Mesh
+
+FINE_EDGE, RANGE = 3.5, 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Resolved:
+    problem: Problem
+    noise: Floats  # z, in Gaussian sds
+    field: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Resolutions:
+    fine: Resolved
+    coarse: Resolved
+    lost: Floats  # the fine field less the coarse one, at the fine nodes
+    share_lost: float  # of the fine field's variance over the square
+    share_of_peak: float  # of its most extreme value, that the coarse field reaches there
+
+
+def compare_resolutions(edge: float, spikiness: float, seed: int) -> Resolutions:
+    """A coarse node takes the fine noise in the shares of its basis function, as the finite elements prescribe."""
+    fine, coarse = meshed(FINE_EDGE), meshed(edge)
+    assert isinstance(coarse.geography.space, Mesh)
+    values = fixed_values(fine.models["lma"], range=RANGE, sd=1, spikiness=spikiness, skew=0)
+    field = draw_field(fine.models["lma"], values, np.random.default_rng(seed))
+    noise, nodes = fine.operator.at(values[KAPPA]) @ field, fine.geography.positions
+    basis = coarse.geography.space.locate(nodes)[0]
+    coarse_field = spsolve(sp.csc_array(coarse.operator.at(values[KAPPA])), basis.T @ noise)
+
+    def in_sds(problem: Problem, t: Floats) -> Floats:
+        return t / (values[SCALE] * np.sqrt(values[TAU] * problem.operator.weights))
+
+    lost, inside = field - basis @ coarse_field, np.flatnonzero((np.abs(nodes - SIDE / 2) <= SIDE / 2).all(axis=1))
+    peak = inside[np.abs(field[inside]).argmax()]
+    return Resolutions(
+        Resolved(fine, in_sds(fine, noise), field),
+        Resolved(coarse, in_sds(coarse, basis.T @ noise), coarse_field),
+        lost,
+        float(np.mean(lost[inside] ** 2) / field[inside].var()),
+        float(1 - lost[peak] / field[peak]),
+    )

@@ -1,0 +1,1 @@
+"""The Learn page: a file for each lesson, and the glossary."""
