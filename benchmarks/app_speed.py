@@ -1,18 +1,21 @@
 """The app's response times in Chromium, against its targets and beside a bare Panel page.
 
-python -m benchmarks.app_speed LARGE_AREAL_ANALYSIS.toml
+python -m benchmarks.app_speed POLYGONS.geojson "FORMULA"
 """
 
 import argparse
+import json
 import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from playwright.sync_api import expect, sync_playwright
 
+from lma_engine import Analysis
 from tests.browser.chromium import ARGUMENTS, find_chromium
 from tests.browser.driver import PATIENCE, PROJECTOR, App
 from tests.browser.serving import OWN_COMMAND, PANEL_SERVE, serving
@@ -108,13 +111,36 @@ def opening_example(browser: Any, folder: Path) -> dict[str, list[float]]:
     return times | {"remesh": remeshes}
 
 
-def many_areas(browser: Any, folder: Path, analysis: Path) -> list[float]:
-    with serving(folder, *OWN_COMMAND, analysis.absolute()) as served:
+def lesson_sliders(browser: Any, folder: Path) -> list[float]:
+    finding, times = (
+        "Bokeh.documents[0].all_models.values().find(m => m.text?.includes?.('class=\"verdict\"'))?.text",
+        [],
+    )
+    with serving(folder) as served:
+        for query, label in (
+            ("tails", "Range"),
+            ("tails&space=graph", "Skew"),
+            ("noise&show=field", "Longest edge"),
+            ("penalties&spikes=30:5", "Usual size"),
+        ):
+            app, _ = first_page(browser, f"{served.address}learn?lesson={query}", finding)
+            slider = app.page.get_by_role("slider", name=label)
+            for key in ("ArrowRight", "ArrowRight", "ArrowLeft"):
+                time.sleep(0.5)
+                times.append(
+                    timed(app, partial(slider.press, key), f"{finding} !== {json.dumps(app.page.evaluate(finding))}")
+                )
+            app.page.close()
+    return times
+
+
+def many_areas(browser: Any, folder: Path, areas: Path, formula: str) -> list[float]:
+    analysis = Analysis(data=areas.absolute(), formula=formula, warmup=30, draws=250)
+    (folder / "areas.toml").write_text(analysis.to_toml(), encoding="utf-8")
+    with serving(folder, *OWN_COMMAND, folder / "areas.toml") as served:
         app, _ = first_page(browser, served.address, "true")
         app.button("Fit both").click()
-        app.until(lambda: app.draws("lma") > 50)
-        app.button("Stop").click()
-        app.see("has not settled")
+        app.wait_for("finished", timeout=600_000)
         time.sleep(3)
         times = [change_layer(app, number) for number in range(8)]
         app.page.close()
@@ -123,7 +149,8 @@ def many_areas(browser: Any, folder: Path, analysis: Path) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("areas", type=Path, help="an analysis of some 3,000 polygons")
+    parser.add_argument("areas", type=Path, help="a file of some 3,000 polygons")
+    parser.add_argument("formula", help="a model of its columns")
     arguments = parser.parse_args()
     expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as name:
@@ -136,7 +163,13 @@ def main() -> None:
             ("a change of layer, while chains run", times["layer"], 0.3, click),
             ("a change of the model, while chains run", times["edit"], 0.3, click),
             ("a remesh of about 2,000 nodes", times["remesh"], 1, click),
-            ("a change of layer on the areas", many_areas(browser, Path(name), arguments.areas), 1, click),
+            ("a lesson's slider", lesson_sliders(browser, Path(name)), 0.5, click),
+            (
+                "a change of layer on the areas",
+                many_areas(browser, Path(name), arguments.areas, arguments.formula),
+                1,
+                click,
+            ),
         ]
     print(
         "| step | median, s | slowest, s | median ÷ target | median ÷ a bare page's |\n| --- | --- | --- | --- | --- |"

@@ -19,7 +19,7 @@ FINE_EDGE, RANGE = 3.5, 30.0
 @dataclass(frozen=True, eq=False)
 class Resolved:
     problem: Problem
-    noise: Floats  # z, in Gaussian sds
+    noise: Floats  # t, in sds of a typical fine node's
     field: Floats
 
 
@@ -42,14 +42,12 @@ def compare_resolutions(edge: float, spikiness: float, seed: int) -> Resolutions
     basis = coarse.geography.space.locate(nodes)[0]
     coarse_field = spsolve(sp.csc_array(coarse.operator.at(values[KAPPA])), basis.T @ noise)
 
-    def in_sds(problem: Problem, t: Floats) -> Floats:
-        return t / (values[SCALE] * np.sqrt(values[TAU] * problem.operator.weights))
-
+    unit = values[SCALE] * np.sqrt(values[TAU] * np.median(fine.operator.weights))
     lost, inside = field - basis @ coarse_field, np.flatnonzero((np.abs(nodes - SIDE / 2) <= SIDE / 2).all(axis=1))
     peak = inside[np.abs(field[inside]).argmax()]
     return Resolutions(
-        Resolved(fine, in_sds(fine, noise), field),
-        Resolved(coarse, in_sds(coarse, basis.T @ noise), coarse_field),
+        Resolved(fine, noise / unit, field),
+        Resolved(coarse, basis.T @ noise / unit, coarse_field),
         lost,
         float(np.mean(lost[inside] ** 2) / field[inside].var()),
         float(1 - lost[peak] / field[peak]),

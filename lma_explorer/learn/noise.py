@@ -13,7 +13,7 @@ from lma_explorer.learn.lesson import Lesson, Settings
 from lma_explorer.plots.backdrop import Places, backdrop_of
 from lma_explorer.plots.layers import Painting, Picture
 from lma_explorer.plots.maps import MapPlot
-from lma_explorer.plots.palettes import darkening, diverging
+from lma_explorer.plots.palettes import diverging, reddening
 from lma_explorer.views.map_row import MapRow, Panel
 
 _SPIKINESS = 3.0
@@ -28,7 +28,7 @@ class NoiseLesson(Lesson[tuple[Resolutions, Painting]]):
         "<p>Both meshes get the same noise. Step through the four views, and then lengthen the edges: the broad "
         f"pattern survives, and the peaks go first. Keep edges under a third of the {term('range')}, here {RANGE:g}.</p>"
     )
-    equation = r"w(s) = \sum_i w_i\,\phi_i(s), \quad (\kappa^2 C + G)\,w = t"
+    equation = r"\begin{aligned} &w(s) = \textstyle\sum_i w_i\,\phi_i(s) \\ &(\kappa^2 C + G)\,w = t \end{aligned}"
     controls: ClassVar[dict[str, Control]] = {
         "show": Choice("View", {"basis": "A tent", "noise": "Noise", "field": "Field", "lost": "What is lost"}),
         "edge": Slider("Longest edge, on the right", (5, 7, 10, 14, 20, 28, 40), 14),
@@ -48,11 +48,11 @@ class NoiseLesson(Lesson[tuple[Resolutions, Painting]]):
         if settings["show"] == "basis":
             place = np.array([settings["x"], settings["y"]], float)
             return found, Painting(
-                {key: _tent(each, place) for key, each in both.items()}, darkening(0, 1), "Height of the tent"
+                {key: _tent(each, place) for key, each in both.items()}, reddening(1), "Height of the tent"
             )
         if settings["show"] == "noise":
             scale = diverging(np.abs(found.fine.noise[shown]).max())
-            return found, Painting({key: _kicks(each) for key, each in both.items()}, scale, "Noise, in Gaussian sds")
+            return found, Painting({key: _kicks(each) for key, each in both.items()}, scale, "Noise at each node")
         right = found.lost if settings["show"] == "lost" else found.coarse.field
         pictures = {"fine": Picture(found.fine.field), "coarse": Picture(right)}
         return found, Painting(pictures, diverging(np.abs(found.fine.field[shown]).max()), "Field, in sds")
@@ -92,5 +92,5 @@ def _tent(resolved: Resolved, place: Floats) -> Picture:
 
 def _kicks(resolved: Resolved) -> Picture:
     backdrop, sizes = backdrop_of(resolved.problem.geography), np.abs(resolved.noise)
-    shown = np.argsort(sizes)[backdrop.scaled_nodes[np.argsort(sizes)] & (np.sort(sizes) > 0.1)]
+    shown = np.argsort(sizes)[backdrop.scaled_nodes[np.argsort(sizes)] & (np.sort(sizes) > 0.3)]
     return Picture(dots=Places(backdrop.nodes[shown], resolved.noise[shown], ["Kick"] * len(shown)), sizes=sizes[shown])

@@ -45,10 +45,10 @@ class Lessons(View):
         self._asked, self._explorer, self._lessons = dict(asked), explorer, dict[str, Lesson[Any]]()
         self._name = _GLOSSARY if "term" in asked else next(iter(LESSONS))
         self._turn_to(asked.get("lesson", ""), keeps_settings=True)
-        self._top = self.markup({"tab": self._turn_to}, height_variable="--top-height")
+        self._top = self.markup({"tab": self._turn_to})
         self._glossary = self.markup()
         self._pages = column(self._glossary, margin=(10, 0, 0, 0))
-        self.layout = column(self._top, self._pages)
+        self.layout = column(self._top, self._pages, styles={"--top-height": "62px"})
 
     def refresh(self) -> None:
         labels = {name: lesson.label for name, lesson in LESSONS.items()} | {_GLOSSARY: "Glossary"}

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
+from bokeh.models import Range1d
 
 from lma_engine.analysis import METHODS
 from lma_engine.problem import Problem, prepare
@@ -54,7 +55,7 @@ class RaceLesson(Lesson[dict[str, Problem]]):
     def figure(self) -> Any:
         self._runs, self._lanes = dict[str, Run](), Later[dict[str, Lane]](self.state)
         self._plots = {method: chart(method, "Draw", "Intercept", title=name) for method, name in _NAMES.items()}
-        self._plots["gibbs"].y_range = self._plots["collapsed"].y_range
+        self._plots["gibbs"].y_range = self._plots["collapsed"].y_range = self._heights = Range1d(0, 100)
         self._sources = {
             method: [source_of("x", "y", name=f"{method} chain {i}") for i in range(_CHAINS)] for method in METHODS
         }
@@ -123,13 +124,16 @@ class RaceLesson(Lesson[dict[str, Problem]]):
                 lane.draws
             )
             self._plots[method].title.text = _NAMES[method] + figures
+        if draws := [chain for _, chain in lanes["collapsed"].traces if len(chain)]:
+            # The intercept's tails are so heavy that a few draws would flatten all the rest.
+            self._heights.start, self._heights.end = np.quantile(np.concatenate(draws), [0.04, 0.96]).round(-1)
         if running := next((run for run in self._runs.values() if run.sampling), None):
             self.say(f"{SPINNER} {(running.executor and running.executor.obstacle) or 'Racing'}.")
         elif all(np.isfinite(lane.effective) for lane in lanes.values()):
             gibbs, collapsed = (lanes[method].effective / lanes[method].cpu_seconds for method in _NAMES)
             self.say(
                 f"Each second gave <b>{number(gibbs, 2)}</b> effective draws of the intercept from the Gibbs sampler, and "
-                f"<b>{number(collapsed, 2)}</b> from the collapsed one. So few can be counted only roughly."
+                f"<b>{number(collapsed, 2)}</b> from the collapsed one. The first figure is rough, since it rests on so few."
             )
 
 

@@ -30,5 +30,10 @@ def darkening(low: float, high: float) -> Scale:
     return ascending(low, high)._replace(palette=_PALE_TO_DARK)
 
 
+def reddening(high: float) -> Scale:
+    """Return the upper half of the diverging scale."""
+    return Scale(_DIVERGING[len(_DIVERGING) // 2 :], 0.0, high)
+
+
 def numbered(count: int) -> Scale:
     return Scale(interp_palette(TolRainbow[23], count), 0.5, count + 0.5)
