@@ -11,3 +11,6 @@ Scalars = float | Floats  # one value, or an array that broadcasts
 # Compiled loops index with unsigned integers, which spares numba's test for negative indices.
 Indices = NDArray[np.uint32]
 Offsets = NDArray[np.uint64]
+
+# In the signature of a kernel or the field of a record, the names above have one axis, and this has two.
+type Matrix = Floats

@@ -1,11 +1,11 @@
-"""Sparse matrices M whose weighted Gram matrix M'WM is added to a factor's pattern again and again."""
+"""Sparse matrices M that kernels multiply by, and whose weighted Gram matrix M'WM they add up again and again."""
 
 import numpy as np
 import scipy.sparse as sp
 
 from lma_engine.arrays import Floats, Indices, Ints, Offsets
 from lma_engine.compiled import Record, compiled
-from lma_engine.linalg.pattern import Pattern, slots_of
+from lma_engine.linalg.structure import ranges
 
 
 class SparseRows(Record):
@@ -13,13 +13,9 @@ class SparseRows(Record):
 
     starts: Offsets
     columns: Indices
-    pair_slots: Indices  # for each row and each pair p ≥ q of its entries, the slot of their product
 
-
-def ranges(firsts: Ints, counts: Ints) -> Ints:
-    """Return range(first, first + count) for each pair, end to end."""
-    ends = np.cumsum(counts)
-    return np.arange(counts.sum()) + np.repeat(firsts - (ends - counts), counts)
+    def __init__(self, matrix: sp.csr_array) -> None:
+        super().__init__(starts=matrix.indptr, columns=matrix.indices)
 
 
 def entry_pairs(matrix: sp.csr_array) -> tuple[Ints, Ints]:
@@ -29,17 +25,16 @@ def entry_pairs(matrix: sp.csr_array) -> tuple[Ints, Ints]:
     return np.repeat(np.arange(matrix.nnz), partners), ranges(row_first, partners)
 
 
-def sparse_rows(matrix: sp.csr_array, pattern: Pattern) -> SparseRows:
+def column_pairs(matrix: sp.csr_array) -> tuple[Ints, Ints]:
+    """Return the entry of M'M to which each of `entry_pairs` adds."""
     first, second = entry_pairs(matrix)
-    slots = slots_of(pattern, matrix.indices[first], matrix.indices[second])
-    return SparseRows(starts=matrix.indptr, columns=matrix.indices, pair_slots=slots.astype(np.uint32))
+    return matrix.indices[first], matrix.indices[second]
 
 
 @compiled
-def add_gram(matrix: SparseRows, values: Floats, weights: Floats, out: Floats) -> None:
-    """Add the lower triangle of M' diag(weights) M to `out`."""
-    starts, pair_slots = matrix.starts, matrix.pair_slots
-    one, pair = np.uint64(1), np.uint64(0)
+def add_gram(matrix: SparseRows, values: Floats, weights: Floats, pair_slots: Indices, out: Floats) -> None:
+    """Add the lower triangle of M' diag(weights) M to `out`, at a slot for each of `column_pairs`."""
+    starts, one, pair = matrix.starts, np.uint64(1), np.uint64(0)
     for i in range(len(starts) - 1):
         for p in range(starts[i], starts[i + 1]):
             weighted = weights[i] * values[p]

@@ -31,3 +31,9 @@ def values_at(structure: sp.csr_array, matrix: sp.csr_array) -> Floats:
     values = np.zeros(structure.nnz)
     values[positions_in(structure, entry_rows(matrix), matrix.indices)] = matrix.data
     return values
+
+
+def ranges(firsts: Ints, counts: Ints) -> Ints:
+    """Return range(first, first + count) for each pair, end to end."""
+    ends = np.cumsum(counts)
+    return np.arange(counts.sum()) + np.repeat(firsts - (ends - counts), counts)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lma_engine.arrays import Floats, Ints
+from lma_engine.arrays import Floats, Ints, Matrix
 from lma_engine.compiled import Record, compiled
 from lma_engine.model.model import Model
 
@@ -30,7 +30,7 @@ class Hyperparameters(Record):
     readable: Ints  # whether the quantity is the readable stand-in
     logged: Ints
     power: Floats
-    log_density: Floats  # a `LogDensity` per row
+    log_density: Matrix  # a `LogDensity` per row
     least_sigma: float
     noise_factor: float
     range_factor: float
@@ -124,11 +124,12 @@ def place(table: Hyperparameters, theta: Floats, values: Floats) -> float:
     if readable[TAU]:
         values[TAU] = kappa_squared / values[TAU]
     eigenvalues, weights, variance = table.eigenvalues, table.eigenvalue_weights, 0.0
+    power = table.eigenvalue_power
     for i in range(len(eigenvalues)):
-        term, inverse = weights[i], 1 / (kappa_squared + eigenvalues[i])
-        for _ in range(table.eigenvalue_power):
-            term *= inverse
-        variance += term
+        inverse = 1 / (kappa_squared + eigenvalues[i])
+        # A power by squaring, with no inner loop, so that this one vectorises.
+        term = (inverse if power & 1 else 1.0) * (inverse * inverse if power & 2 else 1.0)
+        variance += weights[i] * term * ((inverse * inverse) ** 2 if power & 4 else 1.0)
     sd_per_scale = math.sqrt(variance * table.noise_factor * values[TAU] * (1 + values[SKEW] ** 2))
     if readable[SCALE]:
         values[SCALE] /= sd_per_scale

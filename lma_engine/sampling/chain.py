@@ -17,11 +17,12 @@ from lma_engine.sampling.collapsed import CollapsedSampler
 from lma_engine.sampling.forecast import Forecast
 from lma_engine.sampling.gibbs.sampler import GibbsSampler
 from lma_engine.sampling.sampler import Sampler
-from lma_engine.sampling.tally import Moments, new_tally, record, trace_width
+from lma_engine.sampling.tally import Moments, new_tally, trace_width
 
 SAMPLERS: dict[str, type[Sampler]] = {"collapsed": CollapsedSampler, "gibbs": GibbsSampler}
-_MOST_FIELD_DRAWS = 256
+_MOST_FIELD_DRAWS, _MOST_FIELD_VALUES = 256, 4_000_000  # a chain
 _MOST_SCORED_VALUES = 500_000  # a chain, over all held-out rows
+_BATCH_SECONDS, _MOST_BATCH_VALUES = 0.01, 100_000
 
 
 @dataclass(frozen=True)
@@ -71,37 +72,57 @@ class ChainRunner:
         self.width = trace_width(model)
         self.forecast = Forecast(model) if model.held_out else None
         rows = len(model.held_out.response) if model.held_out else 0
-        self.most_kept = int(np.clip(_MOST_SCORED_VALUES // rows, 32, 4096)) if rows else _MOST_FIELD_DRAWS
+        nodes = model.projection.shape[1]
+        self.most_kept = int(
+            np.clip(_MOST_SCORED_VALUES // rows, 32, 4096)
+            if rows
+            else np.clip(_MOST_FIELD_VALUES // nodes, 32, _MOST_FIELD_DRAWS)
+        )
+        self.fields = np.zeros((_MOST_BATCH_VALUES // nodes + 1, nodes))
         self.fresh = _copied(self.sampler.arrays())
         self.sums = {field.name: getattr(self.tally, field.name) for field in dataclasses.fields(Moments)}
 
     def advance(self, state: ChainState, until: int, seconds: float) -> Segment:
         """Run to iteration `until`, or for about this many seconds, whichever comes first."""
         sampler, warmup, done = self.sampler, state.warmup, state.done
-        cpu_start, deadline = time.process_time(), time.monotonic() + seconds
+        cpu_start, deadline = time.thread_time(), time.monotonic() + seconds
         self._load(state)
-        lines, kept = [], {}
+        pieces, kept, batch = [np.zeros((0, self.width))], {}, 1
         while done < until:
             if done in (warmup // 2, warmup):
                 self._clear_sums()
-            sampler.step(done, warmup)
-            lines.append(line := np.empty(self.width))
-            record(self.tally, *sampler.draw(), line)
-            if (draw := done - warmup) >= 0 and draw % thinning(draw + 1, self.most_kept) == 0:
-                kept[draw] = self.forecast(sampler.as_target()) if self.forecast else self.tally.w_now.copy()
-            done += 1
-            if time.monotonic() > deadline:
+            began, most = time.monotonic(), min(batch, self._next_pause(done, warmup, until) - done)
+            lines = np.empty((most, self.width))
+            count = sampler.run(done, warmup, self.tally, lines, self.fields)
+            pieces.append(lines[:count])
+            # A draw that later thinning will drop within this batch is not worth a copy.
+            stride = thinning(done + count - warmup, self.most_kept)
+            for draw in range(-(-max(done - warmup, 0) // stride) * stride, done + count - warmup, stride):
+                kept[draw] = (
+                    self.forecast(sampler.as_target()) if self.forecast else self.fields[draw + warmup - done].copy()
+                )
+            done += count
+            if (now := time.monotonic()) > deadline:
                 break
+            # The clock is read between batches, which grow until that costs nothing.
+            batch = min(int(count * _BATCH_SECONDS / (now - began + 1e-9)) + 1, 8 * batch, len(self.fields))
         generator = dict(sampler.rng.bit_generator.state)
         moments = Moments(**_copied(self.sums))
         state = ChainState(warmup, done, generator, _copied(sampler.arrays()), moments, sampler.failures)
         return Segment(
             state,
-            np.array(lines).reshape(-1, self.width),
+            np.concatenate(pieces),
             kept,
             thinning(state.draws, self.most_kept),
-            time.process_time() - cpu_start,
+            time.thread_time() - cpu_start,
         )
+
+    def _next_pause(self, done: int, warmup: int, until: int) -> int:
+        """Return the iteration at which a batch must end: to clear the sums, or to forecast from a kept draw."""
+        if done < warmup:
+            return min(warmup // 2 if done < warmup // 2 else warmup, until)
+        stride = thinning(done - warmup + 1, self.most_kept)
+        return min(done + (warmup - done) % stride + 1, until) if self.forecast else until
 
     def _load(self, state: ChainState) -> None:
         sampler = self.sampler

@@ -1,27 +1,30 @@
-"""The collapsed sampler: which moves make up an iteration."""
+"""The collapsed sampler: how a chain starts, tunes itself and runs."""
 
 import math
+import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Floats, Ints, Matrix
 from lma_engine.compiled import compiled
+from lma_engine.errors import SamplingError
 from lma_engine.linalg.rows import multiply
+from lma_engine.model.families.base import DiscreteFamily
 from lma_engine.model.hyperparameters import SKEW, TAU, starting_region
 from lma_engine.model.model import Model
-from lma_engine.sampling.marginal import Point, noise_scale
-from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.moves.islands import Islands, island_noises
-from lma_engine.sampling.moves.mixing import MixingGivenField
-from lma_engine.sampling.moves.noise import FreshNoise, Hamiltonian
-from lma_engine.sampling.moves.row_weights import RowWeights
-from lma_engine.sampling.moves.sweep import Sweep
-from lma_engine.sampling.moves.theta import Independence, RandomWalk, collapsed_coordinates
+from lma_engine.sampling.guide import Guide
+from lma_engine.sampling.marginal import noise_scale
+from lma_engine.sampling.mode import climb
+from lma_engine.sampling.moves.base import Move, calls_of, run_moves
+from lma_engine.sampling.moves.theta import collapsed_coordinates
 from lma_engine.sampling.sampler import Draw, Sampler
+from lma_engine.sampling.schedule import moves_for
 from lma_engine.sampling.surrogate import Surrogate
-from lma_engine.sampling.system import System
-from lma_engine.sampling.target import Target
-from lma_engine.sampling.warmup import Stage, settling_length
+from lma_engine.sampling.tally import Tally, record
+from lma_engine.sampling.target import Target, data_changed
+from lma_engine.sampling.trend import Trend
+from lma_engine.sampling.warmup import climb_length, window_ends
 
 _FIRST_NEWTON_STEPS = 4
 
@@ -31,30 +34,46 @@ class CollapsedSampler(Sampler):
         super().__init__(model)
         self.target = target = Target(model, self.rng)
         self.coordinates = target.coordinates
-        self.surrogate = Surrogate(target, target.discrete) if target.discrete else None
-        self.moves = _moves(target) + ([self.surrogate] if self.surrogate else [])
+        self.guide = Guide(collapsed_coordinates(target))
+        on_graph = model.field.mixing is not None and not model.operator.continuous
+        self.trend = Trend(model.field.mixing, len(target.current.log_u) * on_graph)
+        self.surrogate = Surrogate(target, model.family) if isinstance(model.family, DiscreteFamily) else None
+        self.use(moves_for(target, self.guide, self.trend) + ([self.surrogate] if self.surrogate else []))
         self.spikes = np.zeros(len(model.operator.sites))
+        self.climbing = np.zeros(1)
+        # Whether CHOLMOD factorises, and a checksum of the elimination order, on which the noise's meaning rests.
+        self.checksum = zlib.crc32(target.system.pattern.order.tobytes())
+        self.cholesky = np.array([0.0, self.checksum])
+
+    def use(self, moves: Sequence[Move]) -> None:
+        """Make an iteration of these moves."""
+        self.moves, self._calls = moves, calls_of(moves)
+        self._tuned = list(dict.fromkeys(moves))
 
     def arrays(self) -> dict[str, Floats]:
         target, data = self.target, self.target.system.data
         arrays = {"theta": target.current.theta, "log_u": target.current.log_u, "noise": target.noise}
-        arrays["failures"] = target.failures
+        arrays |= {"failures": target.failures, "climbing": self.climbing, "cholesky": self.cholesky}
         if self.model.family.name != "gaussian":
             arrays |= {"target": data.target, "weight": data.weight, "damping": data.damping}
-        for position, move in enumerate(self.moves):
-            arrays |= {f"move{position}.{name}": values for name, values in move.tuning.items()}
+        arrays |= {f"guide.{name}": getattr(self.guide, name) for name in Guide.SAVED}
+        arrays |= {f"trend.{name}": getattr(self.trend, name) for name in Trend.SAVED}
+        for position, move in enumerate(self._tuned):
+            arrays |= {f"move{position}.{name}": getattr(move, name) for name in move.saved}
         return arrays
 
     def start(self, warmup: int, inherited: dict[str, Floats] | None = None) -> None:
         target, point = self.target, self.target.current
+        self.cholesky[0] = target.system.back_ends.prefers_cholmod
         centre, spread = starting_region(self.model)
         point.theta[:] = centre + spread * self.rng.standard_normal(len(centre))
+        self.climbing[0] = len(self.guide.origin) > 0 and not inherited
         if inherited:
             # U and the field start afresh: they are what would remember a held-out spike.
-            point.theta[:] = inherited["theta"]
-            for position, move in enumerate(self.moves):
-                for name in move.heritable:
-                    move.tuning[name][...] = inherited[f"move{position}.{name}"]
+            names = [f"move{i}.{name}" for i, move in enumerate(self._tuned) for name in move.heritable]
+            arrays = self.arrays()
+            for name in ["theta", *names, *(f"guide.{name}" for name in Guide.FITTED)]:
+                arrays[name][...] = inherited[name]
         if target.place(point) == -math.inf:
             point.theta[:] = centre
             target.place(point)
@@ -62,28 +81,62 @@ class CollapsedSampler(Sampler):
         if self.surrogate:
             self.surrogate.expand_at_centre()
             for _ in range(_FIRST_NEWTON_STEPS):
-                target.recover()
+                self.resume(0, warmup)
                 self.surrogate.newton_step()
         self.resume(0, warmup)
 
     def resume(self, done: int, warmup: int) -> None:
+        if self.cholesky[1] != self.checksum:
+            raise SamplingError(
+                "This chain began with its matrix in another order, so it cannot go on here. "
+                "Give every machine of a run the same versions of scipy and pymetis."
+            )
+        self.target.system.back_ends.use_cholmod(bool(self.cholesky[0]))
         if self.model.family.name != "gaussian":
-            self.target.data_changed()
-        self.target.corrected = self.surrogate is None or done >= settling_length(warmup)
+            data_changed(self.target)
         self.target.recover()
 
     def step(self, done: int, warmup: int) -> None:
-        for move in self.moves:
-            move.run()
-        if done < warmup:
-            stage = Stage(done + 1, warmup)
-            for move in self.moves:
-                move.tune(stage)
+        if done < climb_length(warmup):
+            self._climb()
+        else:
+            _iterate(self.target, self._calls, done, warmup)
+        self._end_window(done + 1, warmup)
+
+    def run(self, done: int, warmup: int, tally: Tally, lines: Matrix, fields: Matrix) -> int:
+        if done < climb_length(warmup):
+            return super().run(done, warmup, tally, lines, fields)
+        count = min([len(lines), *(end - done for end in window_ends(warmup) if end > done)])
+        _run(self.target, self._calls, done, warmup, tally, self.spikes, lines[:count], fields)
+        self._end_window(done + count, warmup)
+        return count
+
+    def _climb(self) -> None:
+        """Take a Newton step of θ, and one of the surrogate. The noise stays at zero meanwhile."""
+        target = self.target
+        if self.climbing[0]:
+            covariance, done = climb(target, len(self.guide.origin))
+            self.climbing[0] = not done
+            if covariance is not None:
+                self.guide.start_at(target.current.theta[: len(covariance)], covariance)
+                for move in self._tuned:
+                    move.start_from(covariance)
+            target.recover()
+        if self.surrogate:
+            self.surrogate.newton_step()
+            target.recover()
+
+    def _end_window(self, done: int, warmup: int) -> None:
+        if done in window_ends(warmup):
+            if len(self.guide.origin):
+                self.guide.refit()
+                self.trend.refit()
+            for move in self._tuned:
+                move.end_window(done == warmup)
 
     def draw(self) -> Draw:
         point = self.target.current
-        if len(self.spikes):
-            _standardised_noise(self.target.system, point, self.spikes)
+        _standardise_noise(self.target, self.spikes)
         return Draw(point.values, point.x, self.spikes)
 
     def as_target(self) -> Target:
@@ -94,29 +147,27 @@ class CollapsedSampler(Sampler):
         return int(self.target.failures[0])
 
 
-def _moves(target: Target) -> list[Move]:
-    model, mixing = target.model, target.model.field.mixing
-    moves: list[Move] = []
-    if collapsed_coordinates(target):
-        moves += [RandomWalk(target), Independence(target)]
-    if mixing and model.operator.continuous:
-        moves.append(Sweep(target, mixing))
-        # U pins θ more tightly here, so that fewer independent proposals are accepted.
-        moves += [RandomWalk(target) for _ in range(2 if collapsed_coordinates(target) else 0)]
-    moves.append(Hamiltonian(target) if target.discrete else FreshNoise(target))
-    if target.discrete and len(island_noises(target.system)):
-        moves.append(Islands(target, target.discrete))
-    if model.family.shape == "df":
-        moves.append(RowWeights(target))
-    if mixing:
-        moves.append(MixingGivenField(target, mixing))
-    return moves
+@compiled
+def _standardise_noise(target: Target, spikes: Floats) -> None:
+    field, point = target.system.field, target.current
+    if len(spikes):
+        multiply(field.rows, point.k_values, point.x, spikes)
+        variance = noise_scale(field, point.values) ** 2 * point.values[TAU] * (1 + point.values[SKEW] ** 2)
+        for i in range(len(spikes)):
+            spikes[i] /= math.sqrt(variance * field.weights[i])
 
 
 @compiled
-def _standardised_noise(system: System, point: Point, out: Floats) -> None:
-    field, values = system.field, point.values
-    multiply(field.rows, point.k_values, point.x, out)
-    variance, weights = noise_scale(field, values) ** 2 * values[TAU] * (1 + values[SKEW] ** 2), field.weights
-    for i in range(len(out)):
-        out[i] /= math.sqrt(variance * weights[i])
+def _iterate(target: Target, calls: Ints, done: int, warmup: int) -> None:
+    target.learning = 1 / math.sqrt(done + 10) if done < warmup else 0.0
+    run_moves(calls)
+
+
+@compiled
+def _run(
+    target: Target, calls: Ints, done: int, warmup: int, tally: Tally, spikes: Floats, lines: Matrix, fields: Matrix
+) -> None:
+    for i in range(len(lines)):
+        _iterate(target, calls, done + i, warmup)
+        _standardise_noise(target, spikes)
+        record(tally, target.current.values, target.current.x, spikes, lines[i], fields[i])

@@ -13,13 +13,14 @@ import scipy.sparse as sp
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.compiled import compiled
-from lma_engine.linalg.rank_one import solve_path
-from lma_engine.linalg.rows import add_transposed, multiply
+from lma_engine.compiled.lanes import LANES
+from lma_engine.linalg.projection import Projection, project
+from lma_engine.linalg.rows import SparseRows, add_transposed, multiply
 from lma_engine.model.hyperparameters import SHAPE, SIGMA
 from lma_engine.model.model import HeldOut, Model
 from lma_engine.sampling.marginal import Point
 from lma_engine.sampling.system import System
-from lma_engine.sampling.target import Target
+from lma_engine.sampling.target import Target, log_posterior
 
 
 class Forecasts(NamedTuple):
@@ -42,6 +43,8 @@ class _Rows(NamedTuple):
     base: Floats
     free: Ints  # for each row, a coordinate that no training row touches
     loading: Floats  # the row's weight on it; zero where there is none
+    structure: SparseRows
+    projection: Projection
 
 
 class Forecast:
@@ -59,21 +62,13 @@ class Forecast:
         if self._rows is None:
             self._rows = _lay_out(target, self.held_out)
             self._log_constants = _log_constant(self.whole) - _log_constant(target) if self.whole else math.nan
-        (matrix, base, free, loading), system, point = self._rows, target.system, target.current
+        (matrix, base, free, loading, structure, projection), system, point = self._rows, target.system, target.current
         drawn = matrix @ point.x
         mean, variance = drawn.copy(), np.zeros(len(drawn))
         if system.data.identity:
-            _integrate_all(
-                system,
-                point,
-                matrix.indptr.astype(np.int64),
-                matrix.indices.astype(np.int64),
-                matrix.data,
-                mean,
-                variance,
-            )
+            _integrate_all(projection, point, structure, matrix.data, np.arange(len(mean)), mean, variance)
         else:
-            _integrate_one(system, point, free, loading, mean, variance)
+            _integrate_one(system, point, free, loading, mean, variance, *np.zeros((2, system.pattern.size)))
         scalars = [point.values[SIGMA], point.values[SHAPE], self._log_joint(target)]
         return np.concatenate([scalars, base + drawn, base + mean, variance])
 
@@ -83,7 +78,7 @@ class Forecast:
         if whole is None:
             return math.nan
         whole.current.theta[:], whole.current.log_u[:] = target.current.theta, target.current.log_u
-        log_whole = whole.place(whole.current) + whole.log_likelihood(whole.current)
+        log_whole = log_posterior(whole, whole.current)
         return log_whole - target.log_marginal + self._log_constants
 
 
@@ -108,7 +103,7 @@ def _log_constant(target: Target) -> float:
 def _lay_out(target: Target, rows: HeldOut) -> _Rows:
     basis, origin, transform, _ = target.coordinates
     field = sp.csr_array(rows.projection @ basis)
-    untouched = np.bincount(target.system.data.rows.columns, minlength=field.shape[1]) == 0
+    untouched = np.bincount(target.system.data.sites.columns, minlength=field.shape[1]) == 0
     candidates = sp.csr_array(sp.hstack([field.multiply(untouched[None, :]), sp.csr_array((field.shape[0], 1))]))
     free = abs(candidates).argmax(axis=1)
     # The coefficients' entries are stored even where they are zero, so that no row is empty.
@@ -121,29 +116,41 @@ def _lay_out(target: Target, rows: HeldOut) -> _Rows:
         )
     )
     matrix = sp.csr_array(sp.hstack([field, dense])).sorted_indices()
-    return _Rows(matrix, rows.design @ origin, free.astype(np.int64), candidates[np.arange(len(free)), free])
+    return _Rows(
+        matrix,
+        rows.design @ origin,
+        free.astype(np.int64),
+        candidates[np.arange(len(free)), free],
+        SparseRows(matrix),
+        Projection(target.system.pattern, LANES),
+    )
 
 
 @compiled
 def _integrate_all(
-    system: System, point: Point, starts: Ints, columns: Ints, values: Floats, mean: Floats, variance: Floats
+    work: Projection, point: Point, rows: SparseRows, values: Floats, numbers: Ints, mean: Floats, variance: Floats
 ) -> None:
-    size = system.pattern.size
-    vector, path = np.zeros(size), system.work[:size]
-    for i in range(len(mean)):
-        for p in range(starts[i], starts[i + 1]):
-            vector[columns[p]] = values[p]
-        variance[i], mean[i] = solve_path(
-            system.pattern, point.factor, columns[starts[i]], vector, point.whitened, path
-        )
+    for first in range(0, len(numbers), LANES):
+        chosen = numbers[first : first + LANES]
+        project(work, point.factor, point.whitened, rows, values, chosen)
+        for i in range(len(chosen)):
+            mean[first + i], variance[first + i] = work.mean[i], work.covariance[i, i]
 
 
 @compiled
-def _integrate_one(system: System, point: Point, free: Ints, loading: Floats, mean: Floats, variance: Floats) -> None:
+def _integrate_one(
+    system: System,
+    point: Point,
+    free: Ints,
+    loading: Floats,
+    mean: Floats,
+    variance: Floats,
+    slope: Floats,
+    diagonal: Floats,
+) -> None:
     """Under the prior, u_j given the rest has the precision Q_jj, and lies (K'V⁻¹(t − μ))_j / Q_jj above its mean."""
     rows, k_values, precision, pull = system.field.rows, point.k_values, point.precision, system.noise_work
     starts, columns = rows.starts, rows.columns
-    slope, diagonal = np.zeros(system.pattern.size), np.zeros(system.pattern.size)
     multiply(rows, k_values, point.x, pull)
     for i in range(len(pull)):
         pull[i] = (pull[i] - point.noise_mean[i]) * precision[i]

@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from lma_engine.arrays import Floats, Ints
+from lma_engine.arrays import Floats, Matrix
 from lma_engine.model.model import Model
+from lma_engine.sampling.coordinates import Coordinates
+from lma_engine.sampling.tally import Tally, record
 
 if TYPE_CHECKING:
     from lma_engine.sampling.target import Target
@@ -19,15 +20,6 @@ class Draw(NamedTuple):
     values: Floats  # the hyperparameters, as `hyperparameters.place` writes them
     x: Floats  # the field's coordinates u, and then the coefficients' b
     spikes: Floats  # z_i = t_i / √((1 + γ²) E V_i)
-
-
-class Coordinates(NamedTuple):
-    """The way back from a sampler's x: w = basis · u and β = origin + transform · b."""
-
-    basis: sp.csr_array
-    origin: Floats
-    transform: Floats
-    order: Ints  # which of the operator's columns each entry of u is
 
 
 class Sampler(ABC):
@@ -57,6 +49,12 @@ class Sampler(ABC):
     @abstractmethod
     def step(self, done: int, warmup: int) -> None:
         """Do one iteration, after `done` earlier ones. Adapt only within the warm-up."""
+
+    def run(self, done: int, warmup: int, tally: Tally, lines: Matrix, fields: Matrix) -> int:
+        """Do at least one iteration, and at most as many as there are lines. Record each, and return their number."""
+        self.step(done, warmup)
+        record(tally, *self.draw(), lines[0], fields[0])
+        return 1
 
     @abstractmethod
     def draw(self) -> Draw: ...

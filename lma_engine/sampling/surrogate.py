@@ -2,34 +2,36 @@
 
 import numpy as np
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Floats, Matrix
+from lma_engine.compiled import compiled
 from lma_engine.model.families.base import DiscreteFamily
 from lma_engine.model.hyperparameters import SHAPE
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.target import Target
-from lma_engine.sampling.warmup import Stage, settling_length
+from lma_engine.sampling.target import Target, adopt_holding_latent, data_changed, propose_current
 
 _LEAST_PRECISION = 1e-6
 _FEWEST_DRAWS = 20
 
 
 class Surrogate(Move):
-    """All tuning and no kernel.
+    """All tuning, and no change to the chain.
 
-    While the chain settles, it ignores r and takes Newton steps towards the mode. After that, each
-    window regresses every row's gradient on its value: the Gaussian whose score best matches the true
-    one over the posterior.
+    While the chain climbs, it takes Newton steps towards the mode. After that, each window regresses every
+    row's gradient on its value: the Gaussian whose score best matches the true one over the posterior.
     """
 
-    def __init__(self, target: Target, family: DiscreteFamily) -> None:
-        super().__init__(target)
-        self.family = family
-        self.centre = self.remember("centre", family.empirical(target.response, target.size))
-        self.count = self.remember("count", np.zeros(1))
-        self.sums = self.remember("sums", np.zeros((4, len(self.centre))))
+    family: DiscreteFamily
+    centre: Floats
+    count: Floats
+    sums: Matrix
 
-    def run(self) -> None:
-        pass
+    saved = ("centre", "count", "sums")
+
+    def __init__(self, target: Target, family: DiscreteFamily) -> None:
+        centre = family.empirical(target.response, target.size)
+        super().__init__(
+            target, _add_to_sums, family=family, centre=centre, count=np.zeros(1), sums=np.zeros((4, len(centre)))
+        )
 
     def expand_at_centre(self) -> None:
         """Use the Taylor expansion of the log likelihood. The target must then be refreshed."""
@@ -40,29 +42,19 @@ class Surrogate(Move):
         self.centre += np.clip(self.target.current.eta - self.centre, -1.0, 1.0)
         self.expand_at_centre()
 
-    def tune(self, stage: Stage) -> None:
-        target, point = self.target, self.target.current
-        if stage.settling:
-            self.newton_step()
-            target.noise[:] = 0
-            target.corrected = stage.done == settling_length(stage.total)
-            target.recover()
-            return
-        offset = point.eta - self.centre
-        self.count += 1
-        for total, term in zip(self.sums, (offset, point.gradient, offset**2, offset * point.gradient), strict=True):
-            total += term
+    def end_window(self, last: bool) -> None:
         # The last window tunes the other moves to the final surrogate.
-        if stage.ends_window and stage.done < stage.total and self.count >= _FEWEST_DRAWS:
-            mean, slope, square, product = self.sums / self.count
-            variance = square - mean**2
-            self.count[:] = self.sums[:] = 0
-            if variance.min() > 1e-14:
-                self.centre += mean
-                self._set(slope, (mean * slope - product) / variance)
-                target.propose_current()
-                if not target.adopt_holding_latent():
-                    target.recover()
+        if last or self.count < _FEWEST_DRAWS:
+            return
+        mean, slope, square, product = self.sums / self.count
+        variance = square - mean**2
+        self.count[:] = self.sums[:] = 0
+        if variance.min() > 1e-14:
+            self.centre += mean
+            self._set(slope, (mean * slope - product) / variance)
+            propose_current(self.target)
+            if not adopt_holding_latent(self.target):
+                self.target.recover()
 
     def _gradient(self, eta: Floats) -> Floats:
         target, by_row, gradient = self.target, np.zeros(len(eta)), np.zeros(len(eta))
@@ -79,4 +71,17 @@ class Surrogate(Move):
         else:
             data.weight[:] = precision
         data.target[:] = self.centre - data.base + slope / precision
-        target.data_changed()
+        data_changed(target)
+
+
+@compiled
+def _add_to_sums(surrogate: Surrogate) -> None:
+    if surrogate.target.learning:
+        point, sums = surrogate.target.current, surrogate.sums
+        surrogate.count[0] += 1
+        for i in range(len(point.eta)):
+            offset, slope = point.eta[i] - surrogate.centre[i], point.gradient[i]
+            sums[0, i] += offset
+            sums[1, i] += slope
+            sums[2, i] += offset * offset
+            sums[3, i] += offset * slope

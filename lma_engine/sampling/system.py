@@ -8,32 +8,24 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from lma_engine.arrays import Floats, Indices, Ints
+from lma_engine.arrays import Floats, Indices, Ints, Matrix
 from lma_engine.compiled import Record
-from lma_engine.linalg.ordering import minimum_degree_order
-from lma_engine.linalg.pattern import Pattern, analyse, entry_columns, values_on
-from lma_engine.linalg.rows import SparseRows, ranges, sparse_rows
-from lma_engine.linalg.structure import entry_rows, positions_in, structure_of, values_at
+from lma_engine.linalg.cholmod import BackEnds
+from lma_engine.linalg.ordering import fill_reducing_order
+from lma_engine.linalg.pattern import Pattern, analyse, slots_of
+from lma_engine.linalg.rows import SparseRows, column_pairs
+from lma_engine.linalg.structure import entry_rows, positions_in, ranges, structure_of, values_at
 from lma_engine.model.model import Model
-from lma_engine.sampling.sampler import Coordinates
-from lma_engine.space.operator import Operator
-
-
-class Elliptic(Record):
-    """L = κ² mass + stiffness, on its own factor's pattern."""
-
-    pattern: Pattern
-    mass: Floats
-    stiffness: Floats
-    factor: Floats
-    power: int
+from lma_engine.sampling.coordinates import Coordinates
+from lma_engine.sampling.elliptic import Elliptic
 
 
 class FieldPart(Record):
     """K(κ), and the law of its noise."""
 
     rows: SparseRows
-    terms: Floats  # (degree, entries): a polynomial in κ
+    pair_slots: Indices
+    terms: Matrix  # (degree, entries): a polynomial in κ
     polynomial: Floats  # room for its value
     # Where K = D · polynomial, each product of an entry of D and one of the polynomial goes to an entry of K.
     root_entry: Indices
@@ -53,11 +45,17 @@ class DataPart(Record):
     weight/(1 + damping/dispersion). The sampler rewrites all three arrays.
     """
 
-    rows: SparseRows
+    sites: SparseRows  # the distinct rows of A
     values: Floats
-    design: Floats
+    site_of: Indices  # each row's
+    design: Matrix  # as (term, row)
+    # B'WB is kept compactly: its entries between nodes, then between each term and each node, then between terms.
+    gram_slots: Indices  # where they lie in P
+    gram_rows: Indices  # and their row and column
+    gram_columns: Indices
+    pair_entries: Indices  # the entry to which each pair of a site's nodes adds
     base: Floats  # the part of the predictor that is taken out beforehand, so that sums of squares stay small
-    prior_precision: Floats
+    prior_precision: Matrix
     prior_shift: Floats  # Q_b m_b
     target: Floats
     weight: Floats
@@ -68,34 +66,38 @@ class DataPart(Record):
 
 class System(Record):
     pattern: Pattern
+    back_ends: BackEnds
     field: FieldPart
     data: DataPart
     work: Floats
     row_work: Floats
+    other_row_work: Floats
+    site_work: Floats
     noise_work: Floats
 
 
 def lay_out(model: Model) -> tuple[System, Coordinates]:
-    operator, (rows, terms) = model.operator, model.design.shape
-    elliptic, root = _elliptic(operator)
-    polynomial = operator.polynomial_structure
-    noise = polynomial if root is None else structure_of(root) @ polynomial
-    projection = sp.csr_array(model.projection @ operator.basis)
-    links = noise.T @ noise + structure_of(projection).T @ structure_of(projection)
+    operator, (rows, terms), nodes = model.operator, model.design.shape, model.operator.shape[1]
+    elliptic, polynomial = Elliptic(operator), operator.polynomial_structure
+    noise = polynomial if elliptic.root is None else structure_of(elliptic.root) @ polynomial
+    sites, site_of = _distinct_rows(sp.csr_array(model.projection @ operator.basis))
+    links = noise.T @ noise + structure_of(sites).T @ structure_of(sites)
     if model.held_out:
         unseen = structure_of(model.held_out.projection @ operator.basis)
         links += unseen.T @ unseen
-    order = minimum_degree_order(links)
+    border = sp.csr_array(np.ones((terms, nodes)))
+    bordered = sp.block_array([[links, border.T], [border, np.ones((terms, terms))]])
+    pattern = analyse(bordered, np.r_[fill_reducing_order(links), nodes : nodes + terms], pinned=terms)
+    order = pattern.order[:nodes]
 
     def ordered(matrix: sp.sparray) -> sp.csr_array:
         return sp.csr_array(matrix)[:, order].sorted_indices()
 
-    border = sp.csr_array(np.ones((terms, len(order))))
-    pattern = analyse(sp.block_array([[ordered(links)[order], border.T], [border, np.ones((terms, terms))]]))
-    polynomial, noise, projection = ordered(polynomial), ordered(noise), ordered(projection)
-    root_entry, polynomial_entry, product_entry = _product_map(root, polynomial, noise)
+    polynomial, noise = ordered(polynomial), ordered(noise)
+    root_entry, polynomial_entry, product_entry = _product_map(elliptic.root, polynomial, noise)
     field = FieldPart(
-        rows=sparse_rows(noise, pattern),
+        rows=SparseRows(noise),
+        pair_slots=slots_of(pattern, *column_pairs(noise)).astype(np.uint32),
         terms=np.array([values_at(polynomial, ordered(term)) for term in operator.terms]),
         polynomial=np.zeros(polynomial.nnz),
         root_entry=root_entry.astype(np.uint32),
@@ -107,15 +109,53 @@ def lay_out(model: Model) -> tuple[System, Coordinates]:
         floor=model.variance_floor,
         mixed=model.field.mixing is not None,
     )
-
     origin, transform = _standardised_coefficients(model)
-    prior = model.coefficient_prior
+    system = System(
+        pattern=pattern,
+        back_ends=BackEnds(pattern, bordered),
+        field=field,
+        data=_data_part(model, pattern, ordered(sites), site_of, origin, transform),
+        work=np.zeros(pattern.size),
+        row_work=np.zeros(rows),
+        other_row_work=np.zeros(rows),
+        site_work=np.zeros(sites.shape[0]),
+        noise_work=np.zeros(noise.shape[0]),
+    )
+    return system, Coordinates(ordered(operator.basis), origin, transform, order)
+
+
+def _distinct_rows(matrix: sp.csr_array) -> tuple[sp.csr_array, Ints]:
+    """Return the distinct rows, and which of them each row is. They are told apart by a projection, and checked."""
+    keys = matrix @ np.random.default_rng(0).random(matrix.shape[1])
+    _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+    if len(firsts) == len(keys) or (matrix[firsts][which] != matrix).nnz:
+        return matrix, np.arange(len(keys))
+    return matrix[firsts], which
+
+
+def _data_part(
+    model: Model, pattern: Pattern, sites: sp.csr_array, site_of: Ints, origin: Floats, transform: Floats
+) -> DataPart:
+    (rows, terms), nodes, prior = model.design.shape, sites.shape[1], model.coefficient_prior
+    first, second = column_pairs(sites)
+    between_nodes, pair_entries = np.unique(first.astype(np.int64) * nodes + second, return_inverse=True)
+    gram_rows, gram_columns = np.hstack(
+        [
+            np.divmod(np.r_[between_nodes, nodes * nodes + np.arange(terms * nodes)], max(nodes, 1)),
+            nodes + np.array(np.tril_indices(terms)),
+        ]
+    )
     prior_root = prior.transform @ transform / prior.sd[:, None]
     base, identity = model.design @ origin, model.family.link == "identity"
-    data = DataPart(
-        rows=sparse_rows(projection, pattern),
-        values=projection.data,
-        design=model.design @ transform,
+    return DataPart(
+        sites=SparseRows(sites),
+        values=sites.data,
+        site_of=site_of.astype(np.uint32),
+        design=transform.T @ model.design.T,
+        gram_slots=slots_of(pattern, gram_rows, gram_columns).astype(np.uint32),
+        gram_rows=gram_rows,
+        gram_columns=gram_columns,
+        pair_entries=pair_entries.astype(np.uint32),
         base=base,
         prior_precision=prior_root.T @ prior_root,
         prior_shift=prior_root.T @ ((prior.mean - prior.transform @ origin) / prior.sd),
@@ -125,15 +165,6 @@ def lay_out(model: Model) -> tuple[System, Coordinates]:
         identity=identity,
         nugget=not identity and "sigma" in model.priors,
     )
-    system = System(
-        pattern=pattern,
-        field=field,
-        data=data,
-        work=np.zeros(2 * max(pattern.size, elliptic.pattern.size)),
-        row_work=np.zeros(rows),
-        noise_work=np.zeros(noise.shape[0]),
-    )
-    return system, Coordinates(ordered(operator.basis), origin, transform, order)
 
 
 def _standardised_coefficients(model: Model) -> tuple[Floats, Floats]:
@@ -145,24 +176,6 @@ def _standardised_coefficients(model: Model) -> tuple[Floats, Floats]:
     triangle = np.linalg.qr(np.vstack([data, belief]), mode="r")[:-1]
     inverse = scipy.linalg.solve_triangular(triangle[:, :-1], np.eye(len(triangle)))
     return inverse @ triangle[:, -1], inverse
-
-
-def _elliptic(operator: Operator) -> tuple[Elliptic, sp.csr_array | None]:
-    """Lay out L. Where K needs its root D, also return the slot of each entry of D, counted from 1."""
-    order = minimum_degree_order(operator.stiffness) if operator.root_order is None else operator.root_order
-    stiffness = operator.stiffness[order][:, order]
-    pattern = analyse(stiffness)
-    elliptic = Elliptic(
-        pattern=pattern,
-        mass=values_on(pattern, sp.diags_array(operator.mass[order])),
-        stiffness=values_on(pattern, stiffness),
-        factor=np.zeros(len(pattern.rows)),
-        power=operator.power,
-    )
-    if operator.root_order is None:
-        return elliptic, None
-    entries = (order[entry_columns(pattern)], order[pattern.rows])
-    return elliptic, sp.csr_array((np.arange(len(pattern.rows)) + 1, entries), shape=stiffness.shape)
 
 
 def _product_map(root: sp.csr_array | None, polynomial: sp.csr_array, product: sp.csr_array) -> tuple[Ints, Ints, Ints]:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lma_engine.arrays import Floats, Indices, Offsets
+from lma_engine.arrays import Floats, Indices, Matrix
 from lma_engine.compiled import Record, compiled
+from lma_engine.linalg.rows import SparseRows, multiply
 from lma_engine.linalg.structure import structure_of
 from lma_engine.model.hyperparameters import position_of, reported_names
 from lma_engine.model.model import Model
-from lma_engine.sampling.sampler import Coordinates
+from lma_engine.sampling.coordinates import Coordinates
 
 SPIKE_THRESHOLD = 3.0
 
@@ -39,31 +40,26 @@ class Moments:
     spike_beyond: Floats  # how often |z| passed the threshold
 
 
-class Rows(Record):
-    starts: Offsets
-    columns: Indices
-    values: Floats
-
-
 class Tally(Record):
     """Turns a sampler's draw into w, β and a line of the trace, and adds it to the sums."""
 
-    basis: Rows
-    transform: Floats
-    pairs: Rows
+    basis: SparseRows
+    basis_values: Floats
+    transform: Matrix
+    pairs: SparseRows
     level_weights: Floats
     reported: Indices
-    watched: Rows
-    watched_design: Floats
-    w_now: Floats
+    watched: SparseRows
+    watched_values: Floats
+    watched_design: Matrix  # as (term, row)
     beta_now: Floats
     count: Floats
     origin: Floats
     w: Floats
     w_w: Floats
-    w_beta: Floats
+    w_beta: Matrix
     beta: Floats
-    beta_beta: Floats
+    beta_beta: Matrix
     level: Floats
     w_level: Floats
     spike: Floats
@@ -72,16 +68,17 @@ class Tally(Record):
 
 def new_tally(model: Model, coordinates: Coordinates) -> Tally:
     nodes, terms, spikes = model.projection.shape[1], model.design.shape[1], len(model.operator.sites)
-    pairs = moment_pairs(model)
+    pairs, watched = moment_pairs(model), model.projection[model.watched_rows]
     return Tally(
-        basis=_rows(coordinates.basis),
+        basis=SparseRows(coordinates.basis),
+        basis_values=coordinates.basis.data,
         transform=coordinates.transform,
-        pairs=_rows(pairs),
+        pairs=SparseRows(pairs),
         level_weights=model.projection.mean(axis=0),
         reported=np.array([position_of(name) for name in reported_names(model)], np.uint32),
-        watched=_rows(model.projection[model.watched_rows]),
-        watched_design=model.design[model.watched_rows],
-        w_now=np.zeros(nodes),
+        watched=SparseRows(watched),
+        watched_values=watched.data,
+        watched_design=model.design[model.watched_rows].T,
         beta_now=np.zeros(terms),
         count=np.zeros(1),
         origin=coordinates.origin,
@@ -102,34 +99,23 @@ def trace_width(model: Model) -> int:
     return len(reported_names(model)) + model.design.shape[1] + len(model.watched_rows)
 
 
-def _rows(matrix: sp.csr_array) -> Rows:
-    return Rows(starts=matrix.indptr, columns=matrix.indices, values=matrix.data)
-
-
 @compiled
-def _multiply(matrix: Rows, vector: Floats, out: Floats) -> None:
-    starts, columns, values = matrix.starts, matrix.columns, matrix.values
-    for i in range(len(out)):
-        out[i] = 0.0
-        for p in range(starts[i], starts[i + 1]):
-            out[i] += values[p] * vector[columns[p]]
-
-
-@compiled
-def record(tally: Tally, values: Floats, x: Floats, spikes: Floats, line: Floats) -> None:
-    w, beta, transform, reported = tally.w_now, tally.beta_now, tally.transform, tally.reported
-    terms, scalars, watched_design = len(beta), len(reported), tally.watched_design
-    _multiply(tally.basis, x, w)
-    _multiply(tally.watched, w, line[scalars + terms :])
+def record(tally: Tally, values: Floats, x: Floats, spikes: Floats, line: Floats, w: Floats) -> None:
+    beta, transform, reported = tally.beta_now, tally.transform, tally.reported
+    terms, scalars = len(beta), len(reported)
+    predictor = line[scalars + terms :]
+    multiply(tally.basis, tally.basis_values, x, w)
+    multiply(tally.watched, tally.watched_values, w, predictor)
     for k in range(scalars):
         line[k] = values[reported[k]]
     for j in range(terms):
         beta[j] = 0.0
         for k in range(terms):
             beta[j] += transform[j, k] * x[len(x) - terms + k]
-        line[scalars + j] = tally.origin[j] + beta[j]
-        for i in range(len(watched_design)):
-            line[scalars + terms + i] += watched_design[i, j] * line[scalars + j]
+        line[scalars + j] = coefficient = tally.origin[j] + beta[j]
+        column = tally.watched_design[j]
+        for i in range(len(column)):
+            predictor[i] += column[i] * coefficient
 
     level, level_weights = 0.0, tally.level_weights
     for i in range(len(w)):

@@ -9,36 +9,69 @@ import math
 import numpy as np
 
 from lma_engine.arrays import Floats
+from lma_engine.compiled import Record, Variable, compiled, copy_into, inlined
+from lma_engine.compiled.randomness import Randomness, uniform
 from lma_engine.errors import SamplingError
-from lma_engine.linalg.cholesky import factorise
-from lma_engine.model.families.base import DiscreteFamily
-from lma_engine.model.fields.base import Randomness
-from lma_engine.model.hyperparameters import SHAPE, TAU, free_parameters, place, tabulate
+from lma_engine.model.families.base import DiscreteFamily, LogLikelihood, LogNormaliser
+from lma_engine.model.hyperparameters import SHAPE, TAU, Hyperparameters, free_parameters, place, tabulate
 from lma_engine.model.model import Model
-from lma_engine.sampling.latent import realise, recover_noise
-from lma_engine.sampling.marginal import Point, assemble, copy_position, forget_data, new_point, whiten_shift
-from lma_engine.sampling.system import lay_out
+from lma_engine.sampling.coordinates import Coordinates
+from lma_engine.sampling.latent import recover_noise, set_latent
+from lma_engine.sampling.marginal import Point, log_marginal_likelihood, new_point
+from lma_engine.sampling.system import System, lay_out
 
 
-class Target:
+class Target(Record):
     """Holds the current point, and room for a proposal.
 
-    Between moves, all that is cached is exactly what `refresh` would compute from θ, U and the noise.
+    Between iterations, all that a move reads is exactly what `refresh` would compute from θ, U and the noise.
     A chain can therefore be saved and restored at any iteration with no change in its draws.
     """
 
+    model: Model
+    coordinates: Coordinates
+    system: System
+    table: Hyperparameters
+    random: Randomness
+    discrete: bool
+    on_mesh: bool
+    response: Floats
+    size: Floats
+    log_likelihood: LogLikelihood
+    log_normaliser: LogNormaliser
+    current: Variable[Point]
+    proposal: Variable[Point]
+    noise: Floats
+    log_marginal: Variable[float]  # log p(θ) M
+    residual: Variable[float]  # r
+    failures: Floats  # one number: the proposals that were rejected because P would not factorise
+    surrogate_chance: Variable[float]  # what the last decision's chance would have been without r
+    learning: Variable[float]  # the rate at which moves tune themselves. It is zero after the warm-up.
+
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
-        self.model, self.rng, self.random = model, rng, Randomness(rng=rng)
-        self.discrete = model.family if isinstance(model.family, DiscreteFamily) else None
-        self.table = tabulate(model)
-        self.system, self.coordinates = lay_out(model)
-        self.response, self.size = np.array(model.response, float), np.array(model.size, float)
-        self.current, self.proposal = (new_point(self.system, len(free_parameters(model))) for _ in range(2))
-        self.noise = np.zeros(self.system.pattern.size + len(model.response) * self.system.data.nugget)
-        self.log_marginal = self.residual = 0.0  # log p(θ) M, and r
-        # Early in warm-up r is ignored, while the surrogate finds the posterior.
-        self.corrected = True
-        self.failures = np.zeros(1)  # proposals that were rejected because P would not factorise
+        system, coordinates = lay_out(model)
+        discrete = model.family if isinstance(model.family, DiscreteFamily) else None
+        super().__init__(
+            model=model,
+            coordinates=coordinates,
+            system=system,
+            table=tabulate(model),
+            random=Randomness(rng=rng),
+            discrete=discrete is not None,
+            on_mesh=model.operator.continuous,
+            response=np.array(model.response, float),
+            size=np.array(model.size, float),
+            log_likelihood=discrete.log_likelihood if discrete else None,
+            log_normaliser=discrete.log_normaliser if discrete else None,
+            current=new_point(system, len(free_parameters(model))),
+            proposal=new_point(system, len(free_parameters(model))),
+            noise=np.zeros(system.pattern.size + len(model.response) * system.data.nugget),
+            log_marginal=0.0,
+            residual=0.0,
+            failures=np.zeros(1),
+            surrogate_chance=0.0,
+            learning=0.0,
+        )
 
     def shapes(self, point: Point) -> Floats:
         """Return the a_i, the means of the mixing variables."""
@@ -48,36 +81,9 @@ class Target:
         """Set the point's hyperparameters from its θ, and return log p(θ)."""
         return place(self.table, point.theta, point.values)
 
-    def log_likelihood(self, point: Point) -> float:
-        """Factorise at a placed point, and return log M."""
-        system = self.system
-        total = assemble(system, point) - 0.5 * factorise(system.pattern, point.factor, system.work)
-        total += 0.5 * whiten_shift(system, point)
-        if not math.isfinite(total):
-            self.failures += 1
-            return -math.inf
-        if self.discrete:
-            total += self.discrete.log_normaliser(self.response, point.values[SHAPE])
-        return total
-
-    def realise(self, point: Point) -> float:
-        """Set the point's x from the noise, and return r."""
-        surrogate = realise(self.system, point, self.noise)
-        if not self.discrete:
-            return 0.0
-        return surrogate + self.discrete.log_likelihood(
-            self.response, self.size, point.eta, point.values[SHAPE], point.row_log_likelihood, point.gradient
-        )
-
     def refresh(self) -> bool:
         """Recompute the current point from θ, U and the noise. Return whether it has a density."""
-        self.log_marginal = self.place(self.current)
-        if self.log_marginal > -math.inf:
-            self.log_marginal += self.log_likelihood(self.current)
-        if self.log_marginal == -math.inf:
-            return False
-        self.residual = self.realise(self.current)
-        return True
+        return refresh(self)
 
     def recover(self) -> None:
         """Refresh. In warm-up, if P fails here, start again from U = a and look nearby for a θ that works."""
@@ -85,7 +91,7 @@ class Target:
         for attempt in range(100):
             if self.refresh():
                 return
-            point.theta[:] = start + 0.05 * attempt * self.rng.standard_normal(len(start))
+            point.theta[:] = start + 0.05 * attempt * self.random.rng.standard_normal(len(start))
             if self.place(point) > -math.inf:
                 point.log_u[:] = np.log(self.shapes(point))
         raise SamplingError(
@@ -93,53 +99,99 @@ class Target:
             "Check that fixed or narrow priors suit the data's units, or use a coarser mesh or a lower alpha or order."
         )
 
-    def decide(self, log_prior: float, log_ratio: float) -> float:
-        """Accept or reject the placed proposal with the noise held, and return the chance of acceptance.
 
-        `log_prior` is log p(θ) there. `log_ratio` holds the rest, apart from M and r: p(U) and the proposal's terms.
-        """
-        if not log_prior + log_ratio > -math.inf:
-            return 0.0
-        log_marginal = log_prior + self.log_likelihood(self.proposal)
-        if log_marginal == -math.inf:
-            return 0.0
-        log_ratio += log_marginal - self.log_marginal
-        residual = self.realise(self.proposal)
-        if self.corrected:
-            log_ratio += residual - self.residual
-        chance = acceptance(log_ratio)
-        if self.rng.random() < chance:
-            self._adopt(log_marginal, residual)
-        return chance
-
-    def adopt_holding_latent(self) -> bool:
-        """Move to the proposal's θ and U with x and eta held, as a Gibbs step does. Stay if P fails there."""
-        log_marginal = self.place(self.proposal) + self.log_likelihood(self.proposal)
-        if log_marginal == -math.inf:
-            return False
-        recover_noise(self.system, self.proposal, self.current.x, self.current.eta, self.noise)
-        self._adopt(log_marginal, self.realise(self.proposal))
-        return True
-
-    def adopt_latent(self) -> None:
-        """Bring the noise into line after the current x or eta has been changed in place."""
-        recover_noise(self.system, self.current, self.current.x, self.current.eta, self.noise)
-        self.residual = self.realise(self.current)
-
-    def propose_current(self) -> Point:
-        """Return the proposal, reset to the current θ and U."""
-        copy_position(self.current, self.proposal)
-        return self.proposal
-
-    def data_changed(self) -> None:
-        forget_data(self.current)
-        forget_data(self.proposal)
-
-    def _adopt(self, log_marginal: float, residual: float) -> None:
-        self.current, self.proposal = self.proposal, self.current
-        self.log_marginal, self.residual = log_marginal, residual
-
-
+@inlined
 def acceptance(log_ratio: float) -> float:
     """Return min(1, ratio). A likelihood that has overflowed gives NaN, and stands for zero."""
-    return 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
+    return 1.0 if log_ratio >= 0 else math.exp(log_ratio) if log_ratio < 0 else 0.0
+
+
+@compiled
+def log_posterior(target: Target, point: Point) -> float:
+    """Place and factorise a point, and return log p(θ) M."""
+    log_prior = place(target.table, point.theta, point.values)
+    if not log_prior > -math.inf:
+        return -math.inf
+    total = log_marginal_likelihood(target.system, point)
+    if not abs(total) < math.inf:
+        target.failures[0] += 1
+        return -math.inf
+    if target.discrete:
+        total += target.log_normaliser(target.response, point.values[SHAPE])
+    return log_prior + total
+
+
+@compiled
+def realise(target: Target, point: Point) -> float:
+    """Set the point's x from the noise, and return r."""
+    residual = set_latent(target.system, point, target.noise)
+    if target.discrete:
+        residual += target.log_likelihood(
+            target.response, target.size, point.eta, point.values[SHAPE], point.row_log_likelihood, point.gradient
+        )
+    return residual
+
+
+@compiled
+def refresh(target: Target) -> bool:
+    target.log_marginal = log_posterior(target, target.current)
+    if target.log_marginal == -math.inf:
+        return False
+    target.residual = realise(target, target.current)
+    return True
+
+
+@compiled
+def propose_current(target: Target) -> None:
+    """Reset the proposal to the current θ and U."""
+    copy_into(target.proposal.theta, target.current.theta)
+    copy_into(target.proposal.log_u, target.current.log_u)
+
+
+@compiled
+def data_changed(target: Target) -> None:
+    """Mark the data's terms as out of date, after their targets or weights have changed."""
+    target.current.nugget_done = target.proposal.nugget_done = math.nan
+
+
+@inlined
+def _adopt(target: Target, log_marginal: float, residual: float) -> None:
+    target.current, target.proposal = target.proposal, target.current
+    target.log_marginal, target.residual = log_marginal, residual
+
+
+@compiled
+def decide(target: Target, log_ratio: float) -> float:
+    """Accept or reject the proposal with the noise held, and return the chance of acceptance.
+
+    `log_ratio` holds all but p(θ), M and r: that is, p(U) and the proposal's terms. Where r is zero, x is left
+    out of date, until the move that draws it afresh.
+    """
+    target.surrogate_chance = 0.0
+    if not log_ratio > -math.inf:
+        return 0.0
+    log_marginal = log_posterior(target, target.proposal)
+    if log_marginal == -math.inf:
+        return 0.0
+    residual = realise(target, target.proposal) if target.discrete else 0.0
+    log_ratio += log_marginal - target.log_marginal
+    target.surrogate_chance, chance = acceptance(log_ratio), acceptance(log_ratio + (residual - target.residual))
+    if uniform(target.random) < chance:
+        _adopt(target, log_marginal, residual)
+    return chance
+
+
+@compiled
+def adopt_holding_latent(target: Target) -> bool:
+    """Move to the proposal's θ and U with x and eta held, as a Gibbs step does. Stay if P fails there."""
+    current, proposal = target.current, target.proposal
+    log_marginal = log_posterior(target, proposal)
+    if log_marginal == -math.inf:
+        return False
+    if target.discrete:
+        recover_noise(target.system, proposal, current.x, current.eta, target.noise)
+        _adopt(target, log_marginal, realise(target, proposal))
+    else:
+        copy_into(proposal.x, current.x)
+        _adopt(target, log_marginal, 0.0)
+    return True

@@ -1,31 +1,13 @@
-"""The schedule of a warm-up."""
+"""The schedule of a warm-up: a few iterations climb to a mode, and the rest fall into windows."""
 
-from typing import NamedTuple
-
-_WINDOW_ENDS = (0.25, 0.4, 0.6, 0.8, 1.0)
-_LONGEST_SETTLING = 60
+_WINDOW_ENDS = (0.2, 0.45, 0.7, 1.0)
+_LONGEST_CLIMB = 12
 
 
-class Stage(NamedTuple):
-    """Where a chain is in its warm-up: it has just done iteration `done` of `total`."""
-
-    done: int
-    total: int
-
-    @property
-    def share(self) -> float:
-        return self.done / self.total
-
-    @property
-    def settling(self) -> bool:
-        """Whether the chain is still on its way to the posterior, so that its draws teach nothing yet."""
-        return self.done <= settling_length(self.total)
-
-    @property
-    def ends_window(self) -> bool:
-        """Whether estimates that rest on many draws are refitted now."""
-        return any(self.done == round(end * self.total) for end in _WINDOW_ENDS)
+def climb_length(warmup: int) -> int:
+    return min(warmup // 8, _LONGEST_CLIMB)
 
 
-def settling_length(warmup: int) -> int:
-    return min(warmup // 8, _LONGEST_SETTLING)
+def window_ends(warmup: int) -> list[int]:
+    """Return the iterations after which the estimates that rest on many draws are refitted."""
+    return [round(end * warmup) for end in _WINDOW_ENDS]

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.linalg.cholesky import factorise
-from lma_engine.linalg.pattern import analyse, entry_columns, values_on
+from lma_engine.linalg.pattern import analyse, factor_slots, values_on
 from lma_engine.linalg.structure import structure_of, values_at, with_values
 
 
@@ -80,12 +80,11 @@ class Operator:
 
     def _root(self, kappa: float) -> sp.csr_array:
         """Return D, with its rows and columns in the nodes' own order."""
-        order = np.asarray(self.root_order)
-        elliptic = sp.csr_array(sp.diags_array(kappa**2 * self.mass) + self.stiffness)[order][:, order]
-        pattern = analyse(elliptic)
-        factor = values_on(pattern, elliptic)
-        factorise(pattern, factor, np.empty(2 * pattern.size))
-        return sp.csr_array((factor, (order[entry_columns(pattern)], order[pattern.rows])), shape=elliptic.shape)
+        elliptic = sp.csr_array(sp.diags_array(kappa**2 * self.mass) + self.stiffness)
+        pattern = analyse(elliptic, np.asarray(self.root_order), pinned=len(self.mass))
+        factor, slots = values_on(pattern, elliptic), factor_slots(pattern, elliptic)
+        factorise(pattern, factor)
+        return with_values(slots, factor[slots.data - 1])
 
 
 type Polynomial = tuple[sp.csr_array, ...]

@@ -12,6 +12,7 @@ import numpy as np
 from lma_engine.model.hyperparameters import free_parameters, position_of
 from lma_engine.sampling.chain import SAMPLERS
 from lma_engine.sampling.latent import recover_noise
+from lma_engine.sampling.target import data_changed, realise
 from tests.proof.forward import Forward, World
 from tests.small_models import priors_for, small_model
 
@@ -23,6 +24,7 @@ LIMIT = 5.0
 class Outcome(NamedTuple):
     z_scores: dict
     stickiness: float  # the largest correlation of a quantity between a chain's two ends
+    moved: float  # the share of iterations that changed θ or U
 
 
 class Harness:
@@ -60,13 +62,13 @@ class CollapsedHarness(Harness):
         target.response[:], point.theta[:] = response, self.theta(world)
         if self.forward.mixed:
             point.log_u[:] = world.log_u
-        target.data_changed()
+        data_changed(target)
         assert target.refresh()
         x = np.r_[
             self.to_coordinates @ world.w, np.linalg.solve(coordinates.transform, world.beta - coordinates.origin)
         ]
         recover_noise(target.system, point, x, self.forward.eta(world), target.noise)
-        target.residual = target.realise(point)
+        target.residual = realise(target, point)
 
         self.sampler.step(WARMUP, WARMUP)
         after = self.world(target.current.log_u, np.zeros(len(response)))
@@ -108,10 +110,12 @@ def joint_test(kind, style=None, alter=None, rounds=ROUNDS):
     found = [forward.statistics(world, forward.observe(world)[0]) for world in forward.worlds(EXACT_DRAWS)]
     exact = np.sort([list(each.values()) for each in found], axis=0)
     chains = np.empty((CHAINS, rounds, exact.shape[1]))
+    moved = 0
     for chain, world in zip(chains, forward.worlds(CHAINS), strict=True):
         for line in chain:
             response, weights = forward.observe(world)
-            world = harness.step(world, response, weights)
+            before, world = world, harness.step(world, response, weights)
+            moved += abs(sum(harness.theta(world)) - sum(harness.theta(before)) + np.sum(world.log_u - before.log_u)) > 1e-9
             line[:] = list(forward.statistics(world, response).values())
 
     z_scores, stickiness = {}, 0.0
@@ -125,4 +129,4 @@ def joint_test(kind, style=None, alter=None, rounds=ROUNDS):
             error = np.sqrt(means.var(ddof=1) / CHAINS + expected.var() / EXACT_DRAWS)
             z_scores[f"{label} of {name}"] = float((means.mean() - expected.mean()) / error)
         stickiness = max(stickiness, np.corrcoef(ranks[:, 0], ranks[:, -1])[0, 1])
-    return Outcome(z_scores, float(stickiness))
+    return Outcome(z_scores, float(stickiness), moved / CHAINS / rounds)

@@ -1,11 +1,17 @@
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
 
+from lma_engine.model.hyperparameters import TAU
+from lma_engine.sampling.moves.held_variances import HeldVariances
+from lma_engine.sampling.moves.joint_path import JointPath
 from lma_engine.sampling.moves.mixing import MixingGivenField
 from lma_engine.sampling.moves.noise import FreshNoise, Hamiltonian
 from lma_engine.sampling.moves.sweep import Sweep
+from lma_engine.sampling.moves.theta import GuidedStep, Independence
+from lma_engine.sampling.moves.unnoticed import Unnoticed
 from tests.proof.geweke import LIMIT, ROUNDS, joint_test
 from tests.small_models import FAMILIES, SPACES, Kind, fields_on
 
@@ -42,7 +48,7 @@ QUICK = covering_subset()
 def test_the_sampler_keeps_the_joint_distribution(kind, record_property):
     # A chain that barely moves would pass trivially, so it is run for longer until it does move.
     for rounds in (ROUNDS, 10 * ROUNDS, 40 * ROUNDS):
-        z_scores, stickiness = joint_test(kind, rounds=rounds)
+        z_scores, stickiness, _ = joint_test(kind, rounds=rounds)
         assert {name: z for name, z in z_scores.items() if not abs(z) < LIMIT} == {}
         if stickiness < 0.95:
             break
@@ -50,22 +56,39 @@ def test_the_sampler_keeps_the_joint_distribution(kind, record_property):
     assert stickiness < 0.95
 
 
-def keep_sweep_alone(sampler):
-    """Among the other moves, a fault in a few visits to nodes would be diluted."""
-    sampler.moves = [move for move in sampler.moves if isinstance(move, Sweep | FreshNoise | Hamiltonian)]
+def move_of(sampler, kind):
+    return next(move for move in sampler.moves if isinstance(move, kind))
+
+
+def keep_alone(kind, sampler):
+    """Among the other moves, a fault in one would be diluted. Its tuning is set so that all its branches matter."""
+    move = move_of(sampler, kind)
+    if kind is HeldVariances:  # nodes above their limit, nodes below it, and nodes with none
+        move.log_noticed[:] = move.usual[0] - move.log_margin[0] + np.linspace(-4, 1, len(move.log_noticed))
+    sampler.trend.slopes[:] = np.random.default_rng(0).normal(0, 1.0, sampler.trend.slopes.shape)
+    sampler.use([move, move_of(sampler, FreshNoise | Hamiltonian)] * 4)
+    return move
 
 
 @pytest.mark.parametrize(
-    "kind",
+    ("move", "kind"),
     [
-        Kind("gaussian", "lma+skew", "alpha2"),
-        Kind("gaussian", "nig+skew", "alpha4"),
-        Kind("poisson+nugget", "lma", "alpha2"),
+        (Sweep, Kind("gaussian", "lma+skew", "alpha2")),
+        (Sweep, Kind("gaussian", "nig+skew", "alpha2")),
+        (Sweep, Kind("poisson+nugget", "lma", "alpha2")),
+        (Unnoticed, Kind("poisson", "nig", "alpha2")),
+        (HeldVariances, Kind("gaussian", "lma+skew", "alpha2")),
+        (JointPath, Kind("gaussian", "lma+skew", "alpha4")),
+        (JointPath, Kind("poisson+nugget", "lma", "alpha2")),
+        (GuidedStep, Kind("gaussian", "lma+skew", "order1")),
+        (Independence, Kind("logit+nugget", "nig", "order0")),
     ],
-    ids=str,
+    ids=lambda value: getattr(value, "__name__", str(value)),
 )
-def test_the_sweep_alone_keeps_the_joint_distribution(kind):
-    assert max(map(abs, joint_test(kind, "squares", keep_sweep_alone).z_scores.values())) < LIMIT
+def test_a_move_alone_keeps_the_joint_distribution(move, kind):
+    z_scores, _, moved = joint_test(kind, "squares", partial(keep_alone, move))
+    assert {name: z for name, z in z_scores.items() if not abs(z) < LIMIT} == {}
+    assert moved > 0.3
 
 
 def drop_jacobian(sampler):
@@ -73,24 +96,36 @@ def drop_jacobian(sampler):
     table.log_density[1, 0] -= 1  # of the logarithm of the field's scale alone
 
 
-def move_of(sampler, kind):
-    return next(move for move in sampler.moves if isinstance(move, kind))
-
-
 def raise_gig_index(sampler):
-    move = move_of(sampler, MixingGivenField)
-    move.law = move.law + np.array([0.5, 0, 0, 0])  # GIG(a, …) in place of GIG(a − ½, …)
+    move_of(sampler, MixingGivenField).law[0] += 0.5  # GIG(a, …) in place of GIG(a − ½, …)
+    sampler.use([move_of(sampler, FreshNoise | Hamiltonian), move_of(sampler, MixingGivenField)])
+
+
+def misstate_rate_in_direct_draw(sampler):
+    move_of(sampler, MixingGivenField).law[2] *= 2
 
 
 def misstate_prior_in_sweep(sampler):
-    keep_sweep_alone(sampler)
-    move_of(sampler, Sweep).work.law[0] += 0.5
+    keep_alone(Sweep, sampler).patch.law[0] += 0.5
+
+
+def misstate_prior_in_trend(sampler):
+    keep_alone(GuidedStep, sampler).work.trend.law[2] = 0
+
+
+def drop_jacobian_in_held_variances(sampler):
+    keep_alone(HeldVariances, sampler)
+    sampler.target.table.log_density[TAU, 0] -= 1
+
+
+def drop_jacobian_in_joint_path(sampler):
+    keep_alone(JointPath, sampler)
+    drop_jacobian(sampler)
 
 
 def trust_surrogate(sampler):
-    target = sampler.target
-    realise = target.realise
-    target.realise = lambda point: 0 * realise(point)
+    """Draw x from the surrogate's posterior, as if it were the true one."""
+    sampler.use([FreshNoise(sampler.target)])
 
 
 @pytest.mark.parametrize(
@@ -99,10 +134,13 @@ def trust_surrogate(sampler):
         (Kind("gaussian", "grf", "order1"), drop_jacobian),
         (Kind("poisson", "lma", "alpha2"), drop_jacobian),
         (Kind("gaussian", "grf", "order1", "gibbs"), drop_jacobian),
-        (Kind("gaussian", "lma", "order1"), raise_gig_index),
+        (Kind("gaussian", "lma", "order1"), misstate_rate_in_direct_draw),
         (Kind("gaussian", "lma", "alpha2"), raise_gig_index),
         (Kind("logit", "nig", "order1"), raise_gig_index),
         (Kind("gaussian", "lma", "alpha2"), misstate_prior_in_sweep),
+        (Kind("gaussian", "lma", "order1"), misstate_prior_in_trend),
+        (Kind("gaussian", "lma", "alpha2"), drop_jacobian_in_held_variances),
+        (Kind("gaussian", "lma", "alpha2"), drop_jacobian_in_joint_path),
         (Kind("poisson", "grf", "order1"), trust_surrogate),
     ],
     ids=lambda value: getattr(value, "__name__", str(value)),

@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lma_engine.model.hyperparameters import SCALE, SHAPE, SIGMA, SKEW, starting_region
+from lma_engine.model.hyperparameters import KAPPA, SCALE, SHAPE, SIGMA, SKEW, starting_region
+from lma_engine.sampling.elliptic import Elliptic, log_determinant
+from lma_engine.sampling.gradient import Gradient, differentiate
 from lma_engine.sampling.latent import add_residual_gradient, recover_noise
-from lma_engine.sampling.moves.cavity import swap_nodes, update_node
-from lma_engine.sampling.moves.sweep import Sweep
-from lma_engine.sampling.target import Target
+from lma_engine.sampling.marginal import log_marginal_likelihood
+from lma_engine.sampling.moves.cavity import Patch, open_patch, update_node, update_pair
+from lma_engine.sampling.target import Target, data_changed, realise
+from lma_engine.space.elements import mesh_operator
 from tests import dense
 from tests.small_models import ROWS, SPACES, Kind, fields_on, priors_for, small_model
+from tests.support import grid_mesh
 
 
 def target_at(kind, seed):
@@ -67,7 +71,7 @@ def test_log_m_is_the_dense_marginal_likelihood_up_to_one_constant(kind):
         target, twin = target_at(kind, seed)
         (mean, covariance, extra), (design, observed, errors) = dense_prior(target, twin), dense_data(target)
         law = stats.multivariate_normal(design @ mean, design @ covariance @ design.T + np.diag(errors))
-        gaps.append(target.log_likelihood(target.current) - law.logpdf(observed) - extra)
+        gaps.append(log_marginal_likelihood(target.system, target.current) - law.logpdf(observed) - extra)
     assert np.ptp(gaps) < 1e-7
 
 
@@ -80,7 +84,7 @@ def test_the_field_has_the_dense_conditional_mean_and_covariance(kind):
 
     def realised(noise):
         target.noise[: len(noise)] = noise
-        target.realise(target.current)
+        realise(target, target.current)
         return np.r_[basis @ target.current.x[:-2], origin + transform @ target.current.x[-2:]]
 
     size = target.system.pattern.size
@@ -101,7 +105,7 @@ def test_the_gradient_of_r_and_the_way_back_to_the_noise(family):
 
     def residual(noise):
         target.noise[:] = noise
-        return target.realise(point)
+        return realise(target, point)
 
     differences = [(residual(start + step) - residual(start - step)) / 2e-5 for step in 1e-5 * np.eye(len(start))]
     np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-6)
@@ -112,10 +116,47 @@ def test_the_gradient_of_r_and_the_way_back_to_the_noise(family):
 )
 def test_cavity_updates_account_exactly_for_their_change_in_m(kind):
     target, _ = target_at(kind, 0)
-    mixing, point, rng = target.model.field.mixing, target.current, target.rng
-    work, before, gains = Sweep(target, mixing).work, target.log_likelihood(point), []
-    for node in rng.integers(9, size=60):
-        gains.append(update_node(work, point, int(node), mixing.draw_log(rng, np.full(3, target.shapes(point)[node]))))
-        gains.append(swap_nodes(work, point, int(node), int(node + 1) % 9))
-    assert np.count_nonzero(gains[1::2]) > 5
-    assert before + sum(gains) == pytest.approx(target.log_likelihood(point), abs=1e-5)
+    target.system.data.weight[:] *= 1000  # so that the data notice U
+    data_changed(target)
+    point, nodes = target.current, np.array([7, 0, 4, 3, 8, 1])
+    patch = Patch(target.system, target.random, target.model.field.mixing.coefficients, len(nodes))
+    before, changes = log_marginal_likelihood(target.system, point), []
+    open_patch(patch, point, nodes)
+    for i in np.random.default_rng(0).integers(6, size=200):
+        for update, places in ((update_node, [i]), (update_pair, [i, (i + 1) % 6])):
+            gain = patch.gain
+            update(patch, *places)
+            changes.append(patch.gain != gain)
+    assert min(sum(changes[::2]), sum(changes[1::2])) > 5
+    point.log_u[nodes] = patch.log_u[:6]
+    assert before + patch.gain == pytest.approx(log_marginal_likelihood(target.system, point), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "kind", [Kind("gaussian", "lma+skew", "alpha2"), Kind("poisson+nugget", "lma+skew", "alpha4")], ids=str
+)
+def test_the_gradient_of_log_m_matches_differences(kind):
+    target, _ = target_at(kind, 0)
+    point, gradient = target.current, Gradient(target.system)
+    differentiate(gradient, point)
+    scale, skew, u = point.values[SCALE], point.values[SKEW], np.exp(point.log_u)
+
+    def slope(array, i):
+        heights = []
+        for step in (1e-5, -2e-5, 1e-5):
+            array[i] += step
+            heights.append(log_marginal_likelihood(target.system, point))
+        return (heights[0] - heights[1]) / 2e-5
+
+    by_log_u = u * (gradient.by_variance * scale**2 + gradient.by_mean * scale * skew)
+    np.testing.assert_allclose(by_log_u, [slope(point.log_u, i) for i in range(len(u))], atol=1e-5)
+    for i in (KAPPA, SIGMA):
+        assert gradient.by_value[i] == pytest.approx(slope(point.values, i), abs=2e-3)
+
+
+def test_the_series_for_the_determinant_is_good_to_rounding_error():
+    operator = mesh_operator(grid_mesh(12, jitter=0.2), 2)
+    elliptic, mass, stiffness = Elliptic(operator), np.diag(operator.mass), operator.stiffness.toarray()
+    for kappa in [*np.exp(np.linspace(-2, 8, 23)), 1e40]:
+        exact = np.linalg.slogdet(kappa**2 * mass + stiffness)[1]
+        assert log_determinant(elliptic, kappa) == pytest.approx(exact, rel=1e-12, abs=1e-10)

@@ -1,12 +1,24 @@
 """What a family of responses provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from lma_engine.arrays import Bools, Floats, Scalars
+from lma_engine.compiled import compiled
 from lma_engine.model.families.quadrature import log_gaussian_average
+
+# A kernel of (response, size, η, shape, by_row, gradient). It writes each row's log likelihood and its derivative in η,
+# and returns their total. Terms that depend on neither η nor the shape are left out.
+LogLikelihood = Callable[[Floats, Floats, Floats, float, Floats, Floats], float]
+# A kernel of (response, shape), for the terms that depend on the shape alone.
+LogNormaliser = Callable[[Floats, float], float]
+
+
+@compiled
+def _no_normaliser(response: Floats, shape: float) -> float:
+    return 0.0
 
 
 class Family(ABC):
@@ -69,14 +81,8 @@ class IdentityFamily(Family):
 class DiscreteFamily(Family):
     """A family that the sampler reaches through a Gaussian surrogate of each row's likelihood."""
 
-    @abstractmethod
-    def log_likelihood(
-        self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
-    ) -> float:
-        """Write each row's log likelihood and its derivative in η, and return their total.
-
-        Terms that depend on neither η nor the shape are left out.
-        """
+    log_likelihood: LogLikelihood
+    log_normaliser: LogNormaliser = staticmethod(_no_normaliser)
 
     @abstractmethod
     def log_probability(self, response: Floats, size: Floats, eta: Floats, shape: Floats) -> Floats:
@@ -89,10 +95,6 @@ class DiscreteFamily(Family):
             return self.log_probability(response, size, eta, shape)
 
         return log_gaussian_average(log_probability, mean, variance + sigma**2, self.empirical(response, size))
-
-    def log_normaliser(self, response: Floats, shape: float) -> float:
-        """Return the terms that depend on the shape alone, which `log_likelihood` may leave to this."""
-        return 0.0
 
     def faults(self, response: Floats, size: Floats) -> Iterator[tuple[Bools, str]]:
         yield response < 0, "the response is negative, and a count cannot be"

@@ -3,15 +3,63 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from lma_engine.arrays import Bools, Floats, Scalars
 from lma_engine.compiled import compiled
+from lma_engine.compiled.elementary import exp, if_less, log, log1p, polynomial
 from lma_engine.model.families.base import DiscreteFamily, with_nugget
 
+_MIDDLE = 4.0
+
+
+def _mills_series() -> tuple[float, ...]:
+    """Mills's ratio Φ(−x)/φ(x), times x + 4, is a smooth function of (x − 4)/(x + 4) for all x ≥ 0. Interpolate it."""
+
+    def scaled_ratio(s: Any) -> Any:
+        x = _MIDDLE * (1 + s) / (1 - s)
+        return math.sqrt(math.pi / 2) * special.erfcx(x / math.sqrt(2)) * (x + _MIDDLE)
+
+    return tuple(np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(scaled_ratio, 23)).tolist())
+
+
+_MILLS = _mills_series()
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+@compiled
+def _logit_log_likelihood(
+    response: Floats, trials: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
+) -> float:
+    total = 0.0
+    for i in range(len(eta)):
+        odds = exp(-abs(eta[i]))
+        value = response[i] * eta[i] - trials[i] * (if_less(0.0, eta[i], eta[i], 0.0) + log1p(odds))
+        by_row[i], gradient[i] = value, response[i] - trials[i] * if_less(0.0, eta[i], 1.0, odds) / (1 + odds)
+        total += value
+    return total
+
+
+@compiled
+def _probit_log_likelihood(
+    response: Floats, trials: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
+) -> float:
+    total = 0.0
+    for i in range(len(eta)):
+        x, sign = abs(eta[i]), if_less(0.0, eta[i], 1.0, -1.0)
+        likely = if_less(0.0, eta[i], response[i], trials[i] - response[i])  # how often the likelier outcome came
+        unlikely, inverse = trials[i] - likely, 1 / (x + _MIDDLE)
+        mills = polynomial((x - _MIDDLE) * inverse, _MILLS) * inverse
+        log_density = -0.5 * x * x - _LOG_ROOT_TWO_PI
+        density = exp(log_density)
+        body = 1 - density * mills
+        value = likely * log(body) + unlikely * (log_density + log(mills))
+        by_row[i], gradient[i] = value, sign * (likely * density * mills - unlikely * body) / (body * mills)
+        total += value
+    return total
 
 
 class Binomial(DiscreteFamily):
@@ -48,6 +96,7 @@ class Binomial(DiscreteFamily):
 
 class Logit(Binomial):
     link = "logit"
+    log_likelihood = staticmethod(_logit_log_likelihood)
 
     def linked(self, probability: Floats) -> Floats:
         return special.logit(probability)
@@ -58,14 +107,10 @@ class Logit(Binomial):
     def log_chance(self, eta: Floats) -> Floats:
         return special.log_expit(eta)
 
-    def log_likelihood(
-        self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
-    ) -> float:
-        return _logit_log_likelihood(response, size, eta, by_row, gradient)
-
 
 class Probit(Binomial):
     link = "probit"
+    log_likelihood = staticmethod(_probit_log_likelihood)
 
     def linked(self, probability: Floats) -> Floats:
         return special.ndtri(probability)
@@ -75,46 +120,3 @@ class Probit(Binomial):
 
     def log_chance(self, eta: Floats) -> Floats:
         return special.log_ndtr(eta)
-
-    def log_likelihood(
-        self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
-    ) -> float:
-        return _probit_log_likelihood(response, size, eta, by_row, gradient)
-
-
-@compiled
-def _logit_log_likelihood(response: Floats, trials: Floats, eta: Floats, by_row: Floats, gradient: Floats) -> float:
-    total = 0.0
-    for i in range(len(eta)):
-        odds = math.exp(-abs(eta[i]))
-        by_row[i] = response[i] * eta[i] - trials[i] * (max(eta[i], 0.0) + math.log1p(odds))
-        gradient[i] = response[i] - trials[i] * (1.0 if eta[i] > 0 else odds) / (1 + odds)
-        total += by_row[i]
-    return total
-
-
-@compiled
-def _log_normal_cdf(x: float) -> tuple[float, float]:
-    """Return log Φ(x) and its derivative."""
-    log_density = -0.5 * x * x - _LOG_ROOT_TWO_PI
-    if x > -35:
-        probability = 0.5 * math.erfc(-x / math.sqrt(2))
-        return math.log(probability), math.exp(log_density) / probability
-    # Φ underflows here, and the asymptotic series of Mills's ratio is good to twelve digits.
-    step = 1 / (x * x)
-    mills = -(1 - step * (1 - 3 * step * (1 - 5 * step * (1 - 7 * step)))) / x
-    return log_density + math.log(mills), 1 / mills
-
-
-@compiled
-def _probit_log_likelihood(response: Floats, trials: Floats, eta: Floats, by_row: Floats, gradient: Floats) -> float:
-    total = 0.0
-    for i in range(len(eta)):
-        by_row[i], gradient[i] = 0.0, 0.0
-        for sign, count in ((1.0, response[i]), (-1.0, trials[i] - response[i])):
-            if count > 0:
-                value, slope = _log_normal_cdf(sign * eta[i])
-                by_row[i] += count * value
-                gradient[i] += sign * count * slope
-        total += by_row[i]
-    return total

@@ -7,28 +7,8 @@ from scipy import special
 
 from lma_engine.arrays import Floats, Scalars
 from lma_engine.compiled import compiled
+from lma_engine.compiled.elementary import exp, log1p
 from lma_engine.model.families.poisson import Poisson
-
-
-class NegativeBinomial(Poisson):
-    name = "negative_binomial"
-    shape = "dispersion"
-
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: Scalars, shape: Scalars) -> Floats:
-        return super().draw(rng, eta, size * rng.gamma(shape, 1 / shape, eta.shape), sigma, shape)
-
-    def log_probability(self, response: Floats, size: Floats, eta: Floats, shape: Floats) -> Floats:
-        log_odds = np.log(size / shape) + eta
-        ways = -np.log(response + shape) - special.betaln(response + 1, shape)
-        return ways + response * log_odds - (response + shape) * np.logaddexp(0, log_odds)
-
-    def log_likelihood(
-        self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
-    ) -> float:
-        return _log_likelihood(response, size, eta, shape, by_row, gradient)
-
-    def log_normaliser(self, response: Floats, shape: float) -> float:
-        return _log_normaliser(response, shape)
 
 
 @compiled
@@ -37,8 +17,8 @@ def _log_likelihood(
 ) -> float:
     total = 0.0
     for i in range(len(eta)):
-        mean = exposure[i] * math.exp(eta[i])
-        by_row[i] = response[i] * eta[i] - (response[i] + dispersion) * math.log1p(mean / dispersion)
+        mean = exposure[i] * exp(eta[i])
+        by_row[i] = response[i] * eta[i] - (response[i] + dispersion) * log1p(mean / dispersion)
         gradient[i] = (response[i] - mean) / (1 + mean / dispersion)
         total += by_row[i]
     return total
@@ -55,3 +35,18 @@ def _log_normaliser(response: Floats, dispersion: float) -> float:
         elif count > 0:
             total += math.lgamma(count + dispersion) - at_zero - count * log_dispersion
     return total
+
+
+class NegativeBinomial(Poisson):
+    name = "negative_binomial"
+    shape = "dispersion"
+    log_likelihood = staticmethod(_log_likelihood)
+    log_normaliser = staticmethod(_log_normaliser)
+
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: Scalars, shape: Scalars) -> Floats:
+        return super().draw(rng, eta, size * rng.gamma(shape, 1 / shape, eta.shape), sigma, shape)
+
+    def log_probability(self, response: Floats, size: Floats, eta: Floats, shape: Floats) -> Floats:
+        log_odds = np.log(size / shape) + eta
+        ways = -np.log(response + shape) - special.betaln(response + 1, shape)
+        return ways + response * log_odds - (response + shape) * np.logaddexp(0, log_odds)

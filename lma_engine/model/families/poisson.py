@@ -8,16 +8,31 @@ from scipy import special
 
 from lma_engine.arrays import Bools, Floats, Scalars
 from lma_engine.compiled import compiled
-from lma_engine.model.families.base import DiscreteFamily, with_nugget
+from lma_engine.compiled.elementary import exp
+from lma_engine.model.families.base import DiscreteFamily, LogLikelihood, with_nugget
 
 # numpy refuses to draw counts with a mean near 2⁶³.
 LARGEST_MEAN = 1e18
+
+
+@compiled
+def _log_likelihood(
+    response: Floats, exposure: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
+) -> float:
+    total = 0.0
+    for i in range(len(eta)):
+        mean = exposure[i] * exp(eta[i])
+        by_row[i] = value = response[i] * eta[i] - mean
+        gradient[i] = response[i] - mean
+        total += value
+    return total
 
 
 class Poisson(DiscreteFamily):
     name = "poisson"
     link = "log"
     size_key = "exposure"
+    log_likelihood: LogLikelihood = staticmethod(_log_likelihood)
 
     def faults(self, response: Floats, size: Floats) -> Iterator[tuple[Bools, str]]:
         yield from super().faults(response, size)
@@ -40,18 +55,3 @@ class Poisson(DiscreteFamily):
     def log_probability(self, response: Floats, size: Floats, eta: Floats, shape: Floats) -> Floats:
         log_mean = np.log(size) + eta
         return response * log_mean - self.inverse_link(log_mean) - special.gammaln(response + 1)
-
-    def log_likelihood(
-        self, response: Floats, size: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
-    ) -> float:
-        return _log_likelihood(response, size, eta, by_row, gradient)
-
-
-@compiled
-def _log_likelihood(response: Floats, exposure: Floats, eta: Floats, by_row: Floats, gradient: Floats) -> float:
-    total = 0.0
-    for i in range(len(eta)):
-        mean = exposure[i] * math.exp(eta[i])
-        by_row[i], gradient[i] = response[i] * eta[i] - mean, response[i] - mean
-        total += by_row[i]
-    return total

@@ -6,6 +6,7 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Scalars
 from lma_engine.compiled import compiled
+from lma_engine.compiled.elementary import log1p
 from lma_engine.model.families.base import IdentityFamily
 from lma_engine.model.families.quadrature import log_normal_density
 
@@ -36,7 +37,7 @@ class StudentT(IdentityFamily):
 @compiled
 def log_likelihood(residuals: Floats, sigma: float, df: float) -> float:
     total = 0.0
-    for residual in residuals:
-        total += math.log1p((residual / sigma) ** 2 / df)
+    for i in range(len(residuals)):
+        total += log1p((residuals[i] / sigma) ** 2 / df)
     normaliser = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - 0.5 * math.log(df) - math.log(sigma)
     return len(residuals) * normaliser - (df + 1) / 2 * total

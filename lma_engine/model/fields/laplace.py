@@ -5,41 +5,57 @@ import math
 import numpy as np
 
 from lma_engine.arrays import Floats
-from lma_engine.compiled import compiled
-from lma_engine.model.fields.base import MixingLaw, Randomness
+from lma_engine.compiled import compiled, inlined
+from lma_engine.compiled.elementary import exp, log, polynomial, sqrt
+from lma_engine.compiled.randomness import Randomness, exponential, gamma
+from lma_engine.model.fields.base import MixingLaw
+
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 
 
-class GammaMixing(MixingLaw):
-    coefficients = np.array([0.0, 1.0, 1.0, 0.0])
-
-    def draw_log(self, rng: np.random.Generator, shapes: Floats) -> Floats:
-        # Gamma(a) = Gamma(a + 1) · Uniform^(1/a), whose logarithm stays finite as a goes to 0.
-        return np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(shapes.shape) / shapes
-
-    def transport(self, random: Randomness, shapes: Floats, new_shapes: Floats, log_u: Floats, out: Floats) -> float:
-        return _transport(random, shapes, new_shapes, log_u, out)
+@inlined
+def log_gamma(b: float) -> float:
+    """Return log Γ(b) − ½ log 2π for b ≥ 1, from Stirling's series at b + 8."""
+    x, inverse = b + 8, 1 / (b + 8)
+    rising = b * (b + 1) * (b + 2) * (b + 3) * (b + 4) * (b + 5) * (b + 6) * (b + 7) * (inverse * inverse) ** 4
+    return (b - 0.5) * log(x) - x + inverse * polynomial(inverse * inverse, _STIRLING) - log(rising)
 
 
 @compiled
-def _transport(random: Randomness, shapes: Floats, new_shapes: Floats, log_u: Floats, out: Floats) -> float:
+def _transport(shapes: Floats, new_shapes: Floats, log_u: Floats, uniforms: Floats, out: Floats) -> float:
     """Hold U's quantile nearly fixed, without inverting an incomplete gamma function.
 
     Write U = G·B^(1/a), with G ~ Gamma(b), b = a + 1, and B uniform. Given U, G is U plus a unit exponential.
     B is held, and so is Wilson and Hilferty's normal score of G: 3√b ((G/b)^⅓ − 1 + 1/(9b)).
     """
-    rng, log_ratio = random.rng, 0.0
+    log_ratio = 0.0
     for i in range(len(shapes)):
         b, new_b = shapes[i] + 1, new_shapes[i] + 1
-        g = math.exp(log_u[i]) + rng.standard_exponential()
-        log_b, log_new_b, log_g = math.log(b), math.log(new_b), math.log(g)
+        g = exp(log_u[i]) - log(1 - uniforms[i])
+        log_b, log_new_b, log_g = log(b), log(new_b), log(g)
         log_root = (log_g - log_b) / 3
-        new_root = 1 - 1 / (9 * new_b) + (math.exp(log_root) - 1 + 1 / (9 * b)) * math.sqrt(b / new_b)
-        if new_root <= 0:
-            return -math.inf
-        log_new_root = math.log(new_root)
+        # Where this root is negative, the move is impossible, and the NaN that follows refuses it.
+        new_root = 1 - 1 / (9 * new_b) + (exp(log_root) - 1 + 1 / (9 * b)) * sqrt(b / new_b)
+        log_new_root = log(new_root)
         log_new_g = log_new_b + 3 * log_new_root
-        out[i] = log_new_g + (log_u[i] - log_g) * shapes[i] / new_shapes[i]
-        log_ratio += new_shapes[i] * log_new_g - new_b * new_root**3 - math.lgamma(new_b)
-        log_ratio -= shapes[i] * log_g - g - math.lgamma(b)
+        log_ratio += new_shapes[i] * log_new_g - new_b * new_root**3 - (shapes[i] * log_g - g)
         log_ratio += 2 * (log_new_root - log_root) + 0.5 * (log_new_b - log_b)
+        out[i] = log_new_g + (log_u[i] - log_g) * shapes[i] / new_shapes[i]
+    for i in range(len(shapes)):
+        log_ratio += log_gamma(shapes[i] + 1) - log_gamma(new_shapes[i] + 1)
     return log_ratio
+
+
+@compiled
+def _fill_log(random: Randomness, shapes: Floats, out: Floats) -> None:
+    """Gamma(a) = Gamma(a + 1) · Uniform^(1/a), whose logarithm stays finite as a goes to 0."""
+    for i in range(len(shapes)):
+        out[i] = math.log(gamma(random, shapes[i] + 1))
+    for i in range(len(shapes)):
+        out[i] -= exponential(random) / shapes[i]
+
+
+class GammaMixing(MixingLaw):
+    coefficients = np.array([0.0, 1.0, 1.0, 0.0])
+    transport = staticmethod(_transport)
+    fill_log = staticmethod(_fill_log)

@@ -6,25 +6,12 @@ import numpy as np
 
 from lma_engine.arrays import Floats
 from lma_engine.compiled import compiled
-from lma_engine.model.fields.base import MixingLaw, Randomness
-
-
-class InverseGaussianMixing(MixingLaw):
-    coefficients = np.array([-0.5, 0.0, 0.5, 0.5])
-
-    def draw_log(self, rng: np.random.Generator, shapes: Floats) -> Floats:
-        # (U − a)²/U is χ² with one degree of freedom. Its roots are a·exp(±2 asinh(|z|/2√a)), and the lower
-        # has probability a/(a + lower). This form does not cancel when a is small, as numpy's `wald` does.
-        spread = 2 * np.arcsinh(np.abs(rng.standard_normal(shapes.shape)) / (2 * np.sqrt(shapes)))
-        lower = rng.random(shapes.shape) * (1 + np.exp(-spread)) < 1
-        return np.log(shapes) + np.where(lower, -spread, spread)
-
-    def transport(self, random: Randomness, shapes: Floats, new_shapes: Floats, log_u: Floats, out: Floats) -> float:
-        return _transport(shapes, new_shapes, log_u, out)
+from lma_engine.compiled.randomness import Randomness, normal, uniform
+from lma_engine.model.fields.base import MixingLaw
 
 
 @compiled
-def _transport(shapes: Floats, new_shapes: Floats, log_u: Floats, out: Floats) -> float:
+def _transport(shapes: Floats, new_shapes: Floats, log_u: Floats, uniforms: Floats, out: Floats) -> float:
     """Hold the score v = (U − a)/√U, whose density is φ(v) · 2a/(U + a)."""
     log_ratio = 0.0
     for i in range(len(shapes)):
@@ -33,3 +20,22 @@ def _transport(shapes: Floats, new_shapes: Floats, log_u: Floats, out: Floats) -
         out[i] = math.log(new_shapes[i]) + new_relative
         log_ratio += math.log1p(math.exp(relative)) - math.log1p(math.exp(new_relative))
     return log_ratio
+
+
+@compiled
+def _fill_log(random: Randomness, shapes: Floats, out: Floats) -> None:
+    """(U − a)²/U is χ² with one degree of freedom, and its roots are a·exp(±2 asinh(|z|/2√a)).
+
+    The lower has probability a/(a + lower). This form does not cancel when a is small, as numpy's `wald` does.
+    """
+    for i in range(len(shapes)):
+        out[i] = 2 * math.asinh(abs(normal(random)) / (2 * math.sqrt(shapes[i])))
+    for i in range(len(shapes)):
+        spread = out[i]
+        out[i] = math.log(shapes[i]) + (-spread if uniform(random) * (1 + math.exp(-spread)) < 1 else spread)
+
+
+class InverseGaussianMixing(MixingLaw):
+    coefficients = np.array([-0.5, 0.0, 0.5, 0.5])
+    transport = staticmethod(_transport)
+    fill_log = staticmethod(_fill_log)

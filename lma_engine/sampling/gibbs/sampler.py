@@ -13,12 +13,13 @@ from scipy import special
 from lma_engine.arrays import Floats
 from lma_engine.model.hyperparameters import KAPPA, SIGMA, TAU, free_parameters, starting_region
 from lma_engine.model.model import Model
+from lma_engine.sampling.coordinates import Coordinates
+from lma_engine.sampling.elliptic import Elliptic, log_determinant
 from lma_engine.sampling.gibbs.conjugate import ConjugateUpdates
 from lma_engine.sampling.gibbs.counts import CountUpdates
-from lma_engine.sampling.gibbs.gaussian import LogDeterminant
 from lma_engine.sampling.gibbs.proposals import Joint, OneAtATime
 from lma_engine.sampling.gibbs.state import State
-from lma_engine.sampling.sampler import Coordinates, Draw, Sampler
+from lma_engine.sampling.sampler import Draw, Sampler
 from lma_engine.sampling.target import Target
 
 
@@ -29,7 +30,7 @@ class GibbsSampler(Sampler):
         terms = len(state.beta)
         self.coordinates = Coordinates(model.operator.basis, np.zeros(terms), np.eye(terms), np.arange(len(state.w)))
         self.latent = CountUpdates(state) if model.family.link == "log" else ConjugateUpdates(state)
-        self.log_determinant = LogDeterminant(model.operator)
+        self.elliptic = Elliptic(model.operator)
         self.mixing_steps = OneAtATime(len(state.log_mixing), 1.0)
 
         # On a mesh the paper proposes (κ, ξ) and (τ, λ) jointly. On a graph it takes them one at a time.
@@ -119,7 +120,7 @@ class GibbsSampler(Sampler):
     def _field_log_density(self, values: Floats) -> float:
         """Return log p(w, mixing variables | hyperparameters)."""
         state, operator, log_scale = self.state, self.model.operator, math.log(self.state.scale(values))
-        total = self.log_determinant(values[KAPPA]) + (operator.shape[0] - operator.shape[1]) * log_scale
+        total = log_determinant(self.elliptic, values[KAPPA]) + (operator.shape[0] - operator.shape[1]) * log_scale
         if math.isnan(total):
             state.failures += 1
             return -math.inf

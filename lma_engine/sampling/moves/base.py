@@ -1,31 +1,46 @@
 """What a move provides."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
-from lma_engine.arrays import Floats
+import numpy as np
+
+from lma_engine.arrays import Floats, Ints
+from lma_engine.compiled import Record, compiled
+from lma_engine.compiled.records import bound, run_bound
 from lma_engine.sampling.target import Target
-from lma_engine.sampling.warmup import Stage
 
 
-class Move(ABC):
+class Move(Record):
     """A Markov kernel for the target, and its tuning.
 
-    All that a move remembers from one iteration to the next lives in the arrays of `tuning`, which are
-    saved with the chain. `tune` is called in warm-up only, so the kernel is fixed from then on.
+    All that a move remembers from one iteration to the next lives in the arrays that `saved` names, which are saved
+    with the chain. It changes them only while the target is learning, so the kernel is fixed after the warm-up.
     """
 
-    heritable: tuple[str, ...] = ()  # the tuning that a chain on other rows can start from
+    target: Target
+    call: tuple[int, int]  # how compiled code runs it
 
-    def __init__(self, target: Target) -> None:
-        self.target = target
-        self.tuning: dict[str, Floats] = {}
+    saved: ClassVar[tuple[str, ...]] = ()
+    heritable: ClassVar[tuple[str, ...]] = ()  # the tuning that a chain on other rows can start from
 
-    @abstractmethod
-    def run(self) -> None: ...
+    def __init__(self, target: Target, kernel: Callable[[Any], None], **fields: Any) -> None:
+        super().__init__(target=target, **fields)
+        self.call = bound(kernel, self)
 
-    def tune(self, stage: Stage) -> None:  # noqa: B027 (many moves have nothing to tune)
-        """Learn from the run that has just been made."""
+    def start_from(self, covariance: Floats) -> None:
+        """Take a first scale from θ's curvature at a mode."""
 
-    def remember(self, name: str, values: Floats) -> Floats:
-        self.tuning[name] = values
-        return values
+    def end_window(self, last: bool) -> None:
+        """Refit what rests on many draws."""
+
+
+def calls_of(moves: Sequence[Move]) -> Ints:
+    """Return what `run_moves` needs. The caller must keep the moves alive."""
+    return np.array([move.call for move in moves], np.int64).ravel()
+
+
+@compiled
+def run_moves(calls: Ints) -> None:
+    for i in range(0, len(calls), 2):
+        run_bound(calls[i], calls[i + 1])

@@ -1,171 +1,203 @@
-"""Updates of one or two U_i at a time, with the field integrated out.
+"""Updates of one or two U_i at a time within a patch of nodes, with the field integrated out.
 
-A solve along one path of the elimination tree gives the posterior of t_i. Dividing out its prior leaves
-the *cavity* exp(h t − q t²/2), which is all that the data and the other nodes say about t_i. M is then
-known in closed form for any U_i, and the chosen value enters the factor as a rank-one change.
+All that the data and the other nodes say about the patch's noise t is a Gaussian likelihood, its *cavity*, with a mean
+z and a covariance S. So M is N(z; μ, V + S) times a constant. The patch holds G = (V + S)⁻¹ and g = G(z − μ). These
+give M in closed form for any one or two U_i, and take each change as a rank-one update.
 
-Both updates work on a scratch point's U, factor and whitened shift. They return the change in log M, or
-NaN if the factor was lost.
+An update draws seven candidates, and picks among them and the current value by their importance weights. That is
+reversible, and near to a draw from the conditional. The eight are worked on as lanes.
 """
 
 import math
 
 import numpy as np
 
-from lma_engine.arrays import Floats
-from lma_engine.compiled import Record, compiled
-from lma_engine.linalg.rank_one import solve_path, update_path
-from lma_engine.model.fields.base import Randomness, log_mixing_density
+from lma_engine.arrays import Floats, Ints, Matrix
+from lma_engine.compiled import Record, Variable, compiled, inlined
+from lma_engine.compiled.elementary import exp, if_less, log
+from lma_engine.compiled.lanes import LANES, Lanes, aligned_zeros, entry, lane, load, store, total, with_first
+from lma_engine.compiled.randomness import Randomness, fill_uniform
+from lma_engine.linalg.projection import Projection, project
+from lma_engine.model.fields.base import log_mixing_density
 from lma_engine.model.hyperparameters import SKEW, TAU
 from lma_engine.sampling.marginal import Point, noise_law, noise_scale
 from lma_engine.sampling.system import System
 
-type Normal = tuple[float, float]  # variance and mean
+# A change of variance that the data would not notice is refused, which spares its rank-one update, and so small a pair
+# is not tried. Both are measured against the cavity, which the update leaves as it is, so the rules are symmetric.
+_LEAST_CHANGE, _LEAST_PAIR = 0.1, 0.5
 
-_SHARE_FROM_PRIOR = 2 / 3
 
-
-class CavityWork(Record):
+class Patch(Record):
     system: System
     random: Randomness
     law: Floats
-    vector: Floats
-    path: Floats
-    other_path: Floats
-    visits: Floats
-    activity: Floats  # the sum over visits of qV/(1 + qV): how far the data, and not the prior, decide t_i
+    projection: Projection
+    curvature: Matrix  # G
+    slope: Floats  # g
+    size: Variable[int]
+    scale: Variable[float]
+    skew: Variable[float]
+    gain: Variable[float]  # the change in log M since the patch was opened
+    shapes: Floats
+    log_u: Floats
+    variance: Floats
+    mean: Floats
+    # Candidates for log U come from two exponential tails, back to back, of equal probability.
+    centre: Floats
+    left_rate: Floats
+    right_rate: Floats
+    column: Floats
+    uniforms: Floats
+
+    def __init__(self, system: System, random: Randomness, law: Floats, most: int) -> None:
+        projection = Projection(system.pattern, most)
+        by_node = ("shapes", "log_u", "variance", "mean", "centre", "left_rate", "right_rate", "column")
+        super().__init__(
+            system=system,
+            random=random,
+            law=law,
+            projection=projection,
+            curvature=projection.covariance,
+            slope=projection.mean,
+            size=0,
+            scale=0.0,
+            skew=0.0,
+            gain=0.0,
+            **{name: aligned_zeros(len(projection.mean)) for name in by_node},
+            uniforms=np.zeros(LANES),
+        )
 
 
 @compiled
-def update_node(work: CavityWork, point: Point, node: int, prior_draws: Floats) -> float:
-    """Take a Metropolis step for each prior draw: to that draw, or else by a random walk."""
-    field, rng, law, values = work.system.field, work.random.rng, work.law, point.values
-    shape, scale, skew, floor = values[TAU] * field.weights[node], noise_scale(field, values), values[SKEW], field.floor
-    log_u = point.log_u[node]
+def open_patch(patch: Patch, point: Point, nodes: Ints) -> None:
+    """From t's posterior mean m and covariance C, G = V⁻¹ − V⁻¹CV⁻¹ and g = V⁻¹(m − μ)."""
+    field, law, precision = patch.system.field, patch.law, patch.column
+    project(patch.projection, point.factor, point.whitened, field.rows, point.k_values, nodes)
+    patch.size, patch.scale, patch.skew, patch.gain = (
+        len(nodes),
+        noise_scale(field, point.values),
+        point.values[SKEW],
+        0.0,
+    )
+    for i in range(len(nodes)):
+        node = nodes[i]
+        precision[i], patch.mean[i], patch.log_u[i] = point.precision[node], point.noise_mean[node], point.log_u[node]
+        patch.variance[i], patch.shapes[i] = 1 / precision[i], point.values[TAU] * field.weights[node]
+    for i in range(len(nodes)):
+        row = patch.curvature[i]
+        for j in range(len(nodes)):
+            row[j] *= -precision[i] * precision[j]
+        row[i] += precision[i]
+        patch.slope[i] = precision[i] * (patch.slope[i] - patch.mean[i])
+
+        # The prior of log U has its mode where p − rU + c/U = 0. Its right tail is made to reach U = 1, as spikes do.
+        p, c = law[0] + law[1] * patch.shapes[i], law[3] * patch.shapes[i] ** 2
+        root = math.sqrt(p * p + 4 * law[2] * c)
+        patch.centre[i] = math.log((root + p) / (2 * law[2]) if p > 0 else 2 * c / (root - p))
+        patch.left_rate[i] = min(1.2 * math.sqrt(root), p) if p > 0 else 1.2 * math.sqrt(root)
+        patch.right_rate[i] = 1.2 * math.sqrt(root) if patch.centre[i] > 0 else 1.2 / (1 - 0.7 * patch.centre[i])
+
+
+@inlined
+def _candidates(patch: Patch, now: float, centre: float, left_rate: float, right_rate: float) -> tuple[Lanes, Lanes]:
+    """Return the current value and seven draws, and the log density of each less a constant."""
+    fill_uniform(patch.random, patch.uniforms)
+    side = load(patch.uniforms, 0) * 2 - 1
+    signed_rate = if_less(side, 0.0, left_rate, -right_rate)
+    values = with_first(centre + log(if_less(side, 0.0, 0 - side, 1 - side)) / signed_rate, now)
+    offsets = values - centre
+    return values, if_less(offsets, 0.0, math.log(left_rate / right_rate) + left_rate * offsets, -right_rate * offsets)
+
+
+@inlined
+def _choose(patch: Patch, log_weights: Lanes) -> int:
+    """The first uniform made no candidate, and makes the choice. A weight that is NaN counts as zero."""
+    relative = log_weights - lane(log_weights, 0)
+    weights = exp(if_less(relative, 700.0, relative, if_less(0.0, relative, 700.0, -math.inf)))
+    remaining, chosen = patch.uniforms[0] * total(weights), 0
+    for i in range(LANES - 1):
+        remaining -= lane(weights, i)
+        chosen += remaining > 0
+    return chosen
+
+
+@inlined
+def _change(patch: Patch, i: int, u: Lanes, curvature: Lanes, slope: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """For a new U_i, log M gains `gain` − ½ log `widening`, G loses `bend` G_i G_i', and g loses `shift` G_i."""
+    variance, mean = noise_law(u, patch.shapes[i], patch.scale, patch.skew, patch.system.field.floor)
+    wider, moved = variance - patch.variance[i], mean - patch.mean[i]
+    widening, new_slope = 1 + wider * curvature, slope - moved * curvature
+    bend = wider / widening
+    return 0.5 * (moved * (slope + new_slope) + bend * new_slope * new_slope), widening, bend, moved + bend * new_slope
+
+
+@compiled
+def _set(patch: Patch, i: int, log_u: float) -> None:
+    curvature, slope, column, side = patch.curvature, patch.slope, patch.column, len(patch.slope)
     u = math.exp(log_u)
-    old = new = noise_law(u, shape, scale, skew, floor)
-    variance, mean = _posterior_of_noise(work, point, node, work.path)
-    precision, shift = max(1 / variance - 1 / old[0], 0.0), mean / variance - old[1] / old[0]
-    start = evidence = _log_evidence(precision, shift, old)
-    for prior_draw in prior_draws:
-        from_prior = rng.random() < _SHARE_FROM_PRIOR
-        tried = prior_draw if from_prior else log_u + rng.standard_normal() * 2 / math.sqrt(max(shape, 1.0))
-        tried_u = math.exp(tried)
-        tried_law = noise_law(tried_u, shape, scale, skew, floor)
-        tried_evidence = _log_evidence(precision, shift, tried_law)
-        log_ratio = tried_evidence - evidence
-        if not from_prior:
-            log_ratio += log_mixing_density(law, shape, tried, tried_u) - log_mixing_density(law, shape, log_u, u)
-        if log_ratio > -rng.standard_exponential():
-            new, log_u, u, evidence = tried_law, tried, tried_u, tried_evidence
-    point.log_u[node] = log_u
-    work.visits[node] += 1
-    work.activity[node] += precision * new[0] / (1 + precision * new[0])
-    return evidence - start if _change_noise_law(work, point, node, old, new) else math.nan
+    gain, widening, bend, shift = _change(patch, i, u, curvature[i, i], slope[i])
+    patch.gain += gain - 0.5 * math.log(widening)
+    patch.log_u[i] = log_u
+    patch.variance[i], patch.mean[i] = noise_law(u, patch.shapes[i], patch.scale, patch.skew, patch.system.field.floor)
+    # Only the lower triangle of G is kept up.
+    size = patch.size
+    for j in range(0, i, LANES):
+        store(column, j, load(curvature, i * side + j))
+    for j in range(i, size):
+        column[np.uint64(j)] = entry(curvature, j * side + i)
+    for j in range(0, size, LANES):
+        part = load(column, j)
+        store(slope, j, load(slope, j) - shift * part)
+        part = part * bend
+        for k in range(j, size):
+            store(curvature, k * side + j, load(curvature, k * side + j) - part * entry(column, k))
+
+
+@inlined
+def sensitivity(patch: Patch, i: int) -> float:
+    """Return q + h², where the node's own cavity is exp(ht − qt²/2). The data notice a V_i beyond its reciprocal."""
+    widening = 1 / (1 - patch.variance[i] * patch.curvature[i, i])
+    precision = patch.curvature[i, i] * widening
+    return abs(precision) + (patch.slope[i] * widening + precision * patch.mean[i]) ** 2
 
 
 @compiled
-def swap_nodes(work: CavityWork, point: Point, first: int, second: int) -> float:
-    """Propose that the larger of two neighbours' U moves across, which lets a spike change its node.
-
-    A small U has a density near U^a in log U, so the smaller one has its logarithm scaled by the ratio of
-    the shapes. It then keeps its quantile at its new node.
-    """
-    field, law, values, log_u = work.system.field, work.law, point.values, point.log_u
-    giver, taker = (first, second) if log_u[first] > log_u[second] else (second, first)
-    giver_shape, taker_shape = values[TAU] * field.weights[giver], values[TAU] * field.weights[taker]
-    large, small = log_u[giver], log_u[taker]
-    stretch = taker_shape / giver_shape if small < 0 else 1.0
-    moved = small * stretch
-    if not moved < large:
-        return 0.0
-    large_u, small_u, moved_u = math.exp(large), math.exp(small), math.exp(moved)
-    log_ratio = math.log(stretch)
-    log_ratio += log_mixing_density(law, giver_shape, moved, moved_u) - log_mixing_density(
-        law, giver_shape, large, large_u
-    )
-    log_ratio += log_mixing_density(law, taker_shape, large, large_u) - log_mixing_density(
-        law, taker_shape, small, small_u
-    )
-
-    scale, skew, floor = noise_scale(field, values), values[SKEW], field.floor
-    giver_old = noise_law(large_u, giver_shape, scale, skew, floor)
-    taker_old = noise_law(small_u, taker_shape, scale, skew, floor)
-    giver_new = noise_law(moved_u, giver_shape, scale, skew, floor)
-    taker_new = noise_law(large_u, taker_shape, scale, skew, floor)
-    cavity = _pair_cavity(work, point, giver, taker, giver_old, taker_old)
-    gain = _log_pair_evidence(cavity, giver_new, taker_new) - _log_pair_evidence(cavity, giver_old, taker_old)
-    if not gain + log_ratio > -work.random.rng.standard_exponential():
-        return 0.0
-    log_u[giver], log_u[taker] = moved, large
-    # The taker is loosened first, so that the field is never held tight at both nodes.
-    intact = _change_noise_law(work, point, taker, taker_old, taker_new)
-    return gain if intact and _change_noise_law(work, point, giver, giver_old, giver_new) else math.nan
+def update_node(patch: Patch, i: int) -> None:
+    log_u, log_proposal = _candidates(patch, patch.log_u[i], patch.centre[i], patch.left_rate[i], patch.right_rate[i])
+    u = exp(log_u)
+    gain, widening, _, _ = _change(patch, i, u, patch.curvature[i, i], patch.slope[i])
+    log_prior = log_mixing_density(patch.law, patch.shapes[i], log_u, u)
+    chosen = _choose(patch, log_prior + gain - 0.5 * log(widening) - log_proposal)
+    if abs(lane(u, chosen) - lane(u, 0)) * patch.scale**2 * sensitivity(patch, i) > _LEAST_CHANGE:
+        _set(patch, i, lane(log_u, chosen))
 
 
 @compiled
-def _log_evidence(precision: float, shift: float, prior: Normal) -> float:
-    """Return log ∫ N(t; prior) exp(shift·t − precision·t²/2) dt."""
-    variance, mean = prior
-    widening = 1 + precision * variance
-    return 0.5 * ((shift * (shift * variance + 2 * mean) - precision * mean * mean) / widening - math.log(widening))
-
-
-@compiled
-def _log_pair_evidence(cavity: tuple[float, float, float, float, float], first: Normal, second: Normal) -> float:
-    """The same for two nodes, by integrating over the first and then the second."""
-    q_first, q_second, q_cross, h_first, h_second = cavity
-    variance, mean = first
-    widening = 1 + q_first * variance
-    precision = max(q_second - q_cross * q_cross * variance / widening, 0.0)
-    shift = h_second - q_cross * (mean + variance * h_first) / widening
-    return _log_evidence(q_first, h_first, first) + _log_evidence(precision, shift, second)
-
-
-@compiled
-def _pair_cavity(
-    work: CavityWork, point: Point, first: int, second: int, first_prior: Normal, second_prior: Normal
-) -> tuple[float, float, float, float, float]:
-    """Return the cavity of two nodes: its precision's diagonal, its off-diagonal, and its shift."""
-    path, other_path, parent, rows = work.path, work.other_path, work.system.pattern.parent, work.system.field.rows
-    first_variance, first_mean = _posterior_of_noise(work, point, first, path)
-    second_variance, second_mean = _posterior_of_noise(work, point, second, other_path)
-    a, b = np.int64(rows.columns[rows.starts[first]]), np.int64(rows.columns[rows.starts[second]])
-    covariance = 0.0
-    while a >= 0 and b >= 0:
-        if a == b:
-            covariance += path[a] * other_path[a]
-        a, b = parent[a] if a <= b else a, parent[b] if b <= a else b
-    determinant = first_variance * second_variance - covariance * covariance
-    return (
-        max(second_variance / determinant - 1 / first_prior[0], 0.0),
-        first_variance / determinant - 1 / second_prior[0],
-        -covariance / determinant,
-        (second_variance * first_mean - covariance * second_mean) / determinant - first_prior[1] / first_prior[0],
-        (first_variance * second_mean - covariance * first_mean) / determinant - second_prior[1] / second_prior[0],
-    )
-
-
-@compiled
-def _scatter_row(work: CavityWork, point: Point, node: int) -> int:
-    """Write row `node` of K into the work vector, and return its first column."""
-    rows, vector, k_values = work.system.field.rows, work.vector, point.k_values
-    starts, columns = rows.starts, rows.columns
-    for p in range(starts[node], starts[node + 1]):
-        vector[columns[p]] = k_values[p]
-    return int(np.int64(columns[starts[node]]))
-
-
-@compiled
-def _posterior_of_noise(work: CavityWork, point: Point, node: int, path: Floats) -> Normal:
-    first = _scatter_row(work, point, node)
-    return solve_path(work.system.pattern, point.factor, first, work.vector, point.whitened, path)
-
-
-@compiled
-def _change_noise_law(work: CavityWork, point: Point, node: int, old: Normal, new: Normal) -> bool:
-    change, shift = 1 / new[0] - 1 / old[0], new[1] / new[0] - old[1] / old[0]
-    if change == 0 and shift == 0:
-        return True
-    first = _scatter_row(work, point, node)
-    return update_path(work.system.pattern, point.factor, first, work.vector, point.whitened, change, shift)
+def update_pair(patch: Patch, i: int, j: int) -> None:
+    """Share out U_i + U_j anew, so that a spike can move, split or merge. The Jacobian of log(U_i/U_j) is constant."""
+    first, second, cross = patch.curvature[i, i], patch.curvature[j, j], patch.curvature[max(i, j), min(i, j)]
+    # This compares V_i + V_j with the trace of the pair's own cavity precision. The move changes neither.
+    v_i, v_j = patch.variance[i], patch.variance[j]
+    free_i, free_j = 1 - first * v_i, 1 - second * v_j
+    trace = first * free_j + second * free_i + cross * cross * (v_i + v_j)
+    determinant = free_i * free_j - cross * cross * v_i * v_j
+    if not (v_i + v_j) * trace > _LEAST_PAIR * determinant:
+        return
+    now, centre = patch.log_u[i] - patch.log_u[j], math.log((patch.shapes[i] + 1) / (patch.shapes[j] + 1))
+    ratio, log_proposal = _candidates(patch, now, centre, 0.8 * patch.left_rate[i], 0.8 * patch.left_rate[j])
+    below = log(1 + exp(if_less(ratio, 0.0, ratio, 0 - ratio)))
+    log_larger = max(patch.log_u[i], patch.log_u[j]) + lane(below, 0) - below
+    log_i, log_j = log_larger + if_less(ratio, 0.0, ratio, 0.0), log_larger - if_less(ratio, 0.0, 0.0, ratio)
+    u_i, u_j = exp(log_i), exp(log_j)
+    gain, widening, bend, shift = _change(patch, i, u_i, first, patch.slope[i])
+    more, further, _, _ = _change(patch, j, u_j, second - bend * (cross * cross), patch.slope[j] - shift * cross)
+    log_prior = log_mixing_density(patch.law, patch.shapes[i], log_i, u_i)
+    log_prior += log_mixing_density(patch.law, patch.shapes[j], log_j, u_j)
+    chosen = _choose(patch, log_prior + gain + more - 0.5 * log(widening * further) - log_proposal)
+    if abs(lane(u_i, chosen) - lane(u_i, 0)) * patch.scale**2 * trace > _LEAST_CHANGE * determinant:
+        # The one that grows goes first, so that the field is never held tight at both nodes.
+        if lane(log_j, chosen) > patch.log_u[j]:
+            i, j, log_i, log_j = j, i, log_j, log_i
+        _set(patch, i, lane(log_i, chosen))
+        _set(patch, j, lane(log_j, chosen))

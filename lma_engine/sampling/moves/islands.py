@@ -4,14 +4,18 @@ An island's prior can be very wide, and a count of zero then bounds it on one si
 surrogate fits that, but a draw from the prior does.
 """
 
+import math
+
 import numpy as np
 
-from lma_engine.arrays import Ints
-from lma_engine.model.families.base import DiscreteFamily
+from lma_engine.arrays import Floats, Ints
+from lma_engine.compiled import compiled
+from lma_engine.compiled.randomness import normal, uniform
 from lma_engine.model.hyperparameters import SHAPE
+from lma_engine.sampling.latent import recover_noise
 from lma_engine.sampling.moves.base import Move
 from lma_engine.sampling.system import System
-from lma_engine.sampling.target import Target
+from lma_engine.sampling.target import Target, acceptance, realise
 
 
 def island_noises(system: System) -> Ints:
@@ -22,33 +26,48 @@ def island_noises(system: System) -> Ints:
 
 
 class Islands(Move):
-    def __init__(self, target: Target, family: DiscreteFamily) -> None:
-        super().__init__(target)
-        self.family = family
-        field, data = target.system.field.rows, target.system.data.rows
-        self.noises = island_noises(target.system)
-        self.entries = field.starts[self.noises]
-        self.coordinates = field.columns[self.entries]
-        island_of = np.full(target.system.pattern.size, -1)
-        island_of[self.coordinates] = np.arange(len(self.noises))
-        entry_rows = np.repeat(np.arange(len(target.response)), np.diff(data.starts).astype(np.int64))
-        on_island = island_of[data.columns] >= 0
-        self.rows, self.row_island = entry_rows[on_island], island_of[data.columns[on_island]]
-        # At κ = 0 a pair of areas has one coordinate too, which enters their rows with opposite signs.
-        self.signs = target.system.data.values[on_island]
+    noises: Ints
+    row_starts: Ints  # of each island, in `rows`
+    rows: Ints
+    signs: Floats  # at κ = 0 a pair of areas has one coordinate too, which enters their rows with opposite signs
+    response: Floats  # these five are room for one island's rows
+    size: Floats
+    eta: Floats
+    by_row: Floats
+    gradient: Floats
 
-    def run(self) -> None:
-        target, point, rows, count = self.target, self.target.current, self.rows, len(self.noises)
-        if not target.corrected:
-            return
-        t = point.noise_mean[self.noises] + target.rng.standard_normal(count) / np.sqrt(point.precision[self.noises])
-        step = t / point.k_values[self.entries] - point.x[self.coordinates]
-        by_row, gradient = np.zeros(len(rows)), np.zeros(len(rows))
-        eta = point.eta[rows] + self.signs * step[self.row_island]
-        self.family.log_likelihood(target.response[rows], target.size[rows], eta, point.values[SHAPE], by_row, gradient)
-        gain = np.bincount(self.row_island, by_row - point.row_log_likelihood[rows], count)
-        step = np.where(gain > -target.rng.standard_exponential(count), step, 0.0)
-        if step.any():
-            point.x[self.coordinates] += step
-            point.eta[rows] += self.signs * step[self.row_island]
-            target.adopt_latent()
+    def __init__(self, target: Target) -> None:
+        field, noises = target.system.field.rows, island_noises(target.system)
+        loadings = (target.model.projection @ target.coordinates.basis).tocsc()[:, field.columns[field.starts[noises]]]
+        super().__init__(
+            target,
+            _draw_from_prior,
+            noises=noises,
+            row_starts=loadings.indptr,
+            rows=loadings.indices,
+            signs=loadings.data,
+            **{name: np.zeros(loadings.nnz) for name in ("response", "size", "eta", "by_row", "gradient")},
+        )
+
+
+@compiled
+def _draw_from_prior(move: Islands) -> None:
+    target, point, field, moved = move.target, move.target.current, move.target.system.field.rows, False
+    for island in range(len(move.noises)):
+        noise, first, end = move.noises[island], move.row_starts[island], move.row_starts[island + 1]
+        coordinate, rows = field.columns[field.starts[noise]], move.rows[first:end]
+        t = point.noise_mean[noise] + normal(target.random) / math.sqrt(point.precision[noise])
+        step, eta, gain = t / point.k_values[field.starts[noise]] - point.x[coordinate], move.eta[: len(rows)], 0.0
+        for i in range(len(rows)):
+            move.response[i], move.size[i] = target.response[rows[i]], target.size[rows[i]]
+            eta[i] = point.eta[rows[i]] + move.signs[first + i] * step
+            gain -= point.row_log_likelihood[rows[i]]
+        gain += target.log_likelihood(move.response, move.size, eta, point.values[SHAPE], move.by_row, move.gradient)
+        if uniform(target.random) < acceptance(gain):
+            point.x[coordinate] += step
+            moved = True
+            for i in range(len(rows)):
+                point.eta[rows[i]] = eta[i]
+    if moved:
+        recover_noise(target.system, point, point.x, point.eta, target.noise)
+        target.residual = realise(target, point)

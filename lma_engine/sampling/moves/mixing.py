@@ -2,31 +2,52 @@
 
 import math
 
+import numpy as np
+
 from lma_engine.arrays import Floats
-from lma_engine.compiled import compiled
+from lma_engine.compiled import compiled, inlined
+from lma_engine.compiled.elementary import if_less, log, sqrt
+from lma_engine.compiled.randomness import fill_normal, fill_uniform, uniform
 from lma_engine.linalg.rows import multiply
-from lma_engine.model.fields.base import MixingLaw, Randomness, log_mixing_density
+from lma_engine.model.fields.base import MixingLaw, log_mixing_density
 from lma_engine.model.hyperparameters import SKEW, TAU
-from lma_engine.sampling.marginal import Point, noise_law, noise_scale
+from lma_engine.sampling.marginal import noise_law, noise_scale
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.system import System
-from lma_engine.sampling.target import Target
+from lma_engine.sampling.target import Target, adopt_holding_latent, propose_current
+from lma_engine.sampling.trend import Trend, learn
 
 
 class MixingGivenField(Move):
-    """Slice-sample log U_i given t_i. Without the variance floor, that conditional would be a GIG."""
+    """Without the variance floor, U_i given t_i is a GIG. One of index ½ is drawn directly, and others by slices."""
 
-    def __init__(self, target: Target, mixing: MixingLaw) -> None:
-        super().__init__(target)
-        self.law = mixing.coefficients.copy()
+    law: Floats
+    direct: bool
+    trend: Trend
+    uniforms: Floats
 
-    def run(self) -> None:
-        target = self.target
-        _slice_each(target.system, self.law, target.random, target.current, target.propose_current().log_u)
-        target.adopt_holding_latent()
+    def __init__(self, target: Target, mixing: MixingLaw, trend: Trend) -> None:
+        law = mixing.coefficients.copy()
+        direct = not target.on_mesh and law[0] + law[1] == 1 and law[3] == 0
+        uniforms = np.zeros(len(target.current.log_u))
+        super().__init__(target, _draw_mixing, law=law, direct=direct, trend=trend, uniforms=uniforms)
 
 
 @compiled
+def _draw_directly(move: MixingGivenField, v: Floats, skew: float, log_u: Floats) -> None:
+    """With v = t/s + γ and c² = 2 + γ², 1/U is inverse Gaussian with mean c/|v| and shape c².
+
+    This is Michael, Schucany and Haas's method, written for U so that it holds at v = 0.
+    """
+    fill_normal(move.target.random, log_u)
+    fill_uniform(move.target.random, move.uniforms)
+    per_rate = 1 / math.sqrt(2 * move.law[2] + skew * skew)
+    for i in range(len(v)):
+        middle, half = abs(v[i]) * per_rate, 0.5 * (log_u[i] * per_rate) ** 2
+        larger = middle + half + sqrt(half * (half + 2 * middle))
+        log_u[i] = log(if_less(move.uniforms[i] * (larger + middle), larger, larger, middle * middle / larger))
+
+
+@inlined
 def _log_conditional(
     law: Floats, log_u: float, t: float, shape: float, scale: float, skew: float, floor: float
 ) -> float:
@@ -36,19 +57,19 @@ def _log_conditional(
 
 
 @compiled
-def _slice_each(system: System, law: Floats, random: Randomness, point: Point, log_u: Floats) -> None:
+def _slice_each(move: MixingGivenField, t: Floats, log_u: Floats) -> None:
     """Neal's (2003) slice sampler, with one wide interval that shrinks."""
-    field, rng, t, weights = system.field, random.rng, system.noise_work, system.field.weights
+    target, law, random = move.target, move.law, move.target.random
+    field, point = target.system.field, target.current
     scale, skew, tau, floor = noise_scale(field, point.values), point.values[SKEW], point.values[TAU], field.floor
-    multiply(field.rows, point.k_values, point.x, t)
     for i in range(len(t)):
-        shape, start = tau * weights[i], log_u[i]
-        level = _log_conditional(law, start, t[i], shape, scale, skew, floor) - rng.standard_exponential()
+        shape, start = tau * field.weights[i], log_u[i]
+        level = _log_conditional(law, start, t[i], shape, scale, skew, floor) + math.log(1 - uniform(random))
         width = 8 / math.sqrt(max(shape, 1.0))
-        low = start - width * rng.random()
+        low = start - width * uniform(random)
         high = low + width
         while high - low > 1e-12 * (1 + abs(start)):
-            tried = low + (high - low) * rng.random()
+            tried = low + (high - low) * uniform(random)
             if _log_conditional(law, tried, t[i], shape, scale, skew, floor) > level:
                 log_u[i] = tried
                 break
@@ -56,3 +77,20 @@ def _slice_each(system: System, law: Floats, random: Randomness, point: Point, l
                 low = tried
             else:
                 high = tried
+
+
+@compiled
+def _draw_mixing(move: MixingGivenField) -> None:
+    target, field, point, t = move.target, move.target.system.field, move.target.current, move.target.system.noise_work
+    propose_current(target)
+    multiply(field.rows, point.k_values, point.x, t)
+    if not move.direct:
+        _slice_each(move, t, target.proposal.log_u)
+    per_scale, skew = 1 / noise_scale(field, point.values), point.values[SKEW]
+    for i in range(len(t)):
+        t[i] = t[i] * per_scale + skew
+    if move.direct:
+        _draw_directly(move, t, skew, target.proposal.log_u)
+    if target.learning and not target.on_mesh:
+        learn(move.trend, point.values, t)
+    adopt_holding_latent(target)

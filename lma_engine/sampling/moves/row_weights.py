@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
+from lma_engine.arrays import Floats, Ints
+from lma_engine.compiled import compiled, copy_into
+from lma_engine.compiled.randomness import gamma, normal, uniform
 from lma_engine.model.families.student_t import log_likelihood
-from lma_engine.model.hyperparameters import SHAPE, SIGMA
+from lma_engine.model.hyperparameters import SHAPE, SIGMA, place
 from lma_engine.sampling.latent import predict
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.target import Target, acceptance
+from lma_engine.sampling.target import Target, acceptance, adopt_holding_latent, data_changed, propose_current
 
 _STEPS = 4
 
@@ -16,37 +19,49 @@ _STEPS = 4
 class RowWeights(Move):
     """Given the residuals, move σ and df with the weights integrated out, and then draw the weights."""
 
+    turns: Ints  # the coordinate of θ that each step moves
+    residuals: Floats
+    before: Floats
+
     def __init__(self, target: Target) -> None:
-        super().__init__(target)
-        self.residuals = np.zeros(len(target.response))
-        self.coordinates = [int(i) for i in target.table.coordinate[[SIGMA, SHAPE]] if i >= 0]
+        coordinates = target.table.coordinate[[SIGMA, SHAPE]]
+        residuals, before = np.zeros((2, len(target.response)))
+        turns = np.tile(coordinates[coordinates >= 0], _STEPS)
+        super().__init__(target, _draw_weights, turns=turns, residuals=residuals, before=before)
 
-    def run(self) -> None:
-        target, rng, data = self.target, self.target.rng, self.target.system.data
-        predict(data, target.current.x, self.residuals)
-        self.residuals -= data.target
-        point = target.propose_current()
-        log_density = self._log_density()
-        for coordinate in self.coordinates * _STEPS:
-            # Steps of many sizes need no tuning: σ is known to about 1/√rows, and df far less well.
-            start = point.theta[coordinate]
-            point.theta[coordinate] += 2 * rng.standard_normal() * len(self.residuals) ** (-rng.random() / 2)
-            tried = self._log_density()
-            if rng.random() < acceptance(tried - log_density):
-                log_density = tried
-            else:
-                point.theta[coordinate] = start
-        target.place(point)
-        sigma, df, before = point.values[SIGMA], point.values[SHAPE], data.weight.copy()
-        data.weight[:] = rng.standard_gamma((df + 1) / 2, len(before)) * 2 / (df + (self.residuals / sigma) ** 2)
-        target.data_changed()
-        if not target.adopt_holding_latent():
-            data.weight[:] = before
-            target.data_changed()
 
-    def _log_density(self) -> float:
-        point = self.target.proposal
-        log_prior = self.target.place(point)
-        if log_prior == -math.inf:
-            return log_prior
-        return log_prior + log_likelihood(self.residuals, point.values[SIGMA], point.values[SHAPE])
+@compiled
+def _log_density(move: RowWeights) -> float:
+    point = move.target.proposal
+    log_prior = place(move.target.table, point.theta, point.values)
+    if log_prior == -math.inf:
+        return log_prior
+    return log_prior + log_likelihood(move.residuals, point.values[SIGMA], point.values[SHAPE])
+
+
+@compiled
+def _draw_weights(move: RowWeights) -> None:
+    target, random, data, residuals = move.target, move.target.random, move.target.system.data, move.residuals
+    predict(target.system, target.current.x, residuals)
+    for i in range(len(residuals)):
+        residuals[i] -= data.target[i]
+    propose_current(target)
+    point, log_density = target.proposal, _log_density(move)
+    for coordinate in move.turns:
+        # Steps of many sizes need no tuning: σ is known to about 1/√rows, and df far less well.
+        start = point.theta[coordinate]
+        point.theta[coordinate] += 2 * normal(random) * len(residuals) ** (-uniform(random) / 2)
+        tried = _log_density(move)
+        if uniform(random) < acceptance(tried - log_density):
+            log_density = tried
+        else:
+            point.theta[coordinate] = start
+    place(target.table, point.theta, point.values)
+    sigma, df = point.values[SIGMA], point.values[SHAPE]
+    copy_into(move.before, data.weight)
+    for i in range(len(residuals)):
+        data.weight[i] = gamma(random, (df + 1) / 2) * 2 / (df + (residuals[i] / sigma) ** 2)
+    data_changed(target)
+    if not adopt_holding_latent(target):
+        copy_into(data.weight, move.before)
+        data_changed(target)

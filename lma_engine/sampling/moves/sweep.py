@@ -1,7 +1,8 @@
 """The move that mixes U on a mesh, where U given the field barely moves.
 
-A pass makes cavity updates at nodes that are drawn independently. Each update is reversible, so the pass
-is reversible under the surrogate, and one Metropolis test of r after a fresh factorisation makes it exact.
+It opens a few patches of neighbouring nodes in turn, and makes cavity updates at places in each that are drawn
+independently. Each update is reversible, so their sequence is reversible under the surrogate, and one Metropolis
+test of r after a fresh factorisation makes it exact.
 """
 
 import math
@@ -10,83 +11,152 @@ import numpy as np
 import scipy.sparse as sp
 
 from lma_engine.arrays import Floats, Ints
-from lma_engine.compiled import compiled, copy_into
+from lma_engine.compiled import compiled, inlined
+from lma_engine.compiled.lanes import entry
+from lma_engine.compiled.randomness import uniform
+from lma_engine.linalg.rows import SparseRows
 from lma_engine.linalg.structure import structure_of
 from lma_engine.model.fields.base import MixingLaw
-from lma_engine.sampling.marginal import Point
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.moves.cavity import CavityWork, swap_nodes, update_node
-from lma_engine.sampling.target import Target
-from lma_engine.sampling.warmup import Stage
+from lma_engine.sampling.moves.cavity import Patch, open_patch, sensitivity, update_node, update_pair
+from lma_engine.sampling.target import Target, decide, propose_current
 
-_TRIES_PER_VISIT = 6
-_SHARE_OF_SWAPS = 0.3
-_MOST_PASSES = 4
-_AIM = 0.6
+_AIM = 0.5
+_SMALLEST_PATCH, _LARGEST_PATCH = 4, 192
+_PATCHES = 2
+_UPDATES_PER_NODE, _SHARE_OF_PAIRS, _SHARE_OF_FAR_PAIRS = 6, 0.5, 0.3
 
 
 class Sweep(Move):
-    heritable = ("cumulative", "log_length", "visits", "activity")
+    patch: Patch
+    neighbours: SparseRows
+    tour: Ints  # the nodes in elimination order, in which those that are near each other mostly lie together
+    nodes: Ints  # of the patch
+    position: Ints  # each node's in the patch, or -1
+    cumulative: Floats  # along the tour, the chance of being a patch's centre
+    appeal: Floats  # each node's weight, when a place in its patch is drawn
+    cumulative_appeal: Floats  # within the patch
+    log_size: Floats
+    seen: Floats
+    activity: Floats  # the sum over visits of log(1 + qV): how far the data, and not the prior, decide t_i
+    log_noticed: Floats  # a running mean of the log of the variance that the data begin to notice
+
+    saved = heritable = ("cumulative", "appeal", "log_size", "seen", "activity", "log_noticed")
 
     def __init__(self, target: Target, mixing: MixingLaw) -> None:
-        super().__init__(target)
-        self.mixing = mixing
-        nodes, size = len(target.current.log_u), target.system.pattern.size
-        links = sp.triu(structure_of(target.model.operator.stiffness), k=1)
-        self.neighbours = sp.csr_array(links + links.T)
-        self.work = CavityWork(
-            system=target.system,
-            random=target.random,
-            law=mixing.coefficients.copy(),
-            vector=np.zeros(size),
-            path=np.zeros(size),
-            other_path=np.zeros(size),
-            visits=self.remember("visits", np.zeros(nodes)),
-            activity=self.remember("activity", np.zeros(nodes)),
+        count, links = len(target.current.log_u), sp.triu(structure_of(target.model.operator.stiffness), k=1)
+        # At this size, opening a patch and updating it each cost about as much as the factorisation that follows.
+        most = min(max(round(4 * math.sqrt(count)), 32), _LARGEST_PATCH, count)
+        super().__init__(
+            target,
+            _sweep,
+            patch=Patch(target.system, target.random, mixing.coefficients.copy(), most),
+            neighbours=SparseRows(sp.csr_array(links + links.T)),
+            tour=target.coordinates.order,
+            nodes=np.zeros(most),
+            position=np.full(count, -1),
+            cumulative=np.linspace(0, 1, count + 1)[1:],
+            appeal=np.ones(count),
+            cumulative_appeal=np.zeros(most),
+            log_size=np.log([float(most)]),
+            seen=np.zeros(count),
+            activity=np.zeros(count),
+            log_noticed=np.full(count, -100.0),
         )
-        # A visit costs about 1/√nodes of a factorisation, so this keeps an iteration to a few of those.
-        self.visits = max(round(min(nodes / 4, 5 * math.sqrt(nodes))), 4)
-        self.cumulative = self.remember("cumulative", np.linspace(0, 1, nodes + 1)[1:])
-        self.log_length = self.remember("log_length", np.log([float(self.visits)]))
-        self.chance = 1.0
 
-    def run(self) -> None:
-        target, rng, starts = self.target, self.target.rng, self.neighbours.indptr
-        length = round(math.exp(self.log_length[0]))
-        passes, self.chance = min(round(self.visits / length), _MOST_PASSES), 0.0
-        for _ in range(passes):
-            nodes = np.searchsorted(self.cumulative, rng.random(length))
-            partners = self.neighbours.indices[rng.integers(starts[nodes], starts[nodes + 1])].astype(np.int64)
-            partners[rng.random(length) >= _SHARE_OF_SWAPS] = -1
-            shapes = np.repeat(target.shapes(target.current)[nodes, None], _TRIES_PER_VISIT, axis=1)
-            proposal = target.propose_current()
-            log_prior = target.place(proposal)
-            gain = _run_pass(self.work, target.current, proposal, nodes, partners, self.mixing.draw_log(rng, shapes))
-            target.failures += math.isnan(gain)
-            # The pass has already accounted for its own change in M.
-            self.chance += target.decide(log_prior, -gain) / passes
-
-    def tune(self, stage: Stage) -> None:
-        step = (self.chance - _AIM) * 2 / math.sqrt(stage.done + 10)
-        self.log_length[0] = np.clip(self.log_length[0] + step, math.log(2), math.log(self.visits))
-        if stage.ends_window:
-            # Nodes are visited more often where the data have a say.
-            weights = np.cumsum(np.sqrt(0.05 + (self.work.activity + 0.1) / (self.work.visits + 1)))
-            self.cumulative[:] = weights / weights[-1]
+    def end_window(self, last: bool) -> None:
+        """Nodes are visited more often where the data have a say."""
+        importance = 0.002 + (self.activity + 0.1) / (self.seen + 1)
+        weights = np.cumsum(importance[self.tour])
+        self.cumulative[:], self.appeal[:] = weights / weights[-1], np.sqrt(importance)
+        if self.seen.any():
+            self.log_noticed[self.seen == 0] = np.quantile(self.log_noticed[self.seen > 0], 0.25)
 
 
 @compiled
-def _run_pass(
-    work: CavityWork, current: Point, scratch: Point, nodes: Ints, partners: Ints, prior_draws: Floats
-) -> float:
-    copy_into(scratch.factor, current.factor)
-    copy_into(scratch.whitened, current.whitened)
-    gain = 0.0
-    for visit in range(len(nodes)):
-        if partners[visit] < 0:
-            gain += update_node(work, scratch, nodes[visit], prior_draws[visit])
-        else:
-            gain += swap_nodes(work, scratch, nodes[visit], partners[visit])
-        if math.isnan(gain):
-            break
-    return gain
+def _locate(cumulative: Floats, value: float) -> int:
+    """Return the first place at which a rising sequence passes the value, or else the last."""
+    low, length = 0, len(cumulative)
+    while length > 1:
+        half = length // 2
+        low += half if cumulative[low + half - 1] <= value else 0
+        length -= half
+    return low
+
+
+@compiled
+def _grow_patch(move: Sweep, chance: float, most: int) -> int:
+    """Take the nodes nearest to a centre, by links. Return how many there are."""
+    nodes, position, starts, columns = move.nodes, move.position, move.neighbours.starts, move.neighbours.columns
+    nodes[0], size, done = move.tour[_locate(move.cumulative, chance)], 1, 0
+    position[nodes[0]] = 0
+    while done < size < most:
+        for p in range(starts[nodes[done]], starts[nodes[done] + 1]):
+            if position[columns[p]] < 0 and size < most:
+                nodes[size], position[columns[p]] = columns[p], 0
+                size += 1
+        done += 1
+    # In the order of their paths up the elimination tree, nodes that are solved for together share most of the way.
+    rows = move.target.system.field.rows
+    for i in range(1, size):
+        node, j = nodes[i], i
+        while j > 0 and rows.columns[rows.starts[nodes[j - 1]]] > rows.columns[rows.starts[node]]:
+            nodes[j], j = nodes[j - 1], j - 1
+        nodes[j] = node
+    for i in range(size):
+        position[nodes[i]] = i
+    return size
+
+
+@inlined
+def _any_neighbour(move: Sweep, node: int) -> int:
+    first, end = np.int64(move.neighbours.starts[node]), np.int64(move.neighbours.starts[node + 1])
+    return entry(move.neighbours.columns, first + int(uniform(move.target.random) * (end - first)))
+
+
+@compiled
+def _learn(move: Sweep, nodes: Ints) -> None:
+    patch = move.patch
+    for i in range(len(nodes)):
+        node, log_noticed = nodes[i], -math.log(sensitivity(patch, i) + 1e-40)
+        if abs(log_noticed) < 100:
+            move.seen[node] += 1
+            move.activity[node] -= math.log(max(1e-6, min(1.0, 1 - patch.variance[i] * patch.curvature[i, i])))
+            move.log_noticed[node] += (log_noticed - move.log_noticed[node]) / min(move.seen[node], 40.0)
+
+
+@compiled
+def _update_patch(move: Sweep, nodes: Ints) -> float:
+    """Return the chance that the result was accepted."""
+    target, patch, random, total = move.target, move.patch, move.target.random, 0.0
+    open_patch(patch, target.current, nodes)
+    if target.learning:
+        _learn(move, nodes)
+    for i in range(len(nodes)):
+        total += move.appeal[nodes[i]]
+        move.cumulative_appeal[i] = total
+    for _ in range(_UPDATES_PER_NODE * len(nodes)):
+        i = _locate(move.cumulative_appeal[: len(nodes)], uniform(random) * total)
+        if uniform(random) >= _SHARE_OF_PAIRS:
+            update_node(patch, i)
+            continue
+        partner = _any_neighbour(move, nodes[i])
+        j = move.position[_any_neighbour(move, partner) if uniform(random) < _SHARE_OF_FAR_PAIRS else partner]
+        if j >= 0 and j != i:
+            update_pair(patch, i, j)
+    propose_current(target)
+    for i in range(len(nodes)):
+        target.proposal.log_u[nodes[i]], move.position[nodes[i]] = patch.log_u[i], -1
+    target.failures[0] += math.isnan(patch.gain)
+    # The updates have already accounted for their own change in M.
+    return decide(target, -patch.gain)
+
+
+@compiled
+def _sweep(move: Sweep) -> None:
+    target, offset = move.target, uniform(move.target.random)
+    for turn in range(_PATCHES):
+        size = _grow_patch(move, (turn + offset) / _PATCHES, min(round(math.exp(move.log_size[0])), len(move.nodes)))
+        chance = _update_patch(move, move.nodes[:size])
+        log_size = move.log_size[0] + target.learning * (chance - _AIM)
+        move.log_size[0] = min(max(log_size, math.log(_SMALLEST_PATCH)), math.log(len(move.nodes)) + 0.2)

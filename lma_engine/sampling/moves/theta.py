@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from lma_engine.arrays import Floats
-from lma_engine.compiled import compiled, copy_into
-from lma_engine.model.fields.base import Randomness
-from lma_engine.model.hyperparameters import TAU, free_parameters, starting_region
-from lma_engine.sampling.marginal import Point
+from lma_engine.arrays import Floats, Matrix
+from lma_engine.compiled import Record, compiled
+from lma_engine.compiled.randomness import fill_normal, fill_uniform, gamma, uniform
+from lma_engine.model.fields.base import Transport
+from lma_engine.model.hyperparameters import TAU, free_parameters, place, starting_region
+from lma_engine.sampling.guide import DEGREES_OF_FREEDOM, Guide, keep, log_density, unwarp, warp
+from lma_engine.sampling.marginal import Point, dot
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.moves.chart import Chart, chart_of, charted, enter_chart, fit_chart, leave_chart
-from lma_engine.sampling.target import Target
-from lma_engine.sampling.warmup import Stage
+from lma_engine.sampling.target import Target, decide, propose_current
+from lma_engine.sampling.trend import Trend, follow
 
-_DEGREES_OF_FREEDOM = 6.0
-_MOST_KEPT = 1000
+_LEAST_SHARE_OF_WALKS = 0.2
+_AIM_OF_STEPS = 0.4
 
 
 def collapsed_coordinates(target: Target) -> int:
@@ -23,167 +24,184 @@ def collapsed_coordinates(target: Target) -> int:
     return len([name for name in free_parameters(target.model) if name != "df"])
 
 
-class ThetaMove(Move):
-    def __init__(self, target: Target) -> None:
-        super().__init__(target)
-        self.chart = chart_of(target)
+class ThetaWork(Record):
+    """What the moves of θ share."""
 
-    def decide(self, log_ratio: float) -> float:
-        """Carry U to the proposed θ, and accept or reject."""
-        log_prior = self.target.place(self.target.proposal)
-        if log_prior == -math.inf:
-            return 0.0
-        return self.target.decide(log_prior, log_ratio + self.carry_mixing())
+    target: Target
+    guide: Guide
+    trend: Trend
+    transport: Transport
+    shapes: Floats
+    new_shapes: Floats
+    point: Floats
+    direction: Floats
+    success: Floats  # one number: the running mean, in warm-up, of the chance that an independent proposal is accepted
 
-    def carry_mixing(self) -> float:
-        """Hold the quantiles of U while τ moves. Return the change in U's prior, with the Jacobian."""
-        target = self.target
-        current, proposal, mixing = target.current, target.proposal, target.model.field.mixing
-        if mixing is None or proposal.values[TAU] == current.values[TAU]:
-            return 0.0
-        shapes, new_shapes = target.shapes(current), target.shapes(proposal)
-        return mixing.transport(target.random, shapes, new_shapes, current.log_u, proposal.log_u)
+    def __init__(self, target: Target, guide: Guide, trend: Trend) -> None:
+        mixing, noises, size = target.model.field.mixing, len(target.current.log_u), len(guide.origin)
+        super().__init__(
+            target=target,
+            guide=guide,
+            trend=trend,
+            transport=mixing.transport if mixing else None,
+            shapes=np.zeros(noises),
+            new_shapes=np.zeros(noises),
+            point=np.zeros(size),
+            direction=np.zeros(size),
+            success=np.zeros(1),
+        )
 
 
-class RandomWalk(ThetaMove):
+@compiled
+def keep_outcome(work: ThetaWork, start: Point, tried: Point, chance: float) -> None:
+    """In warm-up, give the guide both points of a decision."""
+    if work.target.learning and len(work.point):
+        keep(work.guide, start.theta, 1 - chance, True)
+        if chance > 0.01:
+            keep(work.guide, tried.theta, chance, work.target.current.theta[0] == tried.theta[0])
+
+
+@compiled
+def _try_theta(work: ThetaWork, log_ratio: float) -> float:
+    """Accept or reject the proposal's θ, with U carried along. Return the chance.
+
+    On a mesh the quantiles of U are held while τ moves. On a graph U follows its trend.
+    """
+    target, field = work.target, work.target.system.field
+    current, proposal, chance = target.current, target.proposal, 0.0
+    if not field.mixed:
+        chance = decide(target, log_ratio)
+    elif log_ratio > -math.inf and place(target.table, proposal.theta, proposal.values) > -math.inf:
+        tau, new_tau, uniforms = current.values[TAU], proposal.values[TAU], target.system.noise_work
+        if not target.on_mesh:
+            log_ratio += follow(work.trend, current, proposal)
+        elif tau != new_tau:
+            for i in range(len(field.weights)):
+                work.shapes[i], work.new_shapes[i] = tau * field.weights[i], new_tau * field.weights[i]
+            fill_uniform(target.random, uniforms)
+            log_ratio += work.transport(work.shapes, work.new_shapes, current.log_u, uniforms, proposal.log_u)
+        chance = decide(target, log_ratio)
+    keep_outcome(work, current, proposal, chance)
+    return chance
+
+
+class RandomWalk(Move):
     """A Gaussian walk, shaped by robust adaptive Metropolis (Vihola, 2012).
 
     That rule learns from acceptances alone, so it fits θ's law given U and not its wider marginal.
+    The better the independent proposals do, the more often the walk sits an iteration out.
     """
 
-    heritable = ("root", "age")
+    work: ThetaWork
+    root: Matrix
+    age: Floats
 
-    def __init__(self, target: Target) -> None:
-        super().__init__(target)
-        size = collapsed_coordinates(target)
+    saved = heritable = ("root", "age")
+
+    def __init__(self, work: ThetaWork) -> None:
+        target, size = work.target, len(work.point)
         spread = np.minimum(starting_region(target.model)[1][:size], 3 / math.sqrt(len(target.response)))
-        self.root = self.remember("root", np.diag(spread))
-        self.age = self.remember("age", np.zeros(1))
-        self.direction, self.chance = np.zeros(size), 0.0
-        self.aim = 0.22 + 0.22 / size
+        super().__init__(target, _walk, work=work, root=np.diag(spread), age=np.zeros(1))
 
-    def run(self) -> None:
-        target = self.target
-        _propose_step(target.random, self.chart, self.root, target.current, target.proposal, self.direction)
-        self.chance = self.decide(0.0)
-
-    def tune(self, stage: Stage) -> None:
-        self.age += 1
-        rate = min(1.0, 2 * len(self.root) * self.age[0] ** -0.65)
-        _stretch(self.root, self.direction, math.sqrt(1 + rate * (self.chance - self.aim)))
-
-
-class Independence(ThetaMove):
-    """Proposals from a Student t that is fitted to the warm-up's draws."""
-
-    heritable = ("centre", "root", "inverse_root", "offset", "evidence")
-
-    def __init__(self, target: Target) -> None:
-        super().__init__(target)
-        size = collapsed_coordinates(target)
-        self.kept = self.remember("kept", np.zeros((_MOST_KEPT, size)))
-        self.count = self.remember("count", np.zeros(1))
-        self.evidence = self.remember("evidence", np.zeros(1))  # the number of draws behind the fit
-        self.remember("offset", self.chart.offset)
-        self.centre = self.remember("centre", np.zeros(size))
-        self.root = self.remember("root", np.zeros((size, size)))
-        self.inverse_root = self.remember("inverse_root", np.zeros((size, size)))
-
-    def run(self) -> None:
-        target = self.target
-        if self.root[0, 0]:
-            self.decide(
-                _propose_afresh(
-                    target.random,
-                    self.chart,
-                    self.centre,
-                    self.root,
-                    self.inverse_root,
-                    target.current,
-                    target.proposal,
-                )
-            )
-
-    def tune(self, stage: Stage) -> None:
-        # Draws are kept from the last three quarters, evenly thinned if there are too many.
-        stride = stage.total // _MOST_KEPT + 1
-        if stage.share > 0.25 and stage.done % stride == 0:
-            self.kept[int(self.count[0])] = self.target.current.theta[: len(self.centre)]
-            self.count += 1
-        if stage.ends_window and self.count >= 15 * len(self.centre) and not self._has_a_better_fit():
-            self.evidence[:] = self.count
-            points = fit_chart(self.chart, self.kept[: int(self.count[0])])
-            variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(points.T)))
-            self.root[:] = 0
-            if variances.min() > 1e-14:
-                self.centre[:] = points.mean(axis=0)
-                self.root[:] = axes * np.sqrt(variances) @ axes.T
-                self.inverse_root[:] = axes / np.sqrt(variances) @ axes.T
-
-    def _has_a_better_fit(self) -> bool:
-        """Return whether an inherited fit rests on more draws than this chain has, and still covers them."""
-        if self.evidence <= self.count or not self.root[0, 0]:
-            return False
-        distances = (charted(self.chart, self.kept[: int(self.count[0])]) - self.centre) @ self.inverse_root
-        return bool(np.mean(distances**2) < 2)
+    def start_from(self, covariance: Floats) -> None:
+        self.root[:], self.age[:] = 2 * np.linalg.cholesky(covariance / len(covariance)), 100
 
 
 @compiled
-def _propose_step(
-    random: Randomness, chart: Chart, root: Floats, current: Point, proposal: Point, direction: Floats
-) -> None:
-    copy_into(proposal.theta, current.theta)
-    copy_into(proposal.log_u, current.log_u)
-    enter_chart(chart, proposal.theta)
-    for j in range(len(direction)):
-        direction[j] = random.rng.standard_normal()
-        for i in range(len(direction)):
-            proposal.theta[i] += root[i, j] * direction[j]
-    leave_chart(chart, proposal.theta)
+def _walk(move: RandomWalk) -> None:
+    target, root, direction = move.target, move.root, move.work.direction
+    if uniform(target.random) > max(2.5 * (0.85 - move.work.success[0]), _LEAST_SHARE_OF_WALKS):
+        return
+    propose_current(target)
+    fill_normal(target.random, direction)
+    for i in range(len(root)):
+        target.proposal.theta[i] += dot(root[i], direction)
+    chance = _try_theta(move.work, 0.0)
+    if target.learning:
+        stretch_walk(root, direction, move.age, chance)
 
 
 @compiled
-def _stretch(root: Floats, direction: Floats, factor: float) -> None:
-    """Scale the walk's steps along one direction of its noise."""
-    length_squared = 0.0
-    for value in direction:
-        length_squared += value * value
-    for row in root:
-        along = 0.0
-        for j in range(len(direction)):
-            along += row[j] * direction[j]
-        for j in range(len(direction)):
-            row[j] += (factor - 1) * along * direction[j] / length_squared
+def stretch_walk(root: Matrix, direction: Floats, age: Floats, chance: float) -> None:
+    """Scale a walk's steps along the direction of its last noise, by whether that step's chance met the aim."""
+    age[0] += 1
+    rate = min(1.0, 2 * len(root) * age[0] ** -0.65)
+    stretch = (math.sqrt(1 + rate * (chance - 0.22 - 0.22 / len(root))) - 1) / dot(direction, direction)
+    for i in range(len(root)):
+        along = stretch * dot(root[i], direction)
+        for j in range(len(root)):
+            root[i, j] += along * direction[j]
+
+
+class Independence(Move):
+    """Propose a draw from the guide."""
+
+    work: ThetaWork
+    success: Floats
+
+    saved = heritable = ("success",)
+
+    def __init__(self, work: ThetaWork) -> None:
+        super().__init__(work.target, _draw_from_guide, work=work, success=work.success)
+
+
+class GuidedStep(Move):
+    """Step within one of the guide's components, which suits a θ that U holds to a part of its posterior.
+
+    Given its component and a gamma scale, the guide is Gaussian. The step is then an autoregression, which is
+    reversible for the guide, and whose share of fresh noise is tuned.
+    """
+
+    work: ThetaWork
+    log_share: Floats
+
+    saved = heritable = ("log_share",)
+
+    def __init__(self, work: ThetaWork) -> None:
+        super().__init__(work.target, _step_within_guide, work=work, log_share=np.zeros(1))
 
 
 @compiled
-def _propose_afresh(
-    random: Randomness,
-    chart: Chart,
-    centre: Floats,
-    root: Floats,
-    inverse_root: Floats,
-    current: Point,
-    proposal: Point,
-) -> float:
-    """Draw θ, and return log q(current) − log q(proposal)."""
-    copy_into(proposal.theta, current.theta)
-    copy_into(proposal.log_u, current.log_u)
-    theta, chi_squared, old_distance, new_distance = proposal.theta, 0.0, 0.0, 0.0
-    enter_chart(chart, theta)
-    for row in inverse_root:
-        old = 0.0
-        for i in range(len(centre)):
-            old += row[i] * (theta[i] - centre[i])
-        old_distance += old * old
-    for _ in range(int(_DEGREES_OF_FREEDOM)):
-        chi_squared += random.rng.standard_normal() ** 2
-    copy_into(theta, centre)
-    for j in range(len(centre)):
-        new = random.rng.standard_normal() * math.sqrt(_DEGREES_OF_FREEDOM / chi_squared)
-        new_distance += new * new
-        for i in range(len(centre)):
-            theta[i] += root[i, j] * new
-    leave_chart(chart, theta)
-    ratio = (_DEGREES_OF_FREEDOM + new_distance) / (_DEGREES_OF_FREEDOM + old_distance)
-    return 0.5 * (_DEGREES_OF_FREEDOM + len(centre)) * math.log(ratio)
+def _pick(weights: Floats, chance: float) -> int:
+    """Return an index with a probability in proportion to its weight, from a uniform draw."""
+    total = 0.0
+    for i in range(len(weights)):
+        total += weights[i]
+    remaining = chance * total
+    for i in range(len(weights) - 1, 0, -1):
+        remaining -= weights[i]
+        if remaining < 0:
+            return i
+    return 0
+
+
+@compiled
+def _follow_guide(work: ThetaWork, independent: bool, share: float) -> float:
+    target, guide, point, direction = work.target, work.guide, work.point, work.direction
+    random, size = target.random, len(point)
+    propose_current(target)
+    log_ratio = warp(guide, target.current.theta, point) + log_density(guide, point)
+    k = _pick(guide.shares if independent else guide.densities, uniform(random))
+    degrees = DEGREES_OF_FREEDOM + (0 if independent else size)
+    squares = DEGREES_OF_FREEDOM + (0.0 if independent else guide.distances[k])
+    memory, spread = math.sqrt(1 - share), math.sqrt(share * squares / (2 * gamma(random, degrees / 2)))
+    fill_normal(random, direction)
+    for i in range(size):
+        centre = guide.centres[k, i]
+        point[i] = centre + memory * (point[i] - centre) + spread * dot(guide.roots[k * size + i], direction)
+    log_ratio -= unwarp(guide, point, target.proposal.theta) + log_density(guide, point)
+    return _try_theta(work, log_ratio)
+
+
+@compiled
+def _draw_from_guide(move: Independence) -> None:
+    if move.work.guide.shares[0]:
+        chance = _follow_guide(move.work, True, 1.0)
+        move.success[0] += 0.4 * move.target.learning * (chance - move.success[0])
+
+
+@compiled
+def _step_within_guide(move: GuidedStep) -> None:
+    if move.work.guide.shares[0]:
+        chance = _follow_guide(move.work, False, math.exp(move.log_share[0]))
+        move.log_share[0] = min(move.log_share[0] + 3 * move.target.learning * (chance - _AIM_OF_STEPS), 0.0)

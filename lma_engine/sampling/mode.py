@@ -1,0 +1,58 @@
+"""Newton's method for a mode of θ, under the Gaussian field of equal covariance. A warm-up starts there."""
+
+import math
+
+import numpy as np
+
+from lma_engine.arrays import Floats
+from lma_engine.compiled import compiled
+from lma_engine.model.hyperparameters import TAU, place
+from lma_engine.sampling.target import Target, log_posterior, realise
+
+_DIFFERENCE = 0.02
+_LONGEST_STEP, _WIDEST = 1.5, 1.2
+_NEAR = 0.2  # in log density
+
+
+@compiled
+def _height(target: Target, theta: Floats) -> float:
+    """Return the Laplace approximation of θ's log posterior, if the noise is zero."""
+    point, weights = target.proposal, target.system.field.weights
+    for i in range(len(theta)):
+        point.theta[i] = theta[i]
+    place(target.table, point.theta, point.values)
+    for i in range(len(weights)):
+        point.log_u[i] = math.log(point.values[TAU] * weights[i])
+    height = log_posterior(target, point)
+    return height + realise(target, point) if target.discrete and height > -math.inf else height
+
+
+def climb(target: Target, size: int) -> tuple[Floats | None, bool]:
+    """Take one step in θ's first coordinates. Return the covariance that the curvature implies, and whether it is done.
+
+    The target must then be refreshed.
+    """
+    theta, steps = target.current.theta, _DIFFERENCE * np.eye(size, len(target.current.theta))
+    here = _height(target, theta)
+    above, below = (np.array([_height(target, theta + sign * step) for step in steps]) for sign in (1, -1))
+    if not math.isfinite(here + above.sum() + below.sum()):
+        return None, True
+    curvature = np.diag(2 * here - above - below)
+    for i in range(size):
+        for j in range(i):
+            curvature[i, j] = above[i] + above[j] - here - _height(target, theta + steps[i] + steps[j])
+    if not np.isfinite(curvature).all():
+        return None, True
+    precisions, axes = np.linalg.eigh(curvature / _DIFFERENCE**2)
+    # Far from a mode the surface may curve the wrong way, or hardly at all.
+    covariance = axes / np.maximum(np.abs(precisions), _WIDEST**-2) @ axes.T
+    gradient = (above - below) / (2 * _DIFFERENCE)
+    step = covariance @ gradient
+    done = bool(gradient @ step < 2 * _NEAR)
+    step = step @ steps / _DIFFERENCE * min(1.0, _LONGEST_STEP / (np.abs(step).max() + 1e-300))
+    for share in (1.0, 0.4, 0.1, 0.02):
+        if _height(target, theta + share * step) > here:
+            theta += share * step
+            target.current.log_u[:] = target.proposal.log_u
+            return covariance, done
+    return covariance, True

@@ -1,0 +1,98 @@
+"""How the mixing variables follow θ on a graph, as learnt in warm-up. It affects speed alone, and never the target.
+
+Where the field explains the data, each U_i fits its own t_i; where the nugget does, U follows its prior. To hold U
+would be to hold θ in one regime. So a move of θ shifts each log U_i by the change in its regression on features of θ.
+"""
+
+import math
+
+import numpy as np
+
+from lma_engine.arrays import Floats, Matrix
+from lma_engine.compiled import Record, compiled
+from lma_engine.compiled.elementary import exp, log
+from lma_engine.model.fields.base import MixingLaw, log_mixing_density
+from lma_engine.model.hyperparameters import KAPPA, SD, SIGMA
+from lma_engine.sampling.marginal import Point
+
+_FEATURES = 6
+_AUTOCORRELATION = 1.5  # by which the noise in a coefficient's square exceeds that from independent draws
+
+
+class Trend(Record):
+    law: Floats
+    slopes: Matrix  # as (feature, node)
+    gram: Matrix  # sums over draws, of the features' products. The first feature is 1.
+    cross: Matrix  # and of their products with each node's value
+    squares: Floats  # one number: the sum of those values' squares
+    features: Floats
+    new_features: Floats
+
+    SAVED = ("slopes", "gram", "cross", "squares")
+
+    def __init__(self, mixing: MixingLaw | None, nodes: int) -> None:
+        super().__init__(
+            law=mixing.coefficients.copy() if mixing else np.zeros(0),
+            slopes=np.zeros((_FEATURES, nodes)),
+            gram=np.zeros((_FEATURES, _FEATURES)),
+            cross=np.zeros((_FEATURES, nodes)),
+            squares=np.zeros(1),
+            features=np.ones(_FEATURES),
+            new_features=np.ones(_FEATURES),
+        )
+
+    def refit(self) -> None:
+        """Regress, and shrink each pattern across the nodes by the share of it that is noise."""
+        count, nodes = self.gram[0, 0], self.cross.shape[1]
+        if count < 10 * _FEATURES:
+            return
+        means = self.gram[0, 1:] / count
+        variances, axes = np.linalg.eigh(self.gram[1:, 1:] - count * np.outer(means, means))
+        varying = variances > 1e-4 * variances[-1] + 1e-9 * count
+        whitening = axes[:, varying] / np.sqrt(variances[varying])
+        slopes = whitening.T @ (self.cross[1:] - np.outer(means, self.cross[0]))
+        noise = (self.squares[0] - self.cross[0] @ self.cross[0] / count - np.sum(slopes**2)) / count / nodes
+        strengths, patterns = np.linalg.eigh(slopes @ slopes.T / nodes)
+        kept = 1 - _AUTOCORRELATION * noise / np.maximum(strengths, _AUTOCORRELATION * noise + 1e-300)
+        self.slopes[1:] = whitening @ (patterns * kept @ patterns.T) @ slopes
+
+
+@compiled
+def _fill_features(values: Floats, out: Floats) -> None:
+    share = 1 / (1 + (values[SIGMA] / values[SD]) ** 2)  # the field's, of the variance
+    out[1], out[2], out[3] = share, share**2, share**6
+    out[4], out[5] = share**2 * math.log(values[SD]), share**2 * math.log(1 + values[KAPPA] ** 2)
+
+
+@compiled
+def learn(trend: Trend, values: Floats, centred_noise: Floats) -> None:
+    """Add a draw of t/s + γ. It stands in for log U by way of its conditional mean, roughly, which is less noisy."""
+    features, squares = trend.features, 0.0
+    _fill_features(values, features)
+    for i in range(len(centred_noise)):
+        centred_noise[i] = value = log(abs(centred_noise[i]) + 0.3)
+        squares += value * value
+    trend.squares[0] += squares
+    for j in range(_FEATURES):
+        for k in range(_FEATURES):
+            trend.gram[j, k] += features[j] * features[k]
+        row, feature = trend.cross[j], features[j]
+        for i in range(len(row)):
+            row[i] += feature * centred_noise[i]
+
+
+@compiled
+def follow(trend: Trend, current: Point, proposal: Point) -> float:
+    """Shift the proposal's copy of log U, and return the change in its log prior. Each a_i is 1."""
+    _fill_features(current.values, trend.features)
+    _fill_features(proposal.values, trend.new_features)
+    old, new, total = current.log_u, proposal.log_u, 0.0
+    for j in range(1, _FEATURES):
+        row, change = trend.slopes[j], trend.new_features[j] - trend.features[j]
+        for i in range(len(row)):
+            new[i] += change * row[i]
+    for i in range(len(new)):
+        total += log_mixing_density(trend.law, 1.0, new[i], exp(new[i])) - log_mixing_density(
+            trend.law, 1.0, old[i], exp(old[i])
+        )
+    return total
