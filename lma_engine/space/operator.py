@@ -1,14 +1,14 @@
 """What a space tells a model: the operator K(κ) that turns a field into independent noise."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.sparse as sp
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.linalg.cholesky import factorise
-from lma_engine.linalg.pattern import analyse, factor_slots, values_on
+from lma_engine.linalg.pattern import Pattern, analyse, factor_slots, values_on
 from lma_engine.linalg.structure import structure_of, values_at, with_values
 
 
@@ -24,7 +24,7 @@ class Spectrum:
         return float(self.weights @ (kappa**2 + self.eigenvalues) ** -float(self.power))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Operator:
     """The noise t = K(κ)u drives the field w = basis · u. Under a GRF, t_i has variance ξ² weights_i.
 
@@ -80,11 +80,18 @@ class Operator:
 
     def _root(self, kappa: float) -> sp.csr_array:
         """Return D, with its rows and columns in the nodes' own order."""
-        elliptic = sp.csr_array(sp.diags_array(kappa**2 * self.mass) + self.stiffness)
-        pattern = analyse(elliptic, np.asarray(self.root_order), pinned=len(self.mass))
-        factor, slots = values_on(pattern, elliptic), factor_slots(pattern, elliptic)
+        pattern, mass, stiffness, slots = _root_layout(self)
+        factor = kappa**2 * mass + stiffness
         factorise(pattern, factor)
         return with_values(slots, factor[slots.data - 1])
+
+
+@lru_cache(maxsize=2)  # and not kept on the operator, which must stay fit to send to a worker
+def _root_layout(operator: Operator) -> tuple[Pattern, Floats, Floats, sp.csr_array]:
+    stiffness = operator.stiffness
+    pattern = analyse(stiffness, np.asarray(operator.root_order), pinned=len(operator.mass))
+    mass = values_on(pattern, sp.diags_array(operator.mass))
+    return pattern, mass, values_on(pattern, stiffness), factor_slots(pattern, stiffness)
 
 
 type Polynomial = tuple[sp.csr_array, ...]

@@ -24,7 +24,7 @@ LIMIT = 5.0
 class Outcome(NamedTuple):
     z_scores: dict
     stickiness: float  # the largest correlation of a quantity between a chain's two ends
-    moved: float  # the share of iterations that changed θ or U
+    moved: np.ndarray  # the shares of iterations that changed θ, and U
 
 
 class Harness:
@@ -110,12 +110,13 @@ def joint_test(kind, style=None, alter=None, rounds=ROUNDS):
     found = [forward.statistics(world, forward.observe(world)[0]) for world in forward.worlds(EXACT_DRAWS)]
     exact = np.sort([list(each.values()) for each in found], axis=0)
     chains = np.empty((CHAINS, rounds, exact.shape[1]))
-    moved = 0
+    moved = np.zeros(2)
     for chain, world in zip(chains, forward.worlds(CHAINS), strict=True):
         for line in chain:
             response, weights = forward.observe(world)
             before, world = world, harness.step(world, response, weights)
-            moved += abs(sum(harness.theta(world)) - sum(harness.theta(before)) + np.sum(world.log_u - before.log_u)) > 1e-9
+            changes = [[sum(harness.theta(each)), each.log_u.sum()] for each in (before, world)]
+            moved += np.ptp(changes, axis=0) > 1e-9
             line[:] = list(forward.statistics(world, response).values())
 
     z_scores, stickiness = {}, 0.0

@@ -60,13 +60,18 @@ def move_of(sampler, kind):
     return next(move for move in sampler.moves if isinstance(move, kind))
 
 
+MOVES_OF_U = (Sweep, Unnoticed)
+
+
 def keep_alone(kind, sampler):
     """Among the other moves, a fault in one would be diluted. Its tuning is set so that all its branches matter."""
     move = move_of(sampler, kind)
     if kind is HeldVariances:  # nodes above their limit, nodes below it, and nodes with none
         move.log_noticed[:] = move.usual[0] - move.log_margin[0] + np.linspace(-4, 1, len(move.log_noticed))
     sampler.trend.slopes[:] = np.random.default_rng(0).normal(0, 1.0, sampler.trend.slopes.shape)
-    sampler.use([move, move_of(sampler, FreshNoise | Hamiltonian)] * 4)
+    # A move of θ needs U to move as well, or its fault could not add up.
+    mixing = [] if kind in MOVES_OF_U else [move_of(sampler, MixingGivenField)]
+    sampler.use([move, move_of(sampler, FreshNoise | Hamiltonian), *mixing] * 4)
     return move
 
 
@@ -88,7 +93,7 @@ def keep_alone(kind, sampler):
 def test_a_move_alone_keeps_the_joint_distribution(move, kind):
     z_scores, _, moved = joint_test(kind, "squares", partial(keep_alone, move))
     assert {name: z for name, z in z_scores.items() if not abs(z) < LIMIT} == {}
-    assert moved > 0.3
+    assert moved[int(move in MOVES_OF_U)] > 0.2
 
 
 def drop_jacobian(sampler):
