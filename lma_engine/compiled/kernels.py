@@ -111,7 +111,7 @@ def _cached(function: Callable[..., Any]) -> Any:
     config = cast(Any, numba.config)
     previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
-        return numba.njit(cache=True, _nrt=False, nogil=True, **_ARITHMETIC)(function)
+        return cast(Any, numba).njit(cache=True, _nrt=False, nogil=True, **_ARITHMETIC)(function)
     finally:
         config.CACHE_DIR = previous
 

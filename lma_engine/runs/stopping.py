@@ -16,6 +16,11 @@ def first_goal(problem: Problem) -> int:
 
 def next_goal(draws: int, found: Diagnostics) -> int:
     """Aim a little past where the diagnostics should pass: effective draws grow as n, and R-hat − 1 falls as 1/n."""
-    shortfall = max(found.standard.ess / found.least_ess.min(), (found.r_hat.max() - 1) / (found.standard.r_hat - 1))
-    growth = min(max(1.1 * shortfall, 1.25), 2.0) if math.isfinite(shortfall) else 2.0
+    of_draws, of_r_hat = (
+        found.standard.ess / found.least_ess.min(),
+        (found.r_hat.max() - 1) / (found.standard.r_hat - 1),
+    )
+    # The largest of many R-hats is noisy, so it alone never asks for much more.
+    shortfall = max(of_draws, min(of_r_hat, 1.3))
+    growth = min(max(1.1 * shortfall, 1.2), 2.0) if math.isfinite(of_draws + of_r_hat) else 2.0
     return 100 * math.ceil(draws * growth / 100)

@@ -125,7 +125,7 @@ def log_density(guide: Guide, point: Floats) -> float:
 @compiled
 def keep(guide: Guide, theta: Floats, weight: float, is_current: bool) -> None:
     """Add to the warm-up's draws. Once they are full, the oldest make room."""
-    row, size = int(guide.cursor[1]), len(guide.origin)
+    row, size = int(guide.cursor[1]) % len(guide.kept), len(guide.origin)
     known = is_current and guide.cursor[0] > 0
     for i in range(size):
         known = known and guide.kept[row, i] == theta[i]

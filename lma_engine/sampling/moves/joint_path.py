@@ -189,7 +189,7 @@ def _follow_joint_path(move: JointPath) -> None:
     propose_current(target)
     energy, step = _kinetic_energy(move) - _set_mixing(move), math.exp(move.log_step[0]) * (0.7 + 0.6 * uniform(random))
     proposal, log_ratio = target.proposal, -math.inf
-    for done in range(round(math.exp(move.log_length[0]))):
+    for done in range(min(round(math.exp(move.log_length[0])), _MOST_STEPS)):
         _drift(move, step if done else step / 2)
         if not _set_mixing(move) + log_posterior(target, proposal) > -math.inf:
             break

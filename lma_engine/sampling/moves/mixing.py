@@ -6,7 +6,7 @@ import numpy as np
 
 from lma_engine.arrays import Floats
 from lma_engine.compiled import compiled, inlined
-from lma_engine.compiled.elementary import if_less, log, sqrt
+from lma_engine.compiled.elementary import exp, if_less, log, sqrt
 from lma_engine.compiled.randomness import fill_normal, fill_uniform, uniform
 from lma_engine.linalg.rows import multiply
 from lma_engine.model.fields.base import MixingLaw, log_mixing_density
@@ -16,9 +16,11 @@ from lma_engine.sampling.moves.base import Move
 from lma_engine.sampling.target import Target, adopt_holding_latent, propose_current
 from lma_engine.sampling.trend import Trend, learn
 
+_SHARE_OF_REFLECTIONS = 0.9
+
 
 class MixingGivenField(Move):
-    """Without the variance floor, U_i given t_i is a GIG. One of index ½ is drawn directly, and others by slices."""
+    """Without the variance floor, U_i given t_i is a GIG. One of index ½ is reflected or drawn; others are sliced."""
 
     law: Floats
     direct: bool
@@ -45,6 +47,24 @@ def _draw_directly(move: MixingGivenField, v: Floats, skew: float, log_u: Floats
         middle, half = abs(v[i]) * per_rate, 0.5 * (log_u[i] * per_rate) ** 2
         larger = middle + half + sqrt(half * (half + 2 * middle))
         log_u[i] = log(if_less(move.uniforms[i] * (larger + middle), larger, larger, middle * middle / larger))
+
+
+@compiled
+def _reflect(move: MixingGivenField, v: Floats, skew: float, log_u: Floats) -> None:
+    """Propose the U on the other side of its conditional. That halves the memory of U and the field, taken in turn.
+
+    With k = c|v|, z = (c²U)^¼ has the density z exp(−(z⁴ + k²/z⁴)/2), which is nearly symmetric about (k + 0.48)^¼.
+    """
+    fill_uniform(move.target.random, move.uniforms)
+    rate = math.sqrt(2 * move.law[2] + skew * skew)
+    log_rate = math.log(rate)
+    for i in range(len(v)):
+        k, log_z = rate * abs(v[i]), log_u[i] / 4 + log_rate / 2
+        z = exp(log_z)
+        new_z = 2 * sqrt(sqrt(k + 0.48)) - z
+        log_new_z, power, new_power = log(new_z), (z * z) ** 2, (new_z * new_z) ** 2
+        log_ratio = log_new_z - log_z - 0.5 * (new_power - power) * (1 - k * k / (power * new_power))
+        log_u[i] = if_less(move.uniforms[i], exp(log_ratio), 4 * log_new_z - 2 * log_rate, log_u[i])
 
 
 @inlined
@@ -89,7 +109,9 @@ def _draw_mixing(move: MixingGivenField) -> None:
     per_scale, skew = 1 / noise_scale(field, point.values), point.values[SKEW]
     for i in range(len(t)):
         t[i] = t[i] * per_scale + skew
-    if move.direct:
+    if move.direct and uniform(target.random) < _SHARE_OF_REFLECTIONS:
+        _reflect(move, t, skew, target.proposal.log_u)
+    elif move.direct:
         _draw_directly(move, t, skew, target.proposal.log_u)
     if target.learning and not target.on_mesh:
         learn(move.trend, point.values, t)
