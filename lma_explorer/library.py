@@ -82,7 +82,7 @@ class Library:
             else:
                 unpack_run(source, arrival)
             sizes = sorted((path.name, path.stat().st_size) for path in (arrival / CHECKPOINT).glob("*"))
-            key = hashlib.sha256(f"{read_run(arrival).record['id']}{sizes}".encode()).hexdigest()[:12]
+            key = hashlib.sha256(f"{read_record(arrival)['id']}{sizes}".encode()).hexdigest()[:12]
             if not (self.folder / key).exists():
                 arrival.rename(self.folder / key)
         self.refresh()

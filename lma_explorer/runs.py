@@ -1,8 +1,10 @@
 """One visitor's runs: the one on show, which may be running, and the library that keeps them all."""
 
 import io
+import shutil
 import threading
 from collections.abc import Callable
+from pathlib import Path
 
 from lma_engine.errors import InputError
 from lma_engine.problem import Problem
@@ -64,9 +66,18 @@ class Runs:
             self.shown.stop()
             self.shown.wait()
 
-    def take_in(self, archive: io.BytesIO) -> str:
+    def take_in(self, source: Path | io.BytesIO) -> None:
+        """Keep a run from elsewhere, and show it. One that cannot be opened is not kept."""
         self._check_idle()
-        return self.library.take_in(archive)
+        known = [entry.key for entry in self.library.entries]
+        key = self.library.take_in(source)
+        try:
+            self.open(key)
+        except InputError:
+            if key not in known:
+                shutil.rmtree(self.library.folder / key)
+                self.library.refresh()
+            raise
 
     def open(self, key: str) -> None:
         self._check_idle()

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,7 @@ class State:
         self.changes: list[Change] | None = []  # since the run on show; None while the draft is not valid
         self.draft = drafts.from_example(next(iter(EXAMPLES)))
         if start and (start.is_dir() or holds_run(start)):
-            self._open(library.take_in(start))
+            self._open(partial(self.runs.take_in, start))
         elif start:
             self.draft = drafts.from_file(start)
         self.past.clear()
@@ -82,7 +83,7 @@ class State:
     def upload(self, files: dict[str, bytes], as_boundary: bool = False) -> Future[None]:
         def read() -> None:
             if len(files) == 1 and holds_run(archive := io.BytesIO(*files.values())):
-                self._open(self.runs.take_in(archive))
+                self._open(partial(self.runs.take_in, archive))
             else:
                 self._read(draft_from_upload(files, self._new_folder(), self.draft.arguments, as_boundary=as_boundary))
 
@@ -174,7 +175,7 @@ class State:
         return self._change(self.runs.draw_more)
 
     def open_run(self, key: str) -> Future[None]:
-        return self._change(lambda: self._open(key))
+        return self._change(lambda: self._open(partial(self.runs.open, key)))
 
     def restore_settings(self) -> Future[None]:
         """Go back to the analysis of the run on show."""
@@ -212,8 +213,8 @@ class State:
         except Question as question:
             self.unread = question, arguments
 
-    def _open(self, key: str) -> None:
-        self.runs.open(key)
+    def _open(self, show_run: Callable[[], None]) -> None:
+        show_run()
         self._restore()
         self.display = replace(self.display, tab="maps", threshold=None, transect=None)
 

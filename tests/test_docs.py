@@ -1,30 +1,92 @@
+"""The docs' code and commands are run as they are written."""
+
+import json
+import os
 import re
+import shlex
 import subprocess
 import sys
 
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, SAMPLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = [(page.name, code) for page in PAGES for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.S)]
+# Servers, clusters, installs and benchmarks do not end soon, or at all. The first three have tests of their own.
+ENDS_SOON = re.compile(r"(?m)^\./run (check|fit|cv|predict|report|export) ")
 
 
-@pytest.mark.parametrize("code", [code for _, code in EXAMPLES], ids=[name for name, _ in EXAMPLES])
-def test_the_python_in_the_docs_runs(code):
-    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+def run(*line, folder):
+    done = subprocess.run(line, cwd=folder, capture_output=True, text=True, env=os.environ | {"MPLBACKEND": "agg"})
     assert done.returncode == 0, done.stderr
-    assert done.stdout
+    return done.stdout
+
+
+def follow(page, folder):
+    return run("bash", "-ec", "".join(filter(ENDS_SOON.search, blocks(page, "sh"))), folder=folder)
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """A stand-in for a checkout, whose `./run` uses this environment."""
+    (tmp_path / "sample_data").symlink_to(SAMPLES)
+    (tmp_path / "run").write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m lma_explorer "$@"\n')
+    (tmp_path / "run").chmod(0o755)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_python_runs(page):
+    assert run(sys.executable, "-c", "".join(blocks(page, "python")), folder=ROOT)
+
+
+def test_the_notebook_runs():
+    cells = json.loads((ROOT / "examples/sids.ipynb").read_text(encoding="utf-8"))["cells"]
+    script = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    assert "standard error" in run(sys.executable, "-c", script, folder=ROOT / "examples")
+
+
+@pytest.mark.parametrize(
+    "place", ["here", pytest.param("a clean clone", marks=[pytest.mark.slow, pytest.mark.timeout(1800)])]
+)
+def test_the_tutorial_gives_what_it_says(place, checkout):
+    if place != "here":
+        run("git", "clone", ROOT, "clone", folder=checkout)
+        checkout /= "clone"
+    printed = follow(ROOT / "docs/tutorial.md", checkout)
+    assert "506 areas" in printed
+    assert printed.count("Converged") == 2
+    assert printed.splitlines()[-1].startswith("The LMA predicts better than the GRF")
+    for field in json.loads((checkout / "study/run/summary.json").read_text())["fields"].values():
+        assert field["parameters"]["CRIM"]["q975"] < 0 < field["parameters"]["RM"]["q025"]
+    assert (checkout / "study/run/report.html").exists()
+    assert (checkout / "study/layers/layers.gpkg").exists()
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page.stem != "tutorial" and any(map(ENDS_SOON.search, blocks(page, "sh")))],
+    ids=lambda page: page.name,
+)
+def test_the_commands_run(page, checkout):
+    assert follow(page, checkout)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+def test_links_and_scripts_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         path = page.parent / target if target else page
         assert path.exists(), target
         assert not anchor or anchor in anchors_of(path), anchor
+    for folder, name in re.findall(r"\b(benchmarks|apps|scripts)[./](?!md)(\w+)", text):
+        assert list((ROOT / folder).glob(f"{name}*")), name
 
 
 def anchors_of(path):
-    headings = re.findall(r"(?m)^#+ (.*)$", path.read_text())
+    headings = re.findall(r"(?m)^#+ (.*)$", path.read_text(encoding="utf-8"))
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}

@@ -81,7 +81,8 @@ class Mercator(Screen):
         )
         tiles = geoviews.tile_sources.CartoLight.opts(clone=True, backend="bokeh", default_tools=[])
         plot = holoviews.render(tiles * extent if base_map else extent, backend="bokeh")
-        plot.update(title=None, tools=[], match_aspect=False, width=None, height=None)
+        # HoloViews asks for WebGL, which paints thousands of polygons many times more slowly than the canvas does.
+        plot.update(output_backend="canvas", title=None, tools=[], match_aspect=False, width=None, height=None)
         plot.axis.axis_label = None
         plot.xaxis.ticker.desired_num_ticks = plot.yaxis.ticker.desired_num_ticks = 4
         plot.xaxis.ticker.num_minor_ticks = plot.yaxis.ticker.num_minor_ticks = 0
