@@ -177,7 +177,8 @@ def main() -> None:
     for label, seconds, target, bare in lines:
         median = statistics.median(seconds)
         print(
-            f"| {label} | {median:.2f} | {max(seconds):.2f} | {median / target:.2f} | {f'{median / bare:.1f}' if bare else ''} |"
+            f"| {label} | {median:.2f} | {max(seconds):.2f} | "
+            f"{median / target:.2f} | {f'{median / bare:.1f}' if bare else ''} |"
         )
 
 

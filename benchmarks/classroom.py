@@ -85,10 +85,12 @@ def main() -> None:
     )
     print(f"Furthest place shown in the queue: {furthest}, with {_JOBS} runs going ahead")
     print(
-        f"Rank correlation of arriving and finishing: {np.corrcoef(np.argsort(np.argsort(ends)), range(count))[0, 1]:.2f}"
+        f"Rank correlation of arriving and finishing: "
+        f"{np.corrcoef(np.argsort(np.argsort(ends)), range(count))[0, 1]:.2f}"
     )
     print(
-        f"Time until all had finished ÷ {count} fits alone: {max(ends) / (count * alone):.2f} ({max(ends):.0f} s; one alone {alone:.1f} s)"
+        f"Time until all had finished ÷ {count} fits alone: {max(ends) / (count * alone):.2f} "
+        f"({max(ends):.0f} s; one alone {alone:.1f} s)"
     )
     print(f"Median wait ÷ one fit alone: {statistics.median(ends) / alone:.1f}")
     print(f"Server's memory, the class ÷ one visitor: {memory[1] / memory[0]:.2f} ({memory[1] / 1e6:.0f} MB)")

@@ -57,7 +57,8 @@ def report_of(run: Run, threshold: float | None = None) -> str:
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
+        '<meta http-equiv="Content-Security-Policy" '
+        """content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
         f"<title>{escape(run.record['name'])}</title><style>{STYLE}{_PAGE}</style></head>"
         f"<body>{_summary(run)}{body}</body></html>\n"
     )
@@ -76,9 +77,10 @@ def _summary(run: Run) -> str:
         else "This run was not cross-validated, so it gives no verdict on which model predicts better."
     )
     cautions = [f"{each.model.field.label}: {text}" for each in run.fit.drawn().values() for text in each.cautions]
+    subject = f"{run.record['subject']}. Begun {run.record['created'][:10]}."
     cautions += ["The run was stopped before its end."] * (not run.fit.finished)
     return (
-        f"<h1>{escape(run.record['name'])}</h1>{paragraph(f'{run.record["subject"]}. Begun {run.record["created"][:10]}.')}"
+        f"<h1>{escape(run.record['name'])}</h1>{paragraph(subject)}"
         f"{paragraph(verdict, 'verdict')}{''.join(alert('notice', text) for text in cautions)}"
     )
 

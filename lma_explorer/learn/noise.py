@@ -26,7 +26,8 @@ class NoiseLesson(Lesson[tuple[Resolutions, Painting]]):
         f"<p>A field on a {term('mesh')} is a sum of tents, one at each node. Each node also gets a kick of "
         f"{term('noise')}, and the tents’ heights are that noise, smoothed.</p>"
         "<p>Both meshes get the same noise. Step through the four views, and then lengthen the edges: the broad "
-        f"pattern survives, and the peaks go first. Keep edges under a third of the {term('range')}, here {RANGE:g}.</p>"
+        f"pattern survives, and the peaks go first. Keep edges under a third of the {term('range')}, "
+        f"here {RANGE:g}.</p>"
     )
     equation = r"\begin{aligned} &w(s) = \textstyle\sum_i w_i\,\phi_i(s) \\ &(\kappa^2 C + G)\,w = t \end{aligned}"
     controls: ClassVar[dict[str, Control]] = {

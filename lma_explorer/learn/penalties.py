@@ -34,7 +34,8 @@ def _written(text: str) -> str:
 class PenaltiesLesson(Lesson[Smoothed]):
     label, title = "3. L2 against L1", "L2 against L1"
     words = (
-        f"<p>Each model charges for the steps between {term('neighbours')}. The GRF charges their squares, so many small "
+        f"<p>Each model charges for the steps between {term('neighbours')}. The GRF charges their squares, "
+        f"so many small "
         "steps are cheaper than one large one. The LMA charges their sizes, so a leap costs no more than a climb.</p>"
         f"<p><b>Click anywhere on the chart</b> to add a {term('spike')}. The GRF smears it over its neighbours, "
         "and the LMA keeps it.</p>"
@@ -75,7 +76,8 @@ class PenaltiesLesson(Lesson[Smoothed]):
         place, height = list(spikes.items())[-1]
         grf, lma = (worked_out.fits[field][0][place] for field in ("grf", "lma"))
         self.say(
-            f"Where the data say {height:g}, the GRF says <b class=grf>{grf:z.1f}</b> and the LMA says <b class=lma>{lma:z.1f}</b>."
+            f"Where the data say {height:g}, the GRF says <b class=grf>{grf:z.1f}</b> "
+            f"and the LMA says <b class=lma>{lma:z.1f}</b>."
         )
 
     def _add_spike(self, event: Tap) -> None:

@@ -10,6 +10,7 @@ from bokeh.models import Range1d
 
 from lma_engine.analysis import METHODS
 from lma_engine.problem import Problem, prepare
+from lma_engine.results.diagnostics import diagnose
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.run import Run
 from lma_explorer import drafts
@@ -132,18 +133,19 @@ class RaceLesson(Lesson[dict[str, Problem]]):
         elif all(np.isfinite(lane.effective) for lane in lanes.values()):
             gibbs, collapsed = (lanes[method].effective / lanes[method].cpu_seconds for method in _NAMES)
             self.say(
-                f"Each second gave <b>{number(gibbs, 2)}</b> effective draws of the intercept from the Gibbs sampler, and "
-                f"<b>{number(collapsed, 2)}</b> from the collapsed one. The first figure is rough, since it rests on so few."
+                f"Each second gave <b>{number(gibbs, 2)}</b> effective draws of the intercept "
+                f"from the Gibbs sampler, and "
+                f"<b>{number(collapsed, 2)}</b> from the collapsed one. "
+                f"The first figure is rough, since it rests on so few."
             )
 
 
 def _lane(posterior: Posterior) -> Lane:
     count, stride = posterior.draws_per_chain, posterior.draws_per_chain // _MOST_POINTS + 1
-    intercepts = posterior.draws[:, ::stride, posterior.names.index("Intercept")]
-    found = posterior.diagnostics
-    effective = float(found.ess_bulk[found.names.index("Intercept")])
+    intercepts = posterior.draws[..., [posterior.names.index("Intercept")]]
+    effective = float(diagnose(intercepts, ["Intercept"]).ess_bulk[0])
     return Lane(
-        [(np.arange(0, count, stride), chain) for chain in intercepts],
+        [(np.arange(0, count, stride), chain[::stride, 0]) for chain in intercepts],
         _CHAINS * count,
         effective,
         posterior.cpu_seconds,

@@ -25,7 +25,8 @@ class TailsLesson(Lesson[tuple[Backdrop, dict[str, Tails]]]):
     label, title = "1. Tails", "Same covariance, different tails"
     words = (
         f"<p>Both fields smooth a noise in the same way, so their {term('variogram', 'variograms')} agree. The "
-        f"{term('grf', 'GRF')}’s noise is Gaussian. The {term('lma', 'LMA')} takes that same noise, and multiplies it by "
+        f"{term('grf', 'GRF')}’s noise is Gaussian. The {term('lma', 'LMA')} takes that same noise, "
+        f"and multiplies it by "
         "a random amount that is mostly small and now and then large.</p>"
         "<p>Raise the spikiness: the map turns calm with a few peaks, and the histogram grows tails.</p>"
     )

@@ -37,7 +37,8 @@ def histogram(counts: list[int], colour: str, flat_line: bool = True, height: in
     """Return a histogram as SVG, with a dashed line at the height of a flat one. `colour` names a CSS variable."""
     tallest, width = max(max(counts), 1.5 * np.mean(counts)), 100 / len(counts)
     shapes = [
-        f'<rect x="{i * width + 0.5}%" width="{width - 1}%" y="{1 - share:.1%}" height="{share:.1%}" fill="var(--{colour})"/>'
+        f'<rect x="{i * width + 0.5}%" width="{width - 1}%" y="{1 - share:.1%}" height="{share:.1%}" '
+        f'fill="var(--{colour})"/>'
         for i, share in enumerate(np.divide(counts, tallest))
     ]
     level = f"{1 - np.mean(counts) / tallest:.1%}"

@@ -111,7 +111,8 @@ def _peaked(density: Floats) -> Floats:
 
 def density_cards(curves: list[Curves]) -> str:
     cards = "".join(
-        f'<div class="card"><h4 class="cut">{escape(each.title)}</h4>{_svg(each)}{paragraph(each.sentence, "muted small")}</div>'
+        f'<div class="card"><h4 class="cut">{escape(each.title)}</h4>{_svg(each)}'
+        f"{paragraph(each.sentence, 'muted small')}</div>"
         for each in curves
     )
     return f'<div class="cards">{cards}</div>'
@@ -126,7 +127,8 @@ def _svg(curves: Curves) -> str:
         return " ".join(f"{i + 0.5},{_HEIGHT - (_HEIGHT - 3) * height:.1f}" for i, height in enumerate(density))
 
     shapes = [
-        f'<polygon points="0.5,{_HEIGHT} {points(curves.prior)} {_BINS - 0.5},{_HEIGHT}" fill="var(--muted)" opacity="0.3"/>'
+        f'<polygon points="0.5,{_HEIGHT} {points(curves.prior)} {_BINS - 0.5},{_HEIGHT}" '
+        f'fill="var(--muted)" opacity="0.3"/>'
     ]
     shapes += [
         f'<polyline points="{points(density)}" fill="none" stroke="var(--{field})" stroke-width="2" '
@@ -139,7 +141,8 @@ def _svg(curves: Curves) -> str:
         anchor = "start" if share < 0.05 else "end" if share > 0.95 else "middle"
         labels.append(f'<text x="{share:.1%}" y="{_HEIGHT + 13}" text-anchor="{anchor}">{text}</text>')
     return (
-        f'<svg width="100%" height="{_HEIGHT + 16}" role="img" aria-label="{escape(curves.sentence)}" style="display: block">'
+        f'<svg width="100%" height="{_HEIGHT + 16}" role="img" aria-label="{escape(curves.sentence)}" '
+        f'style="display: block">'
         f'<svg height="{_HEIGHT}" viewBox="0 0 {_BINS} {_HEIGHT}" preserveAspectRatio="none">{"".join(shapes)}</svg>'
         f"{''.join(labels)}</svg>"
     )

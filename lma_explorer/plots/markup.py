@@ -30,6 +30,11 @@ def table(headings: Iterable[str], lines: Iterable[Iterable[object]], kind: str 
     return f'<table class="{kind}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
 
 
+def box(kind: str, *parts: str, style: str = "") -> str:
+    """Return pieces of HTML in an element of these classes."""
+    return f'<div class="{kind}" style="{style}">{"".join(parts)}</div>'
+
+
 def line(*parts: str, style: str = "") -> str:
     """Return pieces of HTML side by side. An empty one is a gap that pushes the rest to the right."""
     return f'<div class="line" style="{style}">{"".join(part or "<span class=grow></span>" for part in parts)}</div>'

@@ -47,7 +47,8 @@ def comparison_section(comparison: Comparison) -> str:
     finding, _, detail = comparison.verdict.partition(": ")
     verdict = f"<b>{escape(finding)}:</b> {escape(detail)}" if detail else escape(finding)
     return (
-        f'<p class="verdict">{verdict}</p><div class="scroll" style="flex: none">{table(headings, lines, "labelled")}</div>'
+        f'<p class="verdict">{verdict}</p>'
+        f'<div class="scroll" style="flex: none">{table(headings, lines, "labelled")}</div>'
         + paragraph(f"{comparison.folds}. Lower is better, but for coverage. {ERRORS_EXPLAINED}", "muted small")
         + f'<div class="line" style="gap: 16px">{histograms}</div>'
         + paragraph("Calibration (PIT). Flat is right; a U is too sure; a hump is too cautious.", "muted small")

@@ -65,7 +65,8 @@ def spikes_as_html(
             f'<div class="muted small">{escape(spike.detail)}</div></td>{cells}<td>{spike.chance:.0%}</td></tr>'
         )
     chance = f'<th class="{ranker}" title="The chance that |z| is above 3">Chance</th>'
-    return f'<table class="labelled spikes"><thead><tr><th>Place</th>{headings}{chance}</tr></thead><tbody>{"".join(lines)}</tbody></table>'
+    head = f"<thead><tr><th>Place</th>{headings}{chance}</tr></thead>"
+    return f'<table class="labelled spikes">{head}<tbody>{"".join(lines)}</tbody></table>'
 
 
 def _place(spike: dict[Any, Any], decimals: int) -> tuple[str, str]:

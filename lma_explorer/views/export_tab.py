@@ -1,10 +1,11 @@
 """What can be taken away: the run, its report, its layers and figures, and the code that reproduces it."""
 
+from functools import partial
 from html import escape
 
 from lma_engine.runs.run import Run
 from lma_explorer.exports import Export, exports_of, whole_run_exports
-from lma_explorer.plots.markup import SPINNER, alert, button, choices, line, paragraph
+from lma_explorer.plots.markup import SPINNER, alert, box, button, choices, line, paragraph
 from lma_explorer.reproduction import as_python, as_toml
 from lma_explorer.state import State
 from lma_explorer.views.base import Later, View
@@ -40,13 +41,16 @@ class ExportTab(View):
             self._exports = whole_run_exports(run, folder or None, display.threshold) | exports_of(
                 run, display.threshold, display.transect
             )
-        if was_working := self._work.working:
+        if self._work.working:
             if made := self._work.take():
                 self.layout.download(*made)
-            self._wanted = self._wanted[was_working and not self._work.working :]
-        if self._wanted and (export := self._exports.get(name := self._wanted[0])):
-            self._work.want(object(), lambda: (name, export.make()))
-        self.layout.text = f'<div class="line" style="gap: 24px; align-items: start">{self._files(run, ready)}{self._source(run)}</div>'
+            if not self._work.working:
+                self._wanted.pop(0)
+        if not self._work.working:
+            self._wanted = [name for name in self._wanted if ready and name in self._exports]
+            for name in self._wanted[:1]:
+                self._work.want(object(), partial(_made, name, self._exports[name]))
+        self.layout.text = line(self._files(run, ready), self._source(run), style="gap: 24px; align-items: start")
 
     def _files(self, run: Run, ready: bool) -> str:
         parts = [alert("error", self._work.error)] * bool(self._work.error)
@@ -64,11 +68,11 @@ class ExportTab(View):
                 if export.group == group
             ]
             is_making = any(self._exports[name].group == group for name in self._wanted if name in self._exports)
+            title = f"<h3>{title} {SPINNER * is_making}</h3>{paragraph(about, 'muted small')}"
             parts.append(
-                f'<div class="card" style="margin-bottom: 10px; padding-bottom: 12px"><h3>{title} {SPINNER * is_making}</h3>'
-                f'{paragraph(about, "muted small")}<div class="line wrap" style="margin-top: 8px">{"".join(buttons)}</div></div>'
+                box("card", title, box("line wrap", *buttons, style="margin: 8px 0 4px"), style="margin-bottom: 10px")
             )
-        return f'<div class="grow tall scroll" style="display: block">{"".join(parts)}</div>'
+        return box("grow tall scroll", *parts, style="display: block")
 
     def _source(self, run: Run) -> str:
         languages = choices(
@@ -76,9 +80,13 @@ class ExportTab(View):
         )
         about = "Run this beside your data files, which the run folder holds under inputs. It gives the same draws."
         about += " This run is not finished, so its draws are the first of those." * (not run.fit.finished)
-        return (
-            f'<div class="grow tall">{line(languages, "", "<button data-copy=pre>Copy</button>", button("Save", "code"))}'
-            f'<p class="muted small" style="margin: 8px 0">{about}</p><pre tabindex="0">{escape(self._code[self._language])}</pre></div>'
+        return box(
+            "grow tall",
+            line(
+                languages, "", "<button data-copy=pre>Copy</button>", button("Save", "code"), style="margin-bottom: 8px"
+            ),
+            paragraph(about, "muted small"),
+            f'<pre tabindex="0">{escape(self._code[self._language])}</pre>',
         )
 
     def _ask(self, name: str) -> None:
@@ -90,3 +98,7 @@ class ExportTab(View):
 
     def _save_code(self, _: str) -> None:
         self.layout.download(_LANGUAGES[self._language][1], self._code[self._language].encode())
+
+
+def _made(name: str, export: Export) -> tuple[str, bytes]:
+    return name, export.make()

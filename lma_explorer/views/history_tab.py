@@ -6,7 +6,7 @@ from collections.abc import Callable
 from html import escape
 
 from lma_explorer.library import Entry
-from lma_explorer.plots.markup import button, checkbox, empty_state, line, text_box
+from lma_explorer.plots.markup import box, button, checkbox, empty_state, line, text_box
 from lma_explorer.state import State
 from lma_explorer.views.base import View, column
 from lma_explorer.views.side_by_side import SideBySide
@@ -35,7 +35,8 @@ class HistoryTab(View):
         self._paired = self._pair.layout.visible = self._paired and len(self._ticked) == 2
         if self._paired:
             first, second = sorted((entries[key] for key in self._ticked), key=lambda entry: entry.created)
-            title = f'<h3 class="cut" style="margin: 0">{escape(first.name)} <span class="muted">beside</span> {escape(second.name)}</h3>'
+            names = f'{escape(first.name)} <span class="muted">beside</span> {escape(second.name)}'
+            title = f'<h3 class="cut" style="margin: 0">{names}</h3>'
             self._list.text = line(
                 button("← All runs", "pair"), title, style="gap: 14px; height: 30px; margin-bottom: 6px"
             )
@@ -49,7 +50,8 @@ class HistoryTab(View):
             )
             head = "<tr><th></th><th>Name</th><th>Analysis</th><th>State</th><th>Begun</th><th></th></tr>"
             lines = "".join(map(self._line, entries.values()))
-            self._list.text = f'<div class="tall">{bar}<div class="scroll"><table class="wordy roomy"><thead>{head}</thead><tbody>{lines}</tbody></table></div></div>'
+            table = f'<table class="wordy roomy"><thead>{head}</thead><tbody>{lines}</tbody></table>'
+            self._list.text = box("tall", bar, box("scroll", table))
         else:
             self._list.text = empty_state(
                 "No runs yet", "Every fit is kept here, even after a restart. Any two can be set side by side."

@@ -6,7 +6,10 @@ from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import checkbox
 from lma_explorer.state import State
 
-_WHOLE = '<svg width="11" height="11" fill="none" stroke="currentColor" stroke-width="1.5"><path d="M1 4V1h3M7 1h3v3M10 7v3H7M4 10H1V7"/></svg>'
+_WHOLE = (
+    '<svg width="11" height="11" fill="none" stroke="currentColor" stroke-width="1.5">'
+    '<path d="M1 4V1h3M7 1h3v3M10 7v3H7M4 10H1V7"/></svg>'
+)
 _STEP = 1.7
 
 

@@ -9,7 +9,7 @@ from lma_engine.space.mesh import Mesh
 from lma_explorer.drafts import Draft
 from lma_explorer.mesh_edits import RESIDUALS_RESOLVED
 from lma_explorer.plots.calibration import histogram
-from lma_explorer.plots.markup import button, fact, paragraph
+from lma_explorer.plots.markup import box, button, fact, line, paragraph
 from lma_explorer.state import State
 from lma_explorer.wording import duration, number
 
@@ -48,7 +48,9 @@ def mesh_facts(state: State, draft: Draft) -> str:
         else f"None is thin: the sharpest corner is {angles.min():.0f}°."
     )
     bars = histogram(np.histogram(angles, 12, (0, 60.001))[0].tolist(), "accent", flat_line=False, height=30)
-    quality = f'{bars}<div class="line muted small"><span>0°</span><span class="grow" style="text-align: center">sharpest corner</span><span>60°</span></div>'
+    quality = bars + box(
+        "muted small", line("<span>0°</span>", "", "<span>sharpest corner</span>", "", "<span>60°</span>")
+    )
     size = fact(
         f"{len(mesh.vertices):,} nodes",
         paragraph(

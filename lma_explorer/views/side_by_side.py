@@ -82,7 +82,8 @@ class SideBySide:
             for name, run in zip(names, runs, strict=True)
             if run.comparison
         )
-        text = f"<h3>What differs</h3>{_differences(runs, names)}{verdicts}<h3 style='margin-top: 14px'>Estimates</h3>{forest}"
+        text = f"<h3>What differs</h3>{_differences(runs, names)}{verdicts}"
+        text += f"<h3 style='margin-top: 14px'>Estimates</h3>{forest}"
         return Pair(
             fields,
             field,

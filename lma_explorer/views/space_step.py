@@ -106,7 +106,8 @@ class SpaceStep(Step):
         if draft.mapped and isinstance(areas := draft.mapped.places, Areas):
             example = areas.labels[:2]
             boxes = [
-                f'<input class="grow" aria-label="{end.capitalize()} area" data-action="area:{end}" placeholder="{escape(label)}">'
+                f'<input class="grow" aria-label="{end.capitalize()} area" data-action="area:{end}" '
+                f'placeholder="{escape(label)}">'
                 for end, label in zip(self._pair, example, strict=True)
             ]
             parts += [

@@ -10,7 +10,7 @@ from lma_engine.sampling.tally import SPIKE_THRESHOLD
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
 from lma_explorer.plots.layers import LAYERS, Painting, paint, with_fields
 from lma_explorer.plots.maps import MapPlot
-from lma_explorer.plots.markup import choices, empty_state, line, paragraph
+from lma_explorer.plots.markup import box, choices, empty_state, line, paragraph
 from lma_explorer.plots.sketch import Marks
 from lma_explorer.plots.spike_table import Spike, ranked_spikes, spikes_as_html, with_spikes
 from lma_explorer.state import State
@@ -102,7 +102,9 @@ class SpikesTab(ResultsTab[Found]):
             else "None is beyond 3, so a Gaussian field could well have made them. Click one to zoom."
         )
         table = spikes_as_html(found.spikes, spiky, clickable=True, chosen=self._chosen)
-        self._table.text = f'<div class="tall"><h3>The strongest spikes</h3>{paragraph(note, "muted small")}<div class="scroll">{table}</div></div>'
+        self._table.text = box(
+            "tall", "<h3>The strongest spikes</h3>", paragraph(note, "muted small"), box("scroll", table)
+        )
 
     def _equip(self, field: str, plot: MapPlot) -> None:
         self._marks[field] = Marks(plot, "numbers", 28, marker=None), Marks(plot, "ring", 28)

@@ -127,4 +127,7 @@ def _caption(profile: Profile) -> str:
         else "of the areas that it crosses"
     )
     moved = ", moved to average covariates" * (bool(width) and bool(problem.dataset.formula.covariates.names))
-    return f"Medians and 95% intervals of the expected response, which leave out the noise of one measurement. Dots are the data {near}{moved}."
+    return (
+        "Medians and 95% intervals of the expected response, which leave out the noise of one measurement. "
+        f"Dots are the data {near}{moved}."
+    )

@@ -100,7 +100,8 @@ class App:
         self.until(
             lambda: self.model(
                 plot,
-                "m.x_range.fitted_start != null || (!m.js_property_callbacks['change:inner_width'] && m.inner_width > 100)",
+                "m.x_range.fitted_start != null || "
+                "(!m.js_property_callbacks['change:inner_width'] && m.inner_width > 100)",
             )
         )
         return self.page.evaluate(_TO_PIXELS, [plot, x, y])

@@ -234,7 +234,11 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
 
 def test_the_keyboard_reaches_a_fit_a_layer_and_the_dark_theme_and_tiles_are_opt_in(app, address):
     def press_on(name):
-        focused = "() => { let e = document.activeElement; while (e.shadowRoot?.activeElement) e = e.shadowRoot.activeElement; return e.ariaLabel || e.innerText }"
+        focused = """() => {
+            let element = document.activeElement
+            while (element.shadowRoot?.activeElement) element = element.shadowRoot.activeElement
+            return element.ariaLabel || element.innerText
+        }"""
         for _ in range(60):
             if name in (app.page.evaluate(focused) or "")[:40]:
                 return app.page.keyboard.press("Enter")

@@ -76,7 +76,7 @@ def test_a_run_is_replaced_only_when_asked_and_other_files_are_left(tmp_path):
     refused = command("fit", COLUMBUS, *quick)
     assert (refused.returncode, "--overwrite" in refused.stderr) == (2, True)
     assert command("fit", tmp_path / "analysis.toml", *quick, "--overwrite", "--fields", "grf").returncode == 0
-    assert sorted(path.name for path in tmp_path.rglob("[!.]*.*") if path.stem != "grf" and "grf." not in path.name) == [
+    assert sorted(path.name for path in tmp_path.rglob("[!.]*.*") if "grf." not in path.name) == [
         "analysis.toml", "columbus.gal", "columbus.geojson", "run.json", "space.npz", "summary.json", "thoughts.txt",
     ]  # fmt: skip
 

@@ -24,7 +24,7 @@ def test_a_sound_fit_passes(analysis):
 @pytest.mark.parametrize(
     ("analysis", "field", "name", "remedy"),
     [
-        (survey_analysis(FRAME, priors={"range": "fixed(1)"}), "grf", "Mesh against range", "max_edge to 0.25"),
+        (survey_analysis(FRAME, priors={"range": "fixed(1)"}), "grf", "Mesh against range", "(max_edge) to 0.25"),
         (survey_analysis(FRAME, priors={"range": "fixed(50)"}), "grf", "Range against domain", "trend"),
         (sample("columbus", priors={"preset": "columbus"}), "grf", "Priors", "sigma far into the prior's tail"),
         (
