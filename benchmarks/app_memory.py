@@ -1,10 +1,11 @@
-"""Memory over a long run, with a page open that moves among the live tabs.
+"""Memory over a long run, of the opening example on a fine mesh, with a page open that moves among the live tabs.
 
 python -m benchmarks.app_memory [--minutes 10]
 """
 
 import argparse
 import itertools
+import re
 import tempfile
 import time
 
@@ -17,6 +18,7 @@ from tests.browser.serving import OWN_COMMAND, serving
 
 _TABS = ("Maps", "Spikes", "Transect", "Traces", "Estimates")
 _SECONDS_ON_A_TAB = 12
+_FINE = 11  # the slider's stop for a mesh that takes over ten minutes on one core
 
 
 def main() -> None:
@@ -33,10 +35,10 @@ def main() -> None:
         app, server = App(browser.new_page(viewport=PROJECTOR)), psutil.Process(served.process.pid)
         tools = app.page.context.new_cdp_session(app.page)
         app.open(served.address)
-        app.step("5. Sampler")
-        app.type("Draws per chain", "10000000")
+        app.tab("Mesh")
+        app.page.get_by_role("slider", name="Longest edge").fill(str(_FINE))
+        expect(app.page.locator(".figure").first).to_have_text(re.compile(r"^[2-4],\d+ nodes"))
         app.button("Fit both").click()
-        app.wait_for("sampling")
         print("| minute | draws a chain | server, MB | worker, MB | page's heap, MB |\n| --- | --- | --- | --- | --- |")
         start, readings = time.monotonic(), []
         for step, tab in enumerate(itertools.islice(itertools.cycle(_TABS), minutes * len(_TABS)), 1):
@@ -49,6 +51,7 @@ def main() -> None:
                 readings.append([*sizes, heap["usedSize"] + heap.get("backingStorageSize", 0)])
                 cells = " | ".join(f"{size / 1e6:.0f}" for size in readings[-1])
                 print(f"| {len(readings)} | {app.draws('grf'):,} and {app.draws('lma'):,} | {cells} |", flush=True)
+        expect(app.button("Stop")).to_be_visible()  # the run lasted
         ratios = " | ".join(
             f"{last / early:.2f}" for early, last in zip(readings[min(1, minutes - 1)], readings[-1], strict=True)
         )
