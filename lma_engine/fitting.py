@@ -22,14 +22,16 @@ def fit(
     client: Any = None,
     out: FilePath | None = None,
     resume: bool = False,
+    overwrite: bool = False,
 ) -> Fits:
     """Fit each field of an analysis, or of an analysis file, and return the fits by field.
 
     The draws depend on the seed, and not on the number of worker processes, or on whether a Dask `client` runs
-    them. With `out`, the run is checkpointed in that folder, and `resume` goes on from what is there. A fit that
-    has not converged gives a `ConvergenceWarning`. An interrupt stops the chains, and returns the draws so far.
+    them. With `out`, the run is checkpointed in that folder, and `resume` goes on from what is there, or
+    `overwrite` replaces it. A fit that has not converged gives a `ConvergenceWarning`.
+    An interrupt stops the chains, and returns the draws so far.
     """
-    return _fits(_run(analysis, workers, client, out, resume, cross_validate=False))
+    return _fits(_run(analysis, workers, client, out, resume, overwrite, cross_validate=False))
 
 
 def cross_validate(
@@ -39,12 +41,13 @@ def cross_validate(
     client: Any = None,
     out: FilePath | None = None,
     resume: bool = False,
+    overwrite: bool = False,
 ) -> CrossValidation:
     """Fit each field to all rows and then without each fold, and score its predictions of the held-out rows.
 
     The options are those of `fit`. An interrupt returns the folds that have finished.
     """
-    run = _run(analysis, workers, client, out, resume, cross_validate=True)
+    run = _run(analysis, workers, client, out, resume, overwrite, cross_validate=True)
     if run.comparison is None:
         raise KeyboardInterrupt
     return CrossValidation(run.comparison, _fits(run))
@@ -64,11 +67,12 @@ def _run(
     client: Any,
     out: FilePath | None,
     resume: bool,
+    overwrite: bool,
     cross_validate: bool,
 ) -> Run:
     analysis = given if isinstance(given, Analysis) else Analysis.from_toml(given)
     with executor_for(analysis.chains * len(analysis.fields) * (1 + cross_validate), workers, client) as executor:
-        run = start_run(analysis, executor, None if out is None else Path(out), cross_validate, resume=resume)
+        run = start_run(analysis, executor, None if out is None else Path(out), cross_validate, overwrite, resume)
         run.follow()
     if run.error or len(run.fit.drawn()) < len(run.problem.models):
         raise run.error or KeyboardInterrupt

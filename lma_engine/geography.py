@@ -11,9 +11,10 @@ import shapely
 
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Floats
-from lma_engine.data.areas import Areas, has_polygons, membership, points_inside, read_areas
+from lma_engine.data.areas import Areas, membership, read_areas
 from lma_engine.data.files import read_table
 from lma_engine.data.mesh_files import read_boundary, read_holes, read_mesh
+from lma_engine.data.polygons import has_polygons, points_inside
 from lma_engine.data.sites import Sites, read_sites
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, rows_named
@@ -117,7 +118,7 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
     if (outside := np.flatnonzero(sites.located & ~inside)).size:
         raise InputError(
             f"{table.name}: some points lie outside the mesh, in {rows_named(outside)}. "
-            "Check their coordinates, and that the mesh or boundary is in the same ones, or make it larger."
+            "Make the boundary larger or a hole smaller. Or check their coordinates, and that the mesh is in the same ones."
         )
     analysis = analysis.replace(x=sites.x, y=sites.y, crs=sites.plane.crs, unit=sites.plane.unit, mesh=settings)
     return Geography(table, sites, mesh, projection, analysis, notes, region)

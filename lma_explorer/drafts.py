@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lma_engine.analysis import GEOGRAPHY_KEYS, READING_KEYS, Analysis
-from lma_engine.data.areas import has_polygons
+from lma_engine.data.polygons import has_polygons
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question
 from lma_engine.geography import Geography, read_data, read_geography

@@ -4,7 +4,7 @@ import keyword
 import re
 from typing import NamedTuple
 
-from lma_engine.data.formula_syntax import FUNCTIONS
+from lma_engine.data.expressions import FUNCTIONS
 
 
 class Picks(NamedTuple):

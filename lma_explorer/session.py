@@ -1,5 +1,6 @@
 """One open page: who is looking at it, and the timer that keeps its views drawn."""
 
+import contextlib
 import re
 import secrets
 import threading
@@ -59,7 +60,9 @@ class Session:
         def draw_soon() -> None:
             if not asked.is_set():
                 asked.set()
-                document.add_next_tick_callback(draw)
+                # Another thread can ask just as Bokeh takes a closed page apart.
+                with contextlib.suppress(AttributeError):
+                    document.add_next_tick_callback(draw)
 
         def close(_: object) -> None:
             state.pages.discard(draw_soon)

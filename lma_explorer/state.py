@@ -9,18 +9,18 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from lma_engine.analysis import Analysis
-from lma_engine.arrays import Floats
 from lma_engine.errors import InputError, Question
 from lma_engine.runs.archive import holds_run
 from lma_engine.runs.settings import OPEN_ENDED, Change, changes_between
 from lma_engine.runs.turns import Turns
 from lma_explorer import drafts
+from lma_explorer.display import Display
 from lma_explorer.drafts import Draft
 from lma_explorer.examples import EXAMPLES
 from lma_explorer.library import Library
@@ -29,18 +29,6 @@ from lma_explorer.uploads import draft_from_upload, suggested_model
 
 _MOST_UNDONE = 100
 _ONE_GESTURE_SECONDS = 1.5
-
-
-@dataclass
-class Display:
-    """Choices of what to look at, which change no analysis."""
-
-    tab: str = "data"
-    layer: str = "field"
-    dark: bool = False
-    base_map: bool = False
-    threshold: float | None = None
-    transect: Floats | None = None  # its ends, on the plane
 
 
 class State:

@@ -11,10 +11,11 @@ from lma_engine.analysis import READING_KEYS
 from lma_engine.data.area_ids import id_for_shapes, shapes_id_for
 from lma_engine.data.coordinate_columns import coordinate_pairs
 from lma_engine.data.file_kinds import Contents, contents_of, holds_only_corners
-from lma_engine.data.files import SHAPEFILE_PARTS, SUFFIXES, read_table, unknown_kind
+from lma_engine.data.files import SUFFIXES, read_table, unknown_kind
 from lma_engine.data.formula_syntax import ParsedFormula
 from lma_engine.data.neighbour_files import NEIGHBOUR_SUFFIXES
 from lma_engine.data.polygons import has_polygons
+from lma_engine.data.shape_files import SHAPEFILE_PARTS
 from lma_engine.data.suggestions import likely_response, suggested_family
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, listing

@@ -20,9 +20,7 @@ from lma_engine.data.keys import canonical_key
 from lma_engine.data.neighbour_files import read_neighbours
 from lma_engine.data.neighbour_list import NeighbourList, check_counts, from_object
 from lma_engine.data.plane import PLANAR, Plane, choose_plane, crs_of, is_geographic
-from lma_engine.data.polygons import has_polygons as has_polygons
-from lma_engine.data.polygons import keys_by_place, repaired_polygons, shapes_by_key
-from lma_engine.data.polygons import points_inside as points_inside
+from lma_engine.data.polygons import has_polygons, keys_by_place, repaired_polygons, shapes_by_key
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question, counted, listing
 from lma_engine.neighbour_rules import is_neighbour_object, rule_of

@@ -14,11 +14,8 @@ from lma_engine.data.delimited import read_grid
 from lma_engine.data.frames import from_frame, read_parquet
 from lma_engine.data.geojson import read_geojson
 from lma_engine.data.grid import table_in
-from lma_engine.data.limits import MOST_ROWS as MOST_ROWS
-from lma_engine.data.limits import MOST_UNPACKED_BYTES as MOST_UNPACKED_BYTES
 from lma_engine.data.limits import check_file, check_shape, count_pieces
-from lma_engine.data.shape_files import SHAPEFILE_PARTS as SHAPEFILE_PARTS
-from lma_engine.data.shape_files import read_geopackage, read_shapefile
+from lma_engine.data.shape_files import SHAPEFILE_PARTS, read_geopackage, read_shapefile
 from lma_engine.data.sheets import chosen_sheet
 from lma_engine.data.table import Table
 from lma_engine.data.text_files import read_text

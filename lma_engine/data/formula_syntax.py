@@ -10,7 +10,6 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos import tokenize
 from formulaic.parser.types import ASTNode, Factor
 
-from lma_engine.data.expressions import FUNCTIONS as FUNCTIONS
 from lma_engine.data.expressions import MOST_COLUMNS, Expression, RefusedError, checked_expression
 from lma_engine.errors import InputError
 

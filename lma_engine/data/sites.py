@@ -8,7 +8,6 @@ import shapely
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats
 from lma_engine.data.coordinate_columns import coordinate_columns, is_latitude, is_longitude
-from lma_engine.data.coordinate_columns import guess_coordinate_columns as guess_coordinate_columns
 from lma_engine.data.plane import PLANAR, Plane, choose_plane, could_be_degrees, crs_of, largest_distortion
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, counted, rows_named

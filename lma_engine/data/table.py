@@ -13,7 +13,6 @@ import pandas as pd
 
 from lma_engine.arrays import Bools, Floats
 from lma_engine.data.keys import bare_name, folded_name
-from lma_engine.data.keys import canonical_key as canonical_key
 from lma_engine.data.number_text import MISSING, STAND_IN, Numerals
 from lma_engine.errors import InputError, Question, counted, listing, rows_named, suggestion
 

@@ -8,6 +8,8 @@ import xarray as xr
 from lma_engine.data.areas import Areas
 from lma_engine.results.posterior import Posterior
 
+FORMAT_VERSION = 1
+
 
 def datatree_of(posterior: Posterior) -> xr.DataTree:
     draws, scalars, data = posterior.draws, len(posterior.hyperparameters), posterior.problem.dataset
@@ -15,6 +17,7 @@ def datatree_of(posterior: Posterior) -> xr.DataTree:
     attributes = {
         "inference_library": "lma-explorer",
         "inference_library_version": version("lma-explorer"),
+        "format_version": FORMAT_VERSION,
         "converged": int(posterior.diagnostics.converged),
         "convergence": posterior.diagnostics.verdict(),
     }

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lma_engine.arrays import Floats, Ints
+from lma_engine.data.keys import canonical_key
 from lma_engine.data.sites import Sites
-from lma_engine.data.table import canonical_key
 from lma_engine.errors import InputError, counted, rows_named
 from lma_engine.problem import Fold, Problem
 

@@ -11,11 +11,15 @@ import shapely
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.data.area_ids import is_row_number, keys_of, respelt, typed_ids
-from lma_engine.data.areas import Areas, membership, points_inside
-from lma_engine.data.files import MOST_ROWS, read_table
+from lma_engine.data.areas import Areas, membership
+from lma_engine.data.coordinate_columns import guess_coordinate_columns
+from lma_engine.data.files import read_table
+from lma_engine.data.keys import canonical_key
+from lma_engine.data.limits import MOST_ROWS
 from lma_engine.data.plane import in_data_crs
-from lma_engine.data.sites import Sites, guess_coordinate_columns
-from lma_engine.data.table import Table, canonical_key
+from lma_engine.data.polygons import points_inside
+from lma_engine.data.sites import Sites
+from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question, counted, rows_named
 from lma_engine.problem import Problem
 from lma_engine.space.graph import Graph

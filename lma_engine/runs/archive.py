@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
 
-from lma_engine.data.files import MOST_UNPACKED_BYTES
+from lma_engine.data.limits import MOST_UNPACKED_BYTES
 from lma_engine.errors import InputError
 from lma_engine.runs.folder import RECORD, is_scaffolding
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from lma_engine.analysis import Analysis
-from lma_engine.data.files import SHAPEFILE_PARTS
 from lma_engine.data.neighbour_files import SAVED_SUFFIX, write_neighbours
+from lma_engine.data.shape_files import SHAPEFILE_PARTS
 from lma_engine.neighbour_rules import rule_of
 from lma_engine.validation import is_path
 

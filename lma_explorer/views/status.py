@@ -8,14 +8,14 @@ from lma_engine.runs.run import Run
 from lma_engine.runs.starting import draws_to_add
 from lma_explorer.plots.markup import SPINNER, alert, button, line
 from lma_explorer.state import State
-from lma_explorer.wording import describe_diagnostics, describe_progress, setting_label, symbol_of
+from lma_explorer.wording import describe_cost, describe_diagnostics, describe_progress, setting_label, symbol_of
 
 _INVITATION = "Does a heavy-tailed field describe your data better than a Gaussian one?"
 
 
 def status_bar(state: State) -> str:
     run, sampling = state.runs.shown, state.runs.sampling
-    parts = [button("■  Stop", "stop", kind="large") if sampling else fit_button(state, "large")]
+    parts = [button("■  Stop", "stop", kind="large") if sampling else _fit_button(state)]
     if run is None:
         obstacle = state.runs.turns.executor.obstacle
         hint = (
@@ -30,11 +30,13 @@ def status_bar(state: State) -> str:
     return line(*parts, style="gap: 20px; min-height: 62px; padding-top: 6px") + _alerts(state)
 
 
-def fit_button(state: State, kind: str = "") -> str:
-    fields = len(state.draft.problem.models) if state.draft.problem else 2
+def _fit_button(state: State) -> str:
+    problem = state.draft.problem
+    fields = len(problem.models) if problem else 2
     label = {1: "Fit the model", 2: "Fit both models"}.get(fields, f"Fit {fields} models")
+    tip = f"Expect {describe_cost(problem, state.runs.turns.executor.size)}" if problem else ""
     # A click while a change is still queued is kept, and starts the run once the change is made.
-    return button(f"▶  {label}", "fit", kind=f"primary {kind}", enabled=state.draft.problem is not None or state.busy)
+    return button(f"▶  {label}", "fit", kind="primary large", enabled=problem is not None or state.busy, tip=tip)
 
 
 def outdated_notice(state: State) -> str:

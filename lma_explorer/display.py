@@ -1,0 +1,17 @@
+"""What a visitor has chosen to look at."""
+
+from dataclasses import dataclass
+
+from lma_engine.arrays import Floats
+
+
+@dataclass
+class Display:
+    """None of this changes an analysis."""
+
+    tab: str = "data"
+    layer: str = "field"
+    dark: bool = False
+    base_map: bool = False
+    threshold: float | None = None
+    transect: Floats | None = None  # its ends, on the plane
