@@ -118,7 +118,7 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
     if (outside := np.flatnonzero(sites.located & ~inside)).size:
         raise InputError(
             f"{table.name}: some points lie outside the mesh, in {rows_named(outside)}. "
-            "Make the boundary larger or a hole smaller. Or check their coordinates, and that the mesh is in the same ones."
+            "Make the boundary larger or a hole smaller, or check that they and the mesh are in the same coordinates."
         )
     analysis = analysis.replace(x=sites.x, y=sites.y, crs=sites.plane.crs, unit=sites.plane.unit, mesh=settings)
     return Geography(table, sites, mesh, projection, analysis, notes, region)

@@ -27,7 +27,7 @@ h2 { font-size: 19px; margin: 36px 0 10px; padding-bottom: 4px; border-bottom: 1
 h1, p, li { overflow-wrap: anywhere; }
 h3 { margin-top: 16px; }
 figure { margin: 18px 0; text-align: center; break-inside: avoid; }
-img { max-width: 100%; max-height: 85vh; }
+img { max-width: 100%; max-height: 620px; }
 pre { white-space: pre-wrap; }
 """
 

@@ -157,6 +157,6 @@ def _parameters(posterior: Posterior) -> Table:
 def _spikes(posterior: Posterior) -> str:
     return "; ".join(
         f"z = {spike['z']:.1f} "
-        + (f"in {spike['area']}" if "area" in spike else f"at ({number(spike['x'], 6)}, {number(spike['y'], 6)})")
+        + (f"in {spike['area']}" if "area" in spike else f"at ({spike['x']:.7g}, {spike['y']:.7g})")
         for spike in spike_table(posterior, _SPIKES_SHOWN).to_dict("records")
     )

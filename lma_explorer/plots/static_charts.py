@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from lma_engine.model.fields import FIELDS
 from lma_engine.results.posterior import Posterior
+from lma_explorer.plots.axes import round_values
 from lma_explorer.plots.densities import curves_of
 from lma_explorer.plots.palettes import CHAIN_COLOURS, FIELD_COLOURS, GREY
 from lma_explorer.plots.profile import Profile, distance_label
@@ -32,6 +33,9 @@ def traces_figure(posteriors: dict[str, Posterior]) -> Figure:
                 axes.plot(stride * np.arange(len(draws)), draws, color=colour, linewidth=0.5, alpha=0.7)
             axes.set(yscale="log" if name in ON_A_LOG_AXIS else "linear", xmargin=0)
             axes.minorticks_off()
+            if name in ON_A_LOG_AXIS:
+                ticks = round_values(*axes.get_ylim(), True)
+                axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
             _title(axes, f"{posterior.model.field.label}: {trace_title(name, posterior.diagnostics)}")
     return figure
 
