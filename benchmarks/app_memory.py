@@ -18,7 +18,7 @@ from tests.browser.serving import OWN_COMMAND, serving
 
 _TABS = ("Maps", "Spikes", "Transect", "Traces", "Estimates")
 _SECONDS_ON_A_TAB = 12
-_FINE = 11  # the slider's stop for a mesh that takes over ten minutes on one core
+_FINE = 8  # the slider's stop for a mesh that takes over ten minutes on one core
 
 
 def main() -> None:
@@ -37,7 +37,7 @@ def main() -> None:
         app.open(served.address)
         app.tab("Mesh")
         app.page.get_by_role("slider", name="Longest edge").fill(str(_FINE))
-        expect(app.page.locator(".figure").first).to_have_text(re.compile(r"^[2-4],\d+ nodes"))
+        expect(app.page.locator(".figure").first).to_have_text(re.compile(r"^[2-6],\d+ nodes"))
         app.button("Fit both").click()
         print("| minute | draws a chain | server, MB | worker, MB | page's heap, MB |\n| --- | --- | --- | --- | --- |")
         start, readings = time.monotonic(), []

@@ -40,6 +40,11 @@ def counted(number: SupportsInt, noun: str) -> str:
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """Return a length to a few significant digits, with no exponent at everyday sizes."""
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
 def rows_named(positions: Iterable[int]) -> str:
     """Name rows as people count them: from 1, below the header."""
     numbers = [int(position) + 1 for position in positions]

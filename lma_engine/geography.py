@@ -17,7 +17,7 @@ from lma_engine.data.mesh_files import read_boundary, read_holes, read_mesh
 from lma_engine.data.polygons import has_polygons, points_inside
 from lma_engine.data.sites import Sites, read_sites
 from lma_engine.data.table import Table
-from lma_engine.errors import InputError, rows_named
+from lma_engine.errors import InputError, rounded, rows_named
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
 from lma_engine.space.mesher import generate_mesh
@@ -39,6 +39,11 @@ class Geography:
     @property
     def support(self) -> str:
         return "points" if isinstance(self.places, Sites) else "areas"
+
+    @property
+    def has_geometry(self) -> bool:
+        """Whether the nodes have real places. Areas with no shapes have only their links."""
+        return isinstance(self.places, Sites) or self.places.shapes is not None
 
     @property
     def nodes(self) -> int:
@@ -106,7 +111,7 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
         if generated.sites_kept < generated.sites:
             notes.append(
                 f"The mesh has nodes at {generated.sites_kept:,} of the {generated.sites:,} sites. "
-                f"Sites within {settings.cutoff:.3g} {sites.plane.unit_name} of a node get none of their own."
+                f"Sites within {rounded(settings.cutoff or 0)} {sites.plane.unit_name} of a node get none of their own."
             )
     if settings.add_nodes or settings.remove_nodes:
         added, removed = (

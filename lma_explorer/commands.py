@@ -25,7 +25,7 @@ _KEPT_ON_RESUMING = ("fields", "chains", "warmup", "seed")
 def as_resumed(analysis: Analysis, out: Path, options: dict[str, Any]) -> Analysis:
     """Return the analysis with the settings that the run in `out` was begun with, but for those given now."""
     if not is_run(out):
-        print_notes([f"{out} holds no run yet, so this one starts from the beginning."])
+        print_notes([f"{out} holds no run yet, so this one starts from the beginning."] * (not out.is_file()))
         return analysis
     begun = Analysis.from_toml(out / "analysis.toml")
     kept = {key: getattr(begun, key) for key in _KEPT_ON_RESUMING}

@@ -13,7 +13,7 @@ from lma_engine.results.layers import usual_threshold
 from lma_engine.runs.archive import zipped
 from lma_engine.runs.run import Run
 from lma_engine.runs.writing import as_csv
-from lma_explorer.layer_files import geopackage, geotiff, has_geometry, node_table, rows_table
+from lma_explorer.layer_files import geopackage, geotiff, node_table, rows_table
 
 
 class Export(NamedTuple):
@@ -33,7 +33,7 @@ def exports_of(run: Run, threshold: float | None = None, transect: Floats | None
         return lambda: as_csv(table(run, threshold))
 
     exports = {}
-    if has_geometry(run):
+    if run.problem.geography.has_geometry:
         exports["layers.gpkg"] = Export("layers", "GeoPackage", partial(geopackage, run, threshold))
         if any(model.field.spatial for model in run.problem.models.values()):
             exports["layers.tif"] = Export("layers", "GeoTIFF", partial(geotiff, run, threshold))

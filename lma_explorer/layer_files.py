@@ -26,11 +26,6 @@ _PIXELS = 1000  # along the longer side
 _NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["unknown",1]]'
 
 
-def has_geometry(run: Run) -> bool:
-    places = run.problem.geography.places
-    return not isinstance(places, Areas) or places.shapes is not None
-
-
 def surfaces(run: Run, threshold: float) -> dict[str, Floats]:
     """Return the layers that have a value at every node, by the name of their column."""
     posteriors, layers = with_fields(run.fit.drawn()), {}

@@ -89,7 +89,7 @@ class Library:
         return key
 
     def rename(self, key: str, name: str) -> str:
-        name = " ".join(name.split())[:_LONGEST_NAME] or self.next_name()
+        name = " ".join(name.split())[:_LONGEST_NAME] or read_record(self.path(key))["name"]
         rename_run(self.path(key), name)
         self.refresh()
         return name

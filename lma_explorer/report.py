@@ -13,7 +13,7 @@ from lma_explorer.plots.markup import STYLE, alert, bullets, heading, paragraph
 from lma_explorer.plots.sections import checks_section, comparison_section, estimates_section, posteriors_section
 from lma_explorer.plots.spike_table import ranked_spikes, spikes_as_html, with_spikes
 from lma_explorer.reproduction import as_toml
-from lma_explorer.wording import describe_model, describe_space
+from lma_explorer.wording import NOT_A_MAP, describe_model, describe_space
 
 _DPI, _SPIKES_LISTED = 130, 10
 _CITATION = (
@@ -88,9 +88,8 @@ def _summary(run: Run) -> str:
 def _data(run: Run) -> str:
     table, data = run.problem.geography.table, run.problem.dataset
     size = f"{table.name} has {counted(len(table), 'row')}, of which {data.fitted.sum():,} were fitted."
-    return paragraph(size, "") + (
-        bullets(run.problem.notes, "") or paragraph("Nothing was guessed, repaired or dropped.")
-    )
+    notes = run.problem.notes + [NOT_A_MAP] * (not run.problem.geography.has_geometry)
+    return paragraph(size, "") + (bullets(notes, "") or paragraph("Nothing was guessed, repaired or dropped."))
 
 
 def _model(run: Run) -> str:

@@ -49,12 +49,13 @@ class Runs:
             )
 
     def draw_more(self) -> None:
-        """Finish what was cut short, or else lengthen the chains."""
+        """Finish what was cut short, or else lengthen the chains. Any cross-validation is made again at that length."""
         if (run := self.shown) and not run.sampling:
             comparison = run.folds_job.comparison if run.folds_job else run.comparison
-            unfinished = comparison.folds if comparison and len(comparison.scored) < len(comparison.folds) else None
-            is_whole = run.fit.finished and not unfinished
-            self.go_on(unfinished, most_draws(run) + draws_to_add(run) if is_whole else None)
+            is_whole = run.fit.finished and (comparison is None or len(comparison.scored) == len(comparison.folds))
+            self.go_on(
+                comparison.folds if comparison else None, most_draws(run) + draws_to_add(run) if is_whole else None
+            )
 
     def stop(self) -> None:
         if self.shown:
@@ -90,8 +91,9 @@ class Runs:
             self.shown.record["name"] = name
 
     def delete(self, key: str) -> None:
-        if key == self.key:
-            self.end()
+        if self.shown and key == self.key:
+            self.shown.abandon()
+            self.shown.wait()
         self.library.delete(key)
         if key == self.key:
             self.shown = self.key = None

@@ -1,8 +1,10 @@
 """What outlives a page: the workers, the queue for them, and each visitor's state; and the server that holds them."""
 
 import atexit
+import ctypes
 import functools
 import os
+import platform
 import signal
 import socket
 import sys
@@ -23,11 +25,13 @@ from lma_explorer.state import State
 
 _ADDRESS, _USUAL_PORT = "127.0.0.1", 5006
 _MOST_WORKERS, _MOST_IDLE_STATES = 8, 64
+_M_MMAP_THRESHOLD = -3
 
 
 class Server:
     def __init__(self, start: Path | None = None, workers: int | None = None, scheduler: str | None = None) -> None:
         """`panel serve` passes no options, so what is absent here is taken from the environment."""
+        _give_freed_arrays_back()
         self._start, self._states = start, OrderedDict[str, State]()
         scheduler = scheduler or (None if workers else os.environ.get("LMA_EXPLORER_SCHEDULER") or None)
         workers = workers or (None if scheduler else _setting("LMA_EXPLORER_WORKERS"))
@@ -112,6 +116,12 @@ def _serve(held: Server, port: int, open_browser: bool) -> None:
     if open_browser:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
     server.io_loop.start()
+
+
+def _give_freed_arrays_back() -> None:
+    """glibc learns to keep large blocks, in a heap for each thread, so a server that redraws for hours would creep."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 256 * 1024)
 
 
 def _setting(name: str) -> int | None:

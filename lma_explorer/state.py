@@ -160,7 +160,14 @@ class State:
         return self._change(start)
 
     def draw_more(self) -> Future[None]:
-        return self._change(self.runs.draw_more)
+        def lengthen() -> None:
+            self.runs.draw_more()
+            if self.runs.shown and self.draft.arguments.get("draws") and not self.outdated:
+                self._adopt(
+                    drafts.edited(self.draft, self.draft.arguments | {"draws": self.runs.shown.problem.analysis.draws})
+                )
+
+        return self._change(lengthen)
 
     def open_run(self, key: str) -> Future[None]:
         return self._change(lambda: self._open(partial(self.runs.open, key)))

@@ -78,6 +78,7 @@ SCORE_LABELS = {
     "mae": "MAE",
     "coverage": "95% coverage",
 }
+NOT_A_MAP = "There are no shapes, so the maps are a diagram of the links. Its positions are not places."
 ERRORS_EXPLAINED = "After a score, ± is its Monte Carlo error. After a difference, it is the standard error."
 
 
@@ -97,7 +98,9 @@ def describe_space(geography: Geography) -> str:
     space = geography.space
     if isinstance(space, Graph):
         counts = {"area": space.size, "link": len(space.edges), "component": space.components}
-        return ", ".join(counted(count, noun) for noun, count in counts.items())
+        return ", ".join(counted(count, noun) for noun, count in counts.items()) + ", drawn as a diagram" * (
+            not geography.has_geometry
+        )
     return f"a mesh of {len(space.vertices):,} nodes and {len(space.triangles):,} triangles"
 
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.data.sites import Sites
-from lma_engine.errors import listing
+from lma_engine.errors import listing, rounded
 from lma_engine.results.folds import sites_of
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.replicates import Replicates, replicate
@@ -49,15 +49,10 @@ def _range(posterior: Posterior) -> Iterator[Check]:
     reach, unit = float(np.median(posterior.draws[..., posterior.names.index("range")])), sites.plane.unit_name
     edge = mesh.typical_edge(posterior.model.projection.indices)
     fine = edge * EDGES_PER_RANGE <= reach
-    text = f"Edges at the data are about {edge:.3g} {unit} long, and the range is about {reach:.3g}."
-    yield Check(
-        "Mesh against range",
-        fine,
-        text
-        + f" The mesh is too coarse to show this field. Set the longest edge (max_edge) to {reach / 4:.2g} or less."
-        * (not fine),
-    )
-
+    text = f"Edges at the data are about {rounded(edge)} {unit} long, and the range is about {rounded(reach)}."
+    remedy = " The mesh is too coarse to show this field."
+    remedy += f" Set the longest edge (max_edge) to {rounded(reach / 4, 2)} or less."
+    yield Check("Mesh against range", fine, text + remedy * (not fine))
     diagonal = float(np.hypot(*(np.nanmax(sites.points, axis=0) - np.nanmin(sites.points, axis=0))))
     text = f"The range is {reach / diagonal:.0%} of the distance across the data."
     remedy = " The data cannot pin it down, and the mesh's edge distorts the field."

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 import shapely
-from scipy.spatial import KDTree
 
 from lma_engine.arrays import Bools, Floats
 from lma_engine.data.areas import Areas, membership
@@ -22,6 +21,8 @@ _HALF_WIDTH = 0.025  # of the distance across the sites
 
 @dataclass(frozen=True, eq=False)
 class Transect:
+    """The problem's geography must have geometry."""
+
     problem: Problem
     ends: Floats  # (2, 2), on the plane
 
@@ -79,12 +80,10 @@ class Transect:
         geography, points = self.problem.geography, self.points(_STEPS)
         if isinstance(geography.space, Mesh):
             return geography.space.locate(points)
+        assert isinstance(geography.places, Areas)
         area = np.full(_STEPS, -1)
-        if isinstance(geography.places, Areas) and geography.places.shapes is not None:
-            steps, found = shapely.STRtree(geography.places.shapes).query(shapely.points(points), "intersects")
-            area[steps] = found
-        else:
-            area = KDTree(geography.positions).query(points)[1]
+        steps, found = shapely.STRtree(geography.places.shapes).query(shapely.points(points), "intersects")
+        area[steps] = found
         return membership(area, geography.nodes), area >= 0
 
     def _distances_of_rows(self) -> Floats:

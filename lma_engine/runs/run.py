@@ -43,6 +43,7 @@ class Run(Background):
         self.fit = Job(problem, executor, resumed=chains)
         self.folds_job = FoldsJob(self.fit, folds, executor, comparison) if folds and executor else None
         self._earlier, self._pace = comparison, Pace(self.fit)
+        self._abandoned = False
         self._live: dict[str, Diagnostics] = {}
         if executor:
             self._start()
@@ -78,7 +79,7 @@ class Run(Background):
     def _work(self) -> None:
         try:
             self._follow(self.folds_job or self.fit)
-            if self._folder:
+            if self._folder and not self._abandoned:
                 self._write_all(self._folder)
         except OSError as error:
             raise SamplingError(
@@ -105,6 +106,11 @@ class Run(Background):
     def stop(self) -> None:
         super().stop()
         (self.folds_job or self.fit).stop()
+
+    def abandon(self) -> None:
+        """Stop, and write nothing more."""
+        self._abandoned = True
+        self.stop()
 
     def _diagnose(self) -> None:
         for field, posterior in self.fit.drawn().items():

@@ -26,6 +26,8 @@ def start_run(
     """Start a run. With `resume`, go on with the one in `out`, if there is one."""
     if resume and (out is None or overwrite):
         raise InputError("To resume, name the run's folder (out), and do not ask to overwrite it.")
+    if resume and out and out.is_file():
+        raise InputError(f"{out} is a file. To resume a zipped run, unzip it first.")
     resume = resume and out is not None and is_run(out)
     if out and not resume:
         check_destination(out, overwrite)

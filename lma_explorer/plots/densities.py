@@ -66,8 +66,9 @@ def _of_coefficients(problem: Problem, posteriors: dict[str, Posterior], most: i
         }
         quantiles = prior.mean[i] + prior.sd[i] * special.ndtri(_LEVELS)
         low, high = (number(value, 2) for value in np.interp([0.05, 0.95], _LEVELS, quantiles))
-        subject = "the level at average covariates" if centred else "the level" if term == "Intercept" else "its effect"
-        found.append(_binned(term, f"90% sure that {subject} is between {low} and {high}.", False, quantiles, draws))
+        subject = "the level" if term == "Intercept" else "its effect"
+        title = "Level at average covariates" if centred else term
+        found.append(_binned(title, f"90% sure that {subject} is between {low} and {high}.", False, quantiles, draws))
     return found
 
 
@@ -112,7 +113,7 @@ def _peaked(density: Floats) -> Floats:
 def density_cards(curves: list[Curves]) -> str:
     cards = "".join(
         f'<div class="card"><h4 class="cut">{escape(each.title)}</h4>{_svg(each)}'
-        f"{paragraph(each.sentence, 'muted small')}</div>"
+        f"{paragraph('Prior: ' * bool(each.posteriors) + each.sentence, 'muted small')}</div>"
         for each in curves
     )
     return f'<div class="cards">{cards}</div>'

@@ -45,9 +45,10 @@ def figures_of(run: Run, threshold: float, transect: Floats | None = None) -> di
             figures[name] = StaticFigure(layer.label, layer.about, partial(_maps, run, name, threshold))
     if len(spatial) > 1:
         figures[DIFFERENCE] = StaticFigure("Difference", DIFFERENCE_ABOUT, partial(_maps, run, DIFFERENCE, threshold))
-    figures["transect"] = StaticFigure(
-        "Transect", "The expected response along a cut, with the data near it.", partial(_transect, run, transect)
-    )
+    if problem.geography.has_geometry:
+        figures["transect"] = StaticFigure(
+            "Transect", "The expected response along a cut, with the data near it.", partial(_transect, run, transect)
+        )
     for name, label in (("traces", "Traces"), ("forest", "Forest plot"), ("posteriors", "Posteriors")):
         figures[name] = StaticFigure(label, "", partial(_chart, run, name))
     if (comparison := run.comparison) and comparison.differences:

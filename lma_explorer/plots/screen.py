@@ -12,6 +12,7 @@ from lma_engine.data.plane import PLANAR, Plane
 
 # Beyond these Mercator stretches a map too much, or cuts it in two at the dateline.
 _HIGHEST_LATITUDE, _WIDEST_LONGITUDES = 80, 180
+_LARGEST_BOW, _HALVINGS = 0.002, 5  # the bow as a share of the shape's size
 _DEGREES = """
 const degrees = Number((({angle}) * 180 / Math.PI).toFixed(5))
 return Math.abs(degrees) + "°" + (degrees ? "{signs}"[Number(degrees > 0)] : "")
@@ -35,6 +36,17 @@ class Screen:
 
     def to_user(self, points: Any) -> Floats:
         return self.plane.to_user(self.to_plane(np.reshape(points, (-1, 2)).astype(float)))
+
+    def ring_to_user(self, corners: Floats) -> Floats:
+        """Return a drawn shape, with corners added where a side that is straight here would bow on the plane."""
+        tolerance = _LARGEST_BOW * np.ptp(corners, axis=0).max() if len(corners) else 0.0
+        for _ in range(_HALVINGS if len(corners) > 2 else 0):
+            sides, on_plane = np.roll(corners, -1, axis=0) - corners, self.to_plane(corners)
+            offsets = self.from_plane((on_plane + np.roll(on_plane, -1, axis=0)) / 2) - corners
+            bows = np.abs(sides[:, 0] * offsets[:, 1] - sides[:, 1] * offsets[:, 0])
+            bowed = np.flatnonzero(bows > tolerance * np.linalg.norm(sides, axis=1))
+            corners = np.insert(corners, bowed + 1, (corners + sides / 2)[bowed], axis=0)
+        return self.to_user(corners)
 
     def shapes(self, on_plane: Any) -> Any:
         return shapely.transform(on_plane, self.from_plane)

@@ -72,7 +72,7 @@ def spikes_as_html(
 def _place(spike: dict[Any, Any], decimals: int) -> tuple[str, str]:
     group = f"+{spike['flanking']} around it" * bool(spike["flanking"])
     if "area" in spike:
-        return str(spike["area"]), group
+        return "Area " * spike["area"][:1].isdigit() + spike["area"], group
     where = f"{spike['x']:z.{decimals}f}, {spike['y']:z.{decimals}f}"
     return f"{'Near' if spike['distance'] else 'At'} row {spike['nearest_row'] + 1}", " · ".join(
         filter(None, (where, group))

@@ -21,7 +21,7 @@ _WIDTH = 9.0
 
 def traces_figure(posteriors: dict[str, Posterior]) -> Figure:
     names = names_to_trace(list(posteriors.values()))
-    figure, grid = _grid(len(names), len(posteriors), 1.15)
+    figure, grid = _grid(len(names), len(posteriors), 1.25)
     for panels, posterior in zip(grid.T, posteriors.values(), strict=True):
         stride = posterior.draws_per_chain // 600 + 1
         for axes, name in zip(panels, names, strict=True):
@@ -34,9 +34,9 @@ def traces_figure(posteriors: dict[str, Posterior]) -> Figure:
             axes.set(yscale="log" if name in ON_A_LOG_AXIS else "linear", xmargin=0)
             axes.minorticks_off()
             if name in ON_A_LOG_AXIS:
-                ticks = round_values(*axes.get_ylim(), True)
+                ticks = round_values(axes.get_ylim()[0], axes.get_ylim()[1], logged=True)
                 axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-            _title(axes, f"{posterior.model.field.label}: {trace_title(name, posterior.diagnostics)}")
+            _title(axes, f"{posterior.model.field.label}: {trace_title(name, posterior.diagnostics, len(posteriors))}")
     return figure
 
 

@@ -25,7 +25,7 @@ def names_to_trace(posteriors: list[Posterior]) -> list[str]:
     ]
 
 
-def trace_title(name: str, found: Diagnostics | None) -> str:
+def trace_title(name: str, found: Diagnostics | None, models: int) -> str:
     title = PARAMETER_LABELS.get(name, name)
     if (
         found is None
@@ -33,7 +33,7 @@ def trace_title(name: str, found: Diagnostics | None) -> str:
         or not np.isfinite(found.r_hat[i := found.names.index(name)] + found.least_ess[i])
     ):
         return title
-    return f"{title}  ·  R-hat {found.r_hat[i]:.3f}, {found.least_ess[i]:,.0f} effective"
+    return f"{title}{'  ·  ' if models < 3 else '\n'}R-hat {found.r_hat[i]:.3f}, {found.least_ess[i]:,.0f} effective"
 
 
 class TracePlots:
@@ -67,7 +67,7 @@ class TracePlots:
                 source.stream(data)
         self._window = (first, stride)
         for name, plot in self.figures.items():
-            plot.title.text = plain(trace_title(name, diagnostics))
+            plot.title.text = plain(trace_title(name, diagnostics, len(posterior.problem.models)))
             values = np.concatenate([source.data[str(self.columns[name])] for source in self.sources])
             # Bokeh's own ticks collide on a short logarithmic axis.
             if len(values) and np.isfinite(values).all() and np.ptp(values) > 1e-9 * np.abs(values).max():

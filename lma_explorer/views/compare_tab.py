@@ -97,7 +97,9 @@ class CompareTab(View):
             for key, pair in pairs.items()
         }
         self._bar.text = line(
-            choices("Map", "layer", labels | {_FOLDS: "The folds"}, layer) if labels else "<h3>The folds</h3>",
+            (choices if len(labels) == 1 else drop_down)("Map", "layer", labels | {_FOLDS: "The folds"}, layer)
+            if labels
+            else "<h3>The folds</h3>",
             "",
             map_tools(self.state, plot),
         )

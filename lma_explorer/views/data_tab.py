@@ -14,7 +14,7 @@ from lma_explorer.state import State
 from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
 from lma_explorer.views.map_box import DraftMap
 from lma_explorer.views.map_tools import map_actions, map_tools
-from lma_explorer.wording import describe_model, describe_space
+from lma_explorer.wording import NOT_A_MAP, describe_model, describe_space
 
 
 class DataTab(View):
@@ -55,6 +55,7 @@ def _about(draft: Draft) -> str:
     if problem:
         parts.append(f"<p><b>{escape(problem.analysis.formula)}</b><br>{escape(describe_model(problem))}</p>")
     notes = ["The response and its family are guesses. Choose yours under Model."] * draft.guessed_response
+    notes += [NOT_A_MAP] * bool(draft.geography and not draft.geography.has_geometry)
     notes += (problem or draft.geography or table).notes
     parts.append(f'<div class="scroll" style="flex: none; max-height: 42%">{bullets(notes)}</div>')
     parts.append(

@@ -15,7 +15,7 @@ _GROUPS = {
         "The whole run",
         "The report is one file that works offline. The run folder opens here and on the command line.",
     ),
-    "layers": ("Layers", "Every map, in your own coordinates, ids and row order."),
+    "layers": ("Layers", "Every map, in your own coordinates, ids and row order. In these files rows count from 0."),
     "figures": ("Figures", "As PNG, for print."),
 }
 _LANGUAGES = {"toml": ("Analysis file", "analysis.toml"), "python": ("Python", "analysis.py")}

@@ -30,7 +30,13 @@ class DraftMap:
     def follow(self, geography: Geography | None) -> MapPlot | None:
         """Return the map once it is of this geography."""
         if geography is None:
-            self._say(empty_state("No map yet", "The rows cannot be placed. The message above says why."))
+            self._say(
+                empty_state(
+                    "No map yet",
+                    "For points, choose the coordinates under Data. "
+                    "For areas, upload their polygons or a neighbour file next.",
+                )
+            )
             self._backdrop.take()
             self._backdrop.key = None
             return None

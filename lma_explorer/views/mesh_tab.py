@@ -119,10 +119,11 @@ class MeshTab(View):
             return
         reach, corners = _REACH * plot.pixel(), self._path.corners
         if self._tool in ("boundary", "hole"):
-            near = np.linalg.norm(corners - point, axis=1) < reach
-            if len(corners) >= 3 and (near[0] or near[-1]):
+            distances = np.linalg.norm(corners - point, axis=1)
+            repeats = distances < reach / 4  # as the second half of a double click does
+            if len(corners) >= 3 and (distances[0] < reach * 0.7 or repeats[-1]):
                 self._finish()
-            elif not near.any():
+            elif not repeats.any():
                 self._path.set([*corners, point])
         elif self._tool == "add":
             # A click near a site means that site, which no hand could hit exactly.
@@ -140,7 +141,7 @@ class MeshTab(View):
     def _finish(self) -> None:
         if self._map.plot and len(self._path.corners) >= 3:
             add = mesh_edits.with_boundary if self._tool == "boundary" else mesh_edits.with_hole
-            self.state.revise(partial(add, corners=self._map.plot.backdrop.screen.to_user(self._path.corners)))
+            self.state.revise(partial(add, corners=self._map.plot.backdrop.screen.ring_to_user(self._path.corners)))
             self._path.set([])
 
     def _erase(self, plot: MapPlot, point: Floats, reach: float) -> None:
@@ -158,7 +159,7 @@ class MeshTab(View):
 
     def _move_ring(self, number: int, corners: Floats) -> None:
         if self._map.plot:
-            places = self._map.plot.backdrop.screen.to_user(corners)
+            places = self._map.plot.backdrop.screen.ring_to_user(corners)
             self.state.revise(partial(mesh_edits.with_ring, number=number, corners=places))
 
     def _resolve_residuals(self, _: str) -> None:

@@ -82,7 +82,12 @@ class SideBySide:
             for name, run in zip(names, runs, strict=True)
             if run.comparison
         )
-        text = f"<h3>What differs</h3>{_differences(runs, names)}{verdicts}"
+        unmapped = [
+            f"{name} has no field with draws, and so no map."
+            for name, each in zip(names, mapped, strict=True)
+            if not each
+        ]
+        text = f"<h3>What differs</h3>{_differences(runs, names)}{paragraph(' '.join(unmapped))}{verdicts}"
         text += f"<h3 style='margin-top: 14px'>Estimates</h3>{forest}"
         return Pair(
             fields,

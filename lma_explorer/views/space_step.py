@@ -29,6 +29,7 @@ _LENGTHS = {
     "cutoff": ("Merge sites closer than", "A merged site gets no node of its own.", np.geomspace(1 / 2000, 1 / 10, 41)),
     "extension": ("Margin", "It keeps the mesh's edge from distorting the field.", np.linspace(0, 0.6, 31)),
 }
+_NO_MARGIN = "With none, your boundary is a barrier, like a coast. Add one if it is only where the survey ended."
 _ANGLES = np.arange(0, 31.0)
 _RULES = {
     "Share a corner or a border (queen)": "queen",
@@ -142,7 +143,9 @@ def _mesh_controls(draft: Draft, geography: Geography) -> str:
             paragraph(f"The mesh is from {Path(draft.mesh.get('path', '')).name}. You can add and erase its nodes.")
             + buttons
         )
-    used: dict[str, Any] = geography.analysis.mesh.given() | draft.mesh
+    used: dict[str, Any] = (
+        geography.analysis.mesh.given() | ({"extension": 0.0} if "boundary" in draft.mesh else {}) | draft.mesh
+    )
     diagonal, unit = float(np.hypot(*np.ptp(sites.points[sites.located], axis=0))), sites.plane.unit_name
     parts = [
         slider(
@@ -151,7 +154,7 @@ def _mesh_controls(draft: Draft, geography: Geography) -> str:
             used[key],
             [float(f"{stop:.2g}") for stop in diagonal * shares],
             lambda value: f"{number(value, 2)} {unit}",
-            hint,
+            _NO_MARGIN if key == "extension" and "boundary" in draft.mesh else hint,
         )
         for key, (label, hint, shares) in _LENGTHS.items()
         if key in used

@@ -68,7 +68,8 @@ class SpikesTab(ResultsTab[Found]):
             self._maps.say(
                 empty_state(
                     "These models have no spikes",
-                    "Spikes are the noise that drives a field. A field with an odd α has none.",
+                    "Spikes are the noise that drives a field. "
+                    "A model with no field has none, and nor has a field with an odd α.",
                 )
             )
             return

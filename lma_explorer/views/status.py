@@ -7,6 +7,7 @@ from lma_engine.results.posterior import Posterior
 from lma_engine.runs.run import Run
 from lma_engine.runs.starting import draws_to_add
 from lma_explorer.plots.markup import SPINNER, alert, button, line
+from lma_explorer.plots.traces import names_to_trace
 from lma_explorer.state import State
 from lma_explorer.wording import describe_cost, describe_diagnostics, describe_progress, setting_label, symbol_of
 
@@ -71,7 +72,11 @@ def _alerts(state: State) -> str:
 
 
 def _more_in_words(run: Run) -> str:
-    return f"Add {draws_to_add(run):,} draws to each chain" if run.fit.finished else "Go on from where it stopped"
+    return (
+        f"Add {draws_to_add(run):,} draws to each chain{', and cross-validate again' * bool(run.comparison)}"
+        if run.fit.finished
+        else "Go on from where it stopped"
+    )
 
 
 def _card(run: Run, field: str, outdated: bool) -> str:
@@ -105,6 +110,7 @@ def _ending(run: Run, posterior: Posterior, stopped: bool) -> tuple[str, str]:
     trouble = " See Checks." * (len(posterior.cautions) > (not found.converged))
     if found.converged:
         return f"{opening}Converged.{trouble}", "caution" if trouble else "good"
-    worst = found.unsettled[0].partition(" at row ")[0]
+    traced = names_to_trace([posterior])
+    worst = next((name for name in found.unsettled if name in traced), found.unsettled[0].partition(" at row ")[0])
     remedy = f"draw {draws_to_add(run):,} more" if run.fit.finished else "draw more"
     return f"{opening}{symbol_of(worst)[:40]} has not settled: {remedy}.{trouble}", "caution"

@@ -81,7 +81,7 @@ class Step(View):
         """Return an argument as it was given, or else as it was inferred, or else its default."""
         draft = self.state.draft
         given = draft.arguments.get(key)
-        if given is None and (resolved := draft.geography if key in GEOGRAPHY_KEYS else draft.problem):
+        if given is None and (resolved := draft.mapped if key in GEOGRAPHY_KEYS else draft.problem):
             return getattr(resolved.analysis, key)
         return getattr(Analysis, key, None) if given is None else given
 

@@ -33,17 +33,24 @@ class TransectTab(ResultsTab[Profile | None]):
             self.markup(text=waiting("Cutting")),
         )
         self._chart = figure_box(tab_height(78), outlined=False, objects=[self._notice], css_classes=["profile"])
+        self._map_panel = beside(self._map.box, "36%")
         self.layout = column(
-            self._bar, row(beside(self._map.box, "36%"), column(self._chart, self._caption, styles=EQUAL_SHARE), gap=20)
+            self._bar, row(self._map_panel, column(self._chart, self._caption, styles=EQUAL_SHARE), gap=20)
         )
         self._plot: tuple[object, ProfilePlot] | None = None
         self._profile: Profile | None = None
         self._mapped: tuple[object, ...] = ()
 
     def refresh(self) -> None:
-        super().refresh()
         if (run := self.state.runs.shown) is None:
             return
+        self._bar.visible = self._map_panel.visible = run.problem.geography.has_geometry
+        if not run.problem.geography.has_geometry:
+            self._say(
+                empty_state("A transect needs a map", "These areas have links and no shapes. Upload their polygons.")
+            )
+            return
+        super().refresh()
         plot = self._map.follow(run.problem.geography)
         if (
             plot

@@ -1,5 +1,7 @@
 import io
+from functools import partial
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +11,11 @@ from lma_engine.runs.turns import Turns
 from lma_explorer.formula_text import Picks, picks_of, quoted
 from lma_explorer.library import Library
 from lma_explorer.link_edits import with_islands_linked, with_link_toggled
+from lma_explorer.mesh_edits import with_boundary
+from lma_explorer.plots.backdrop import backdrop_of
 from lma_explorer.plots.tables import preview
 from lma_explorer.prior_text import LAW_LABELS, law_near
+from lma_explorer.report import report_of
 from lma_explorer.state import State
 from lma_explorer.views.status import status_bar
 from tests.runs.helpers import assert_same_draws, ended, whole_run
@@ -197,3 +202,39 @@ def test_pickers_and_formula_text_agree():
 
 def test_names_and_cells_stay_text():
     assert "<b" not in preview(survey(2).assign(**{"<b>": "<b onclick=x>"}))
+
+
+def test_more_draws_after_a_cross_validation_score_the_folds_again(state):
+    fitted(state)
+    state.edit(folds=2)
+    state.cross_validate().result()
+    first = ended(state.runs.shown).comparison
+    state.draw_more().result()
+    second = ended(state.runs.shown).comparison
+    assert second.problem.analysis.draws == state.draft.arguments["draws"] > first.problem.analysis.draws
+    assert second.totals("lma")["log_score_error"] < first.totals("lma")["log_score_error"]
+
+
+def test_a_boundary_drawn_around_every_site_of_a_continent_holds_them_all(state):
+    frame = (
+        survey()
+        .assign(lon=lambda rows: -98 + 3.2 * rows.x, lat=lambda rows: 36.3 + 1.6 * rows.y)
+        .drop(columns=["x", "y"])
+    )
+    frame.loc[0, ["lon", "lat"]] = [-82, 36.3]
+    state.upload({"wide.csv": frame.to_csv(index=False).encode()}).result()
+    screen = backdrop_of(state.draft.geography).screen
+    drawn = screen.from_user([(-99, 36), (-65, 36), (-65, 50), (-99, 50)])
+    for corners, fits in ((screen.to_user(drawn), False), (screen.ring_to_user(drawn), True)):
+        state.revise(partial(with_boundary, corners=corners)).result()
+        assert (state.draft.problem is not None) == fits
+
+
+def test_areas_with_no_shapes_are_said_to_be_a_diagram_and_have_no_transect(state):
+    table = geopandas.read_file(SAMPLES / "columbus/columbus.geojson")[["POLYID", "CRIME"]]
+    state.upload({"crime.csv": table.to_csv(index=False).encode()} | files("columbus/columbus.gal"))
+    state.edit(id="POLYID", draws=20, warmup=20)
+    state.fit().result()
+    report = report_of(ended(state.runs.shown))
+    assert "Its positions are not places" in report
+    assert "Transect" not in report
