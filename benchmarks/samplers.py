@@ -1,59 +1,145 @@
-"""The collapsed sampler beside the paper's, in effective draws per CPU second.
+"""The collapsed sampler beside the paper's and beside NUTS, in effective draws per CPU second, on one core.
 
-    .venv/bin/python benchmarks/samplers.py ANALYSIS.toml [...] [--seconds N]
+    .venv/bin/python benchmarks/samplers.py CASES [--nuts-python PYTHON] [--cap SECONDS] [--record FILE]
 
-Each sampler gets two chains and the same CPU time, on one core, with its warm-up counted. Its figure is the
-least bulk effective sample size over the hyperparameters, the coefficients and the watched predictors.
+The figure is the least bulk effective sample size over the hyperparameters, the coefficients and the predictor at 200
+rows. Warm-up counts; compilation and laying out the model do not. The collapsed sampler and NUTS each make four chains
+of 1,000 draws. The paper's sampler makes two, for a set time.
 """
 
 import argparse
+import dataclasses
+import json
+import math
+import statistics
+import tomllib
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from nuts_peer import FORMS, Rate, run_nuts
 from threadpoolctl import threadpool_limits
 
-from lma_engine import Analysis, InputError
+from lma_engine import Analysis
 from lma_engine.problem import prepare
 from lma_engine.results.draws import ChainDraws
 from lma_engine.results.posterior import Posterior
 from lma_engine.sampling.chain import ChainRunner, first_state
 from lma_engine.sampling.kernels import load_kernels
 
-WARMUPS = {"collapsed": 500, "gibbs": 2000}
+FIELDS = ("grf", "lma")
+PAPERS_STUDIES = ("columbus", "slovenia", "gambia", "lagos")
+MIXED = 1.05  # a peer whose R-hat is above this has not converged
 
 
-def efficiency(analysis: Analysis, field: str, method: str, seconds: float) -> tuple[float, bool]:
-    """Return effective draws per CPU second, and whether the chains had mixed well enough to measure it."""
-    problem = prepare(analysis.replace(fields=[field], method=method, warmup=WARMUPS[method]))
-    runner, chains = ChainRunner(problem.models[field], method), []
-    for chain in range(2):
-        state = first_state(analysis.seed, field, chain, WARMUPS[method])
-        warm = runner.advance(state, state.warmup, np.inf)
-        chains.append(ChainDraws(state).extended(warm).extended(runner.advance(warm.state, 10**9, seconds / 2)))
-    posterior = Posterior(problem, field, tuple(chains))
+class Line(NamedTuple):
+    case: str
+    field: str
+    on_mesh: bool
+    ours: Rate
+    gibbs: Rate | None
+    nuts: dict[str, Rate]  # by form
+
+    @property
+    def best_form(self) -> str | None:
+        """The fastest of those that converged, or else of those that finished."""
+        finished = [form for form, rate in self.nuts.items() if rate.per_second]
+        return max(finished, key=lambda form: (self.nuts[form].r_hat <= MIXED, self.nuts[form]), default=None)
+
+
+def measure(analysis: Analysis, field: str, chains: int, draws: int, seconds: float = math.inf) -> Rate:
+    problem = prepare(analysis.replace(fields=[field]))
+    rows = np.unique(np.linspace(0, len(problem.models[field].response) - 1, 200).astype(int))
+    problem.models[field] = dataclasses.replace(problem.models[field], watched_rows=rows)
+    runner, made = ChainRunner(problem.models[field], analysis.method), []
+    for chain in range(chains):
+        state = first_state(analysis.seed, field, chain, analysis.warmup)
+        warm = runner.advance(state, state.warmup, math.inf)
+        rest = runner.advance(warm.state, state.warmup + draws, seconds / chains)
+        made.append(ChainDraws(state).extended(warm).extended(rest))
+    posterior = Posterior(problem, field, tuple(made))
     found = posterior.diagnostics
-    return float(found.ess_bulk.min() / posterior.cpu_seconds), bool(found.r_hat.max() < 1.1)
+    return Rate(float(found.ess_bulk.min() / posterior.cpu_seconds), float(found.r_hat.max()))
+
+
+def nuts_runs(case: Path, field: str, arguments: argparse.Namespace) -> dict[str, Rate]:
+    """Run each form that is not on record. NUTS takes hours over all the cases, so a record lets it be run in parts."""
+    record = json.loads(arguments.record.read_text()) if arguments.record and arguments.record.exists() else {}
+    keys = {form: f"{case.stem}, {field}, {form}" for form in FORMS}
+    for form, key in keys.items():
+        if key not in record and arguments.nuts_python:
+            script = arguments.nuts or case.parents[1] / "reference" / "nuts.py"
+            record[key] = run_nuts(arguments.nuts_python, script, case, field, form, arguments.cap)
+            if arguments.record:
+                arguments.record.write_text(json.dumps(record, indent=1))
+    return {form: Rate(*record[key]) for form, key in keys.items() if key in record}
+
+
+def compare(case: Path, field: str, arguments: argparse.Namespace) -> Line:
+    analysis, written = Analysis.from_toml(case), tomllib.loads(case.read_text())
+    gibbs = None
+    if case.stem in PAPERS_STUDIES:
+        gibbs = measure(analysis.replace(method="gibbs", warmup=1000), field, 2, 10**9, arguments.seconds)
+    nuts = nuts_runs(case, field, arguments) if "priors" in written else {}
+    return Line(case.stem, field, "x" in written["data"], measure(analysis, field, 4, 1000), gibbs, nuts)
+
+
+def rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,g}"
+
+
+def against(ours: Rate, peer: Rate) -> str:
+    return rounded(ours.per_second / peer.per_second) + ("" if peer.r_hat <= MIXED else " (not converged)")
+
+
+def print_line(line: Line) -> None:
+    form = line.best_form
+    nuts = against(line.ours, line.nuts[form]) if form else "capped" if line.nuts else ""
+    cells = [line.case, line.field.upper(), rounded(line.ours.per_second), f"{line.ours.r_hat:.3f}"]
+    cells += [against(line.ours, line.gibbs) if line.gibbs else "", nuts, form or "", str(len(line.nuts) or "")]
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_summary(title: str, ratios: Iterable[float]) -> None:
+    if values := list(ratios):
+        figures = [rounded(each(values)) for each in (statistics.geometric_mean, min, max)]
+        print(f"| {title} | {len(values)} | {' | '.join(figures)} |")
+
+
+def summarise(lines: list[Line]) -> None:
+    ours = {(line.case, line.field): line.ours.per_second for line in lines}
+    peers = [(line.ours.per_second, line.nuts[line.best_form]) for line in lines if line.best_form]
+    print("\n| ratio | count | geometric mean | least | most |\n| --- | --- | --- | --- | --- |")
+    print_summary("÷ NUTS, where it finished", (rate / peer.per_second for rate, peer in peers))
+    print_summary("÷ NUTS, where it converged", (rate / peer.per_second for rate, peer in peers if peer.r_hat <= MIXED))
+    print_summary("÷ the paper's", (line.ours.per_second / line.gibbs.per_second for line in lines if line.gibbs))
+    for space, on_mesh in (("mesh", True), ("graph", False)):
+        cases = dict.fromkeys(line.case for line in lines if line.on_mesh == on_mesh)
+        print_summary(f"GRF ÷ LMA, on a {space}", (ours[case, "grf"] / ours[case, "lma"] for case in cases))
+    for (case, field), rate in ours.items():
+        if defaults := ours.get((f"{case}_defaults", field)):
+            print_summary(f"explicit ÷ default priors: {case}, {field.upper()}", [rate / defaults])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("analyses", nargs="+", type=Path)
-    parser.add_argument("--seconds", type=float, default=10, help="of sampling, for each sampler and field")
+    parser.add_argument("cases", type=Path, help="a folder of analysis files")
+    parser.add_argument("--nuts-python", type=Path, help="a Python with pymc, nutpie, formulaic and matplotlib")
+    parser.add_argument("--nuts", type=Path, help="the NUTS program; by default, CASES/../reference/nuts.py")
+    parser.add_argument("--cap", type=int, default=200, help="CPU seconds for each run of NUTS")
+    parser.add_argument("--record", type=Path, help="a JSON file in which runs of NUTS are kept, and from which reused")
+    parser.add_argument("--seconds", type=float, default=6, help="of sampling, for each run of the paper's sampler")
     arguments = parser.parse_args()
     load_kernels()
-    print("| analysis | GRF: collapsed ÷ Gibbs | LMA: collapsed ÷ Gibbs | collapsed: GRF ÷ LMA |")
-    print("| --- | --- | --- | --- |")
-    for path in arguments.analyses:
-        analysis, ours, cells = Analysis.from_toml(path), [], []
-        for field in ("grf", "lma"):
-            ours.append(efficiency(analysis, field, "collapsed", arguments.seconds)[0])
-            try:
-                papers, mixed = efficiency(analysis, field, "gibbs", arguments.seconds)
-                cells.append(f"{ours[-1] / papers:,.0f}{'' if mixed else ' (Gibbs had not mixed)'}")
-            except InputError:
-                cells.append("not in the paper")
-        name = path.parent.name if path.stem == "analysis" else path.stem
-        print(f"| {name} | {' | '.join(cells)} | {ours[0] / ours[1]:.1f} |", flush=True)
+    print("| case | field | per second | R-hat | ÷ the paper's | ÷ NUTS | its best form | forms run |")
+    print("| --- " * 8 + "|")
+    lines = []
+    for case in sorted(arguments.cases.resolve().glob("*.toml")):
+        for field in FIELDS:
+            lines.append(compare(case, field, arguments))
+            print_line(lines[-1])
+    summarise(lines)
 
 
 if __name__ == "__main__":

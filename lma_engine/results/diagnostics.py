@@ -8,6 +8,7 @@ import numpy as np
 
 from lma_engine.arrays import Floats
 from lma_engine.errors import listing
+from lma_engine.results.effective_draws import bulk_ess, rank_r_hat, tail_ess
 
 
 class Standard(NamedTuple):
@@ -62,8 +63,6 @@ class Diagnostics:
 
 def diagnose(draws: Floats, names: list[str], standard: Standard = FOR_A_FIT) -> Diagnostics:
     """Diagnose draws of the shape (chain, draw, quantity)."""
-    from arviz_stats.base import array_stats
-
     if draws.shape[1] < _FEWEST_DRAWS:
         unknown = np.full(len(names), np.nan)
         return Diagnostics(names, unknown, unknown, unknown, standard)
@@ -72,10 +71,4 @@ def diagnose(draws: Floats, names: list[str], standard: Standard = FOR_A_FIT) ->
     # R-hat needs two chains, so a lone one is compared with itself.
     chains = by_quantity if len(draws) > 1 else by_quantity[:, 0, : 2 * half].reshape(-1, 2, half)
     with np.errstate(all="ignore"):  # a chain that never moved gives NaN, which is reported as unsettled
-        return Diagnostics(
-            names,
-            r_hat=array_stats.rhat(chains),
-            ess_bulk=array_stats.ess(by_quantity, method="bulk"),
-            ess_tail=array_stats.ess(by_quantity, method="tail", prob=(0.05, 0.95)),
-            standard=standard,
-        )
+        return Diagnostics(names, rank_r_hat(chains), bulk_ess(by_quantity), tail_ess(by_quantity), standard)

@@ -11,7 +11,7 @@ from lma_engine.compiled import compiled
 from lma_engine.errors import SamplingError
 from lma_engine.linalg.rows import multiply
 from lma_engine.model.families.base import DiscreteFamily
-from lma_engine.model.hyperparameters import SKEW, TAU, starting_region
+from lma_engine.model.hyperparameters import SIGMA, SKEW, TAU, starting_region
 from lma_engine.model.model import Model
 from lma_engine.sampling.guide import Guide
 from lma_engine.sampling.marginal import noise_scale
@@ -34,7 +34,7 @@ class CollapsedSampler(Sampler):
         super().__init__(model)
         self.target = target = Target(model, self.rng)
         self.coordinates = target.coordinates
-        self.guide = Guide(collapsed_coordinates(target))
+        self.guide = Guide(collapsed_coordinates(target), target.table.coordinate[SIGMA])
         on_graph = model.field.mixing is not None and not model.operator.continuous
         self.trend = Trend(model.field.mixing, len(target.current.log_u) * on_graph)
         self.surrogate = Surrogate(target, model.family) if isinstance(model.family, DiscreteFamily) else None
@@ -129,7 +129,7 @@ class CollapsedSampler(Sampler):
     def _end_window(self, done: int, warmup: int) -> None:
         if done in window_ends(warmup):
             if len(self.guide.origin):
-                self.guide.refit()
+                self.guide.refit(done == warmup)
                 self.trend.refit()
             for move in self._tuned:
                 move.end_window(done == warmup)

@@ -10,15 +10,18 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Matrix
 from lma_engine.compiled import Record, compiled
-from lma_engine.sampling.mixture import MOST_COMPONENTS, Mixture, fit_mixture, fit_powers
+from lma_engine.sampling.mixture import LOGARITHM, MOST_COMPONENTS, Mixture, fit_mixture, fit_powers
 
 DEGREES_OF_FREEDOM = 10.0
 _MOST_KEPT = 2000
+# A chain sticks where the guide is too thin. Early fits are widened more, so that the warm-up finds such places.
+_EARLY_WIDENING, _FINAL_WIDENING = 2.0, 1.15
 
 
 class Guide(Record):
     origin: Floats
     powers: Floats
+    least_powers: Floats
     shares: Floats  # of the components. They are zero until the first fit.
     centres: Matrix
     roots: Matrix  # the lower Cholesky root of each component's scale matrix, one under another
@@ -35,9 +38,12 @@ class Guide(Record):
     FITTED = ("origin", "powers", "shares", "centres", "roots", "heights", "evidence")
     SAVED = (*FITTED, "kept", "kept_weights", "cursor")
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, nugget: int) -> None:
+        """`nugget` is σ's coordinate, if any. Its posterior often reaches zero by a tail that a warm-up does not see."""
         super().__init__(
-            **{name: np.zeros(size) for name in ("origin", "powers", "work")},
+            **{name: np.zeros(size) for name in ("origin", "work")},
+            powers=np.full(size, LOGARITHM),
+            least_powers=np.where(np.arange(size) == nugget, 0.8, -np.inf),
             **{name: np.zeros(MOST_COMPONENTS) for name in ("shares", "heights", "densities", "distances")},
             centres=np.zeros((MOST_COMPONENTS, size)),
             roots=np.zeros((MOST_COMPONENTS * size, size)),
@@ -48,10 +54,10 @@ class Guide(Record):
         )
 
     def start_at(self, mode: Floats, covariance: Floats) -> None:
-        self.origin[:], self.powers[:] = mode, 1e-3
+        self.origin[:], self.powers[:] = mode, np.maximum(LOGARITHM, self.least_powers)
         self._set(Mixture(np.array([0.7, 0.3]), np.zeros((2, len(mode))), np.array([covariance, 4 * covariance])))
 
-    def refit(self) -> None:
+    def refit(self, last: bool) -> None:
         chosen = self.kept_weights > 0
         thetas, weights = self.kept[chosen], self.kept_weights[chosen]
         # A point at which the chain stuck counts many times, but tells no more than one.
@@ -59,10 +65,11 @@ class Guide(Record):
         if evidence < 8 * len(self.origin) or self._has_a_better_fit(thetas, weights, evidence):
             return
         origin = weights @ thetas / weights.sum()
-        powers = fit_powers(thetas - origin, weights)
+        powers = np.maximum(fit_powers(thetas - origin, weights), self.least_powers)
         if mixture := fit_mixture(np.expm1(powers * (thetas - origin)) / powers, weights, evidence):
             self.origin[:], self.powers[:], self.evidence[:] = origin, powers, evidence
-            self._set(mixture)
+            widening = _FINAL_WIDENING if last else _EARLY_WIDENING
+            self._set(mixture._replace(covariances=widening * mixture.covariances))
 
     def _has_a_better_fit(self, thetas: Floats, weights: Floats, evidence: float) -> bool:
         """Return whether an inherited fit rests on far more draws than this chain has, and still covers them."""

@@ -7,9 +7,10 @@ import numpy as np
 from lma_engine.arrays import Floats
 
 MOST_COMPONENTS = 5
-_POWERS = np.array([-0.5, -0.25, 1e-3, 0.2, 0.4, 0.6, 0.8, 1.0])
+LOGARITHM = 1e-3  # a power that is as good as zero, and that needs no case of its own
+_POWERS = np.array([-0.5, -0.25, LOGARITHM, 0.2, 0.4, 0.6, 0.8, 1.0])
 _ROUNDS = 8
-_WIDE_SHARE, _WIDENING = 0.1, 2.0
+_WIDE_SHARE, _WIDENING = 0.1, 3.0
 
 
 class Mixture(NamedTuple):

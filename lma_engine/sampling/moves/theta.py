@@ -86,7 +86,7 @@ def _try_theta(work: ThetaWork, log_ratio: float) -> float:
 
 
 class RandomWalk(Move):
-    """A Gaussian walk, shaped by robust adaptive Metropolis (Vihola, 2012).
+    """A Gaussian walk in the guide's coordinates, shaped by robust adaptive Metropolis (Vihola, 2012).
 
     That rule learns from acceptances alone, so it fits θ's law given U and not its wider marginal.
     The better the independent proposals do, the more often the walk sits an iteration out.
@@ -114,9 +114,11 @@ def _walk(move: RandomWalk) -> None:
         return
     propose_current(target)
     fill_normal(target.random, direction)
+    guide, point = move.work.guide, move.work.point
+    log_ratio = warp(guide, target.current.theta, point)
     for i in range(len(root)):
-        target.proposal.theta[i] += dot(root[i], direction)
-    chance = _try_theta(move.work, 0.0)
+        point[i] += dot(root[i], direction)
+    chance = _try_theta(move.work, log_ratio - unwarp(guide, point, target.proposal.theta))
     if target.learning:
         stretch_walk(root, direction, move.age, chance)
 
