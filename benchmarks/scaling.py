@@ -23,47 +23,52 @@ NODES, ROWS = (2000, 10_000, 50_000), (10_000, 100_000)
 
 
 class Cost(NamedTuple):
-    seconds: float  # of one iteration
+    seconds: list[float]  # of one iteration, for each field
     gigabytes: float
 
 
-def _cost(field: str, family: str, nodes: int, rows: int, warmup: int, draws: int) -> Cost:
+def _cost(draws: dict[str, int], family: str, nodes: int, rows: int, warmup: int) -> Cost:
+    """`draws` is by field. All their runners are kept to the end, as a worker keeps them."""
     load_kernels()
-    runner = ChainRunner(made_up_model(field, family, nodes, rows), "collapsed")
-    state, seconds = runner.advance(first_state(1, field, 0, warmup), warmup, math.inf).state, 0.0
-    while state.draws < draws:
-        segment = runner.advance(state, warmup + draws, 10.0)
-        state, seconds = segment.state, seconds + segment.cpu_seconds
+    runners, seconds = [], []
+    for field, count in draws.items():
+        runners.append(runner := ChainRunner(made_up_model(field, family, nodes, rows), "collapsed"))
+        state, total = runner.advance(first_state(1, field, 0, warmup), warmup, math.inf).state, 0.0
+        while state.draws < count:
+            segment = runner.advance(state, warmup + count, 20.0)
+            state, total = segment.state, total + segment.cpu_seconds
+        seconds.append(total / count)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(seconds / draws, peak / 1e9)
+    return Cost(seconds, peak / 1e9)
 
 
-def cost(field: str, family: str, nodes: int, rows: int, warmup: int, draws: int) -> Cost:
+def cost(draws: dict[str, int], family: str, nodes: int, rows: int, warmup: int) -> Cost:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_cost, field, family, nodes, rows, warmup, draws).result()
+        return process.submit(_cost, draws, family, nodes, rows, warmup).result()
 
 
 def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    print(f"| field | ms at {', '.join(f'{nodes:,}' for nodes in NODES)} nodes | power of nodes | GB at the last |")
-    print("| --- | --- | --- | --- |")
-    for field, draws in (("grf", 30), ("lma", 5)):
-        costs = [cost(field, "gaussian", nodes, 5000, 8, draws) for nodes in NODES]
-        power = np.log(costs[-1].seconds / costs[0].seconds) / np.log(NODES[-1] / NODES[0])
-        times = ", ".join(f"{1000 * each.seconds:,.4g}" for each in costs)
-        print(f"| {field.upper()} | {times} | {power:.2f} | {costs[-1].gigabytes:.2f} |", flush=True)
+    print("| nodes | GRF, ms | LMA, ms | GB, with both |\n| --- | --- | --- | --- |")
+    costs = []
+    for nodes in NODES:
+        costs.append(found := cost({"grf": 2_000_000 // nodes, "lma": 200_000 // nodes}, "gaussian", nodes, 5000, 8))
+        print(f"| {nodes:,} | {1000 * found.seconds[0]:.3g} | {1000 * found.seconds[1]:,.0f} | {found.gigabytes:.2f} |")
+    grf, lma = np.log(np.divide(costs[-1].seconds, costs[0].seconds)) / np.log(NODES[-1] / NODES[0])
+    print(f"| power of nodes | {grf:.2f} | {lma:.2f} | |", flush=True)
 
     print(f"\n| family, on 900 nodes | ms at {ROWS[0]:,} rows | at {ROWS[1]:,} | ratio |\n| --- | --- | --- | --- |")
     for family in ("gaussian", "student_t", "poisson", "binomial", "negative_binomial"):
-        few, many = (
-            cost("grf", family, 900, rows, 100, 2000 if family == "gaussian" else 150).seconds for rows in ROWS
-        )
+        draws = {"grf": 2000 if family == "gaussian" else 200}
+        few, many = (cost(draws, family, 900, rows, 150).seconds[0] for rows in ROWS)
         print(f"| {family} | {1000 * few:.3g} | {1000 * many:.3g} | {many / few:.1f} |", flush=True)
 
     print("\n| Gaussian fit | GB |\n| --- | --- |")
-    print(f"| LMA, 1,000,000 rows, 2,000 nodes | {cost('lma', 'gaussian', 2000, 10**6, 16, 10).gigabytes:.2f} |")
-    for draws in (500, 5000):
-        print(f"| GRF, 2,000 nodes, {draws:,} draws | {cost('grf', 'gaussian', 2000, 5000, 50, draws).gigabytes:.2f} |")
+    found = cost({"grf": 10, "lma": 10}, "gaussian", 2000, 10**6, 16)
+    print(f"| both fields, 1,000,000 rows, 2,000 nodes | {found.gigabytes:.2f} |")
+    for count in (500, 5000):
+        found = cost({"grf": count}, "gaussian", 2000, 5000, 50)
+        print(f"| GRF, 2,000 nodes, {count:,} draws | {found.gigabytes:.2f} |")
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 
+from lma_engine.compiled.kernels import inlined
 from lma_engine.compiled.lanes import LANES, LANES_TYPE, VECTOR, as_type
 from lma_engine.compiled.signatures import intrinsic
 
@@ -138,3 +139,14 @@ def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
         return _Writer(builder, False).polynomial(values[0], cgutils.unpack_tuple(builder, values[1]))
 
     return types.float64(types.float64, coefficients), generate
+
+
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+
+
+@inlined
+def log_gamma(b: float) -> float:
+    """Return log Γ(b) − ½ log 2π for b ≥ 1, from Stirling's series at b + 8."""
+    x, inverse = b + 8, 1 / (b + 8)
+    rising = b * (b + 1) * (b + 2) * (b + 3) * (b + 4) * (b + 5) * (b + 6) * (b + 7) * (inverse * inverse) ** 4
+    return (b - 0.5) * log(x) - x + inverse * polynomial(inverse * inverse, _STIRLING) - log(rising)

@@ -39,7 +39,7 @@ class Guide(Record):
     SAVED = (*FITTED, "kept", "kept_weights", "cursor")
 
     def __init__(self, size: int, nugget: int) -> None:
-        """`nugget` is σ's coordinate, if any. Its posterior often reaches zero by a tail that a warm-up does not see."""
+        """`nugget` is σ's coordinate, if any. Its posterior often has a tail to zero that a warm-up does not see."""
         super().__init__(
             **{name: np.zeros(size) for name in ("origin", "work")},
             powers=np.full(size, LOGARITHM),

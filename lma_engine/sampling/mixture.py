@@ -32,7 +32,7 @@ def fit_mixture(points: Floats, weights: Floats, evidence: float) -> Mixture | N
     centre = weights @ points
     overall = (weights * (points - centre).T) @ (points - centre)
     variances, axes = np.linalg.eigh(overall)
-    if not variances[0] > 1e-14 * max(variances[-1], 1):
+    if not variances[0] > 1e-12 * max(variances[-1], 1):
         return None
     root, white = axes * np.sqrt(variances), (points - centre) @ (axes / np.sqrt(variances))
     count = int(np.clip(evidence // (20 * size), 1, MOST_COMPONENTS - 1))

@@ -10,7 +10,7 @@ from lma_engine.model.hyperparameters import TAU, place
 from lma_engine.sampling.target import Target, log_posterior, realise
 
 _DIFFERENCE = 0.02
-_LONGEST_STEP, _WIDEST = 1.5, 1.2
+_LONGEST_STEP, _WIDEST, _NARROWEST = 1.5, 1.2, 1e-7
 _NEAR = 0.2  # in log density
 
 
@@ -45,7 +45,7 @@ def climb(target: Target, size: int) -> tuple[Floats | None, bool]:
         return None, True
     precisions, axes = np.linalg.eigh(curvature / _DIFFERENCE**2)
     # Far from a mode the surface may curve the wrong way, or hardly at all.
-    covariance = axes / np.maximum(np.abs(precisions), _WIDEST**-2) @ axes.T
+    covariance = axes / np.clip(np.abs(precisions), _WIDEST**-2, _NARROWEST**-2) @ axes.T
     gradient = (above - below) / (2 * _DIFFERENCE)
     step = covariance @ gradient
     done = bool(gradient @ step < 2 * _NEAR)

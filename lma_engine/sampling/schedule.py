@@ -2,8 +2,10 @@
 
 from lma_engine.model.fields.base import MixingLaw
 from lma_engine.model.fields.laplace import GammaMixing
+from lma_engine.model.hyperparameters import SHAPE
 from lma_engine.sampling.guide import Guide
 from lma_engine.sampling.moves.base import Move
+from lma_engine.sampling.moves.dispersion import Dispersion
 from lma_engine.sampling.moves.held_variances import HeldVariances
 from lma_engine.sampling.moves.islands import Islands, island_noises
 from lma_engine.sampling.moves.joint_path import JointPath
@@ -31,6 +33,9 @@ def moves_for(target: Target, guide: Guide, trend: Trend) -> list[Move]:
         field.append(RowWeights(target))
     if mixing is None:
         return of_theta(RandomWalk, Independence) + field
+    # Where U holds θ back, the dispersion would be held back with it.
+    if target.discrete and target.table.coordinate[SHAPE] >= 0:
+        field.append(Dispersion(target))
     field.append(MixingGivenField(target, mixing, trend))
     if not model.operator.continuous:
         return of_theta(RandomWalk, Independence) + field + of_theta(GuidedStep) + field

@@ -6,9 +6,8 @@ from scipy import special
 
 from lma_engine.arrays import Floats, Matrix
 from lma_engine.compiled import Record, Variable, compiled
-from lma_engine.compiled.elementary import exp, log, log1p
+from lma_engine.compiled.elementary import exp, log, log1p, log_gamma
 from lma_engine.compiled.randomness import Randomness, fill_normal
-from lma_engine.model.fields.laplace import log_gamma
 
 
 @compiled

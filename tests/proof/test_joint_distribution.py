@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from lma_engine.model.hyperparameters import TAU
+from lma_engine.sampling.moves.dispersion import Dispersion
 from lma_engine.sampling.moves.held_variances import HeldVariances
 from lma_engine.sampling.moves.joint_path import JointPath
 from lma_engine.sampling.moves.mixing import MixingGivenField
@@ -85,6 +86,7 @@ def keep_alone(kind, sampler):
         (HeldVariances, Kind("gaussian", "lma+skew", "alpha2")),
         (JointPath, Kind("gaussian", "lma+skew", "alpha4")),
         (JointPath, Kind("poisson+nugget", "lma", "alpha2")),
+        (Dispersion, Kind("negative_binomial", "lma", "order1")),
         (GuidedStep, Kind("gaussian", "lma+skew", "order1")),
         (Independence, Kind("logit+nugget", "nig", "order0")),
     ],

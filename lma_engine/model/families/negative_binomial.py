@@ -7,7 +7,7 @@ from scipy import special
 
 from lma_engine.arrays import Floats, Scalars
 from lma_engine.compiled import compiled
-from lma_engine.compiled.elementary import exp, log1p
+from lma_engine.compiled.elementary import exp, log1p, log_gamma
 from lma_engine.model.families.poisson import Poisson
 
 
@@ -27,13 +27,15 @@ def _log_likelihood(
 @compiled
 def _log_normaliser(response: Floats, dispersion: float) -> float:
     """Return Σ log Γ(y + φ) − log Γ(φ) − y log φ."""
-    total, at_zero, log_dispersion = 0.0, math.lgamma(dispersion), math.log(dispersion)
-    for count in response:
-        if dispersion > 1e6:
-            # The default prior reaches such φ, where log Γ cancels. Stirling's series is off by under 1/(12φ²) a count.
-            total += (count + dispersion - 0.5) * math.log1p(count / dispersion) - count
-        elif count > 0:
-            total += math.lgamma(count + dispersion) - at_zero - count * log_dispersion
+    total, at_zero, log_dispersion = 0.0, log_gamma(dispersion + 1), math.log(dispersion)
+    if dispersion > 1e6:
+        # The default prior reaches such φ, where log Γ cancels. Stirling's series is off by under 1/(12φ²) a count.
+        for i in range(len(response)):
+            total += (response[i] + dispersion - 0.5) * log1p(response[i] / dispersion) - response[i]
+        return total
+    for i in range(len(response)):
+        count = response[i]
+        total += log_gamma(count + dispersion + 1) - at_zero - log1p(count / dispersion) - count * log_dispersion
     return total
 
 

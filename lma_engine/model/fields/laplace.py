@@ -5,20 +5,10 @@ import math
 import numpy as np
 
 from lma_engine.arrays import Floats
-from lma_engine.compiled import compiled, inlined
-from lma_engine.compiled.elementary import exp, log, polynomial, sqrt
+from lma_engine.compiled import compiled
+from lma_engine.compiled.elementary import exp, log, log_gamma, sqrt
 from lma_engine.compiled.randomness import Randomness, exponential, gamma
 from lma_engine.model.fields.base import MixingLaw
-
-_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
-
-
-@inlined
-def log_gamma(b: float) -> float:
-    """Return log Γ(b) − ½ log 2π for b ≥ 1, from Stirling's series at b + 8."""
-    x, inverse = b + 8, 1 / (b + 8)
-    rising = b * (b + 1) * (b + 2) * (b + 3) * (b + 4) * (b + 5) * (b + 6) * (b + 7) * (inverse * inverse) ** 4
-    return (b - 0.5) * log(x) - x + inverse * polynomial(inverse * inverse, _STIRLING) - log(rising)
 
 
 @compiled

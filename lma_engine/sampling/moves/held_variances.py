@@ -12,9 +12,8 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Ints, Matrix
 from lma_engine.compiled import Variable, compiled, copy_into
-from lma_engine.compiled.elementary import exp, if_less, log
+from lma_engine.compiled.elementary import exp, if_less, log, log_gamma
 from lma_engine.compiled.randomness import fill_normal, fill_uniform, uniform
-from lma_engine.model.fields.laplace import log_gamma
 from lma_engine.model.hyperparameters import SCALE, TAU, place
 from lma_engine.sampling.marginal import dot
 from lma_engine.sampling.moves.base import Move

@@ -14,9 +14,8 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Ints, Matrix
 from lma_engine.compiled import compiled
-from lma_engine.compiled.elementary import exp, if_less, log, log1p, sqrt
+from lma_engine.compiled.elementary import exp, if_less, log, log1p, log_gamma, sqrt
 from lma_engine.compiled.randomness import exponential, fill_normal, uniform
-from lma_engine.model.fields.laplace import log_gamma
 from lma_engine.model.hyperparameters import KAPPA, SCALE, SIGMA, SKEW, TAU, VALUES, place
 from lma_engine.sampling.gradient import Gradient, differentiate
 from lma_engine.sampling.marginal import dot, noise_scale
