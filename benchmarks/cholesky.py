@@ -1,6 +1,6 @@
 """The engine's Cholesky factorisation beside CHOLMOD's, on the precision of a Matérn field (α = 2). One thread each.
 
-    .venv/bin/python benchmarks/cholesky.py    # needs the cholmod extra
+    .venv/bin/python -m benchmarks.cholesky    # needs the cholmod extra
 
 CHOLMOD is supernodal, picks its own order, and keeps its analysis. Each figure is the best of several turns.
 """
@@ -13,10 +13,10 @@ import time
 
 import numpy as np
 import scipy.sparse as sp
-from made_up import square_mesh
 from sksparse import cholmod
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from benchmarks.made_up import square_mesh
 from lma_engine.linalg.cholesky import factorise
 from lma_engine.linalg.ordering import fill_reducing_order
 from lma_engine.linalg.pattern import analyse, values_on

@@ -1,6 +1,6 @@
 """The collapsed sampler beside the paper's and beside NUTS, in effective draws per CPU second, on one core.
 
-    .venv/bin/python benchmarks/samplers.py CASES [--nuts-python PYTHON] [--cap SECONDS] [--record FILE]
+    .venv/bin/python -m benchmarks.samplers CASES [--nuts-python PYTHON] [--cap SECONDS] [--record FILE]
 
 The figure is the least bulk effective sample size over the hyperparameters, the coefficients and the predictor at 200
 rows. Warm-up counts; compilation and laying out the model do not. The collapsed sampler and NUTS each make four chains
@@ -18,9 +18,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from nuts_peer import FORMS, Rate, run_nuts
 from threadpoolctl import threadpool_limits
 
+from benchmarks.nuts_peer import FORMS, Rate, run_nuts
 from lma_engine import Analysis
 from lma_engine.problem import prepare
 from lma_engine.results.draws import ChainDraws

@@ -1,6 +1,6 @@
 """How an iteration's CPU time, and a worker's memory, grow with nodes, rows and draws.
 
-    .venv/bin/python benchmarks/scaling.py
+    .venv/bin/python -m benchmarks.scaling
 
 Each model runs in a new process, which holds the model and does what a worker does. Memory is its peak resident size.
 """
@@ -14,8 +14,8 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from made_up import made_up_model
 
+from benchmarks.made_up import made_up_model
 from lma_engine.sampling.chain import ChainRunner, first_state
 from lma_engine.sampling.kernels import load_kernels
 

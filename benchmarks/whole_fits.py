@@ -1,6 +1,6 @@
 """Whole fits from the command line, with every default and two workers, timed from the command to its exit.
 
-    .venv/bin/python benchmarks/whole_fits.py [ANALYSIS.toml ...] [--compile]
+    .venv/bin/python -m benchmarks.whole_fits [ANALYSIS.toml ...] [--compile]
 
 With no files it fits the sample data. `--compile` first times the compilation, in an empty cache.
 """
