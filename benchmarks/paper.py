@@ -40,7 +40,7 @@ def table(headings: list[str], lines: list[list[str]]) -> str:
 
 
 def estimates(reported: dict[str, Any], runs: dict[str, Run]) -> str:
-    """The paper gives no sd, so its interval's width stands for 3.92 of them."""
+    """The paper gives means and 95% intervals. Ours are medians, since some of these posteriors have no stable mean."""
     ours = {
         (label, field): parameter_table(run.fit.posterior(field)) for label, run in runs.items() for field in FIELDS
     }
@@ -48,9 +48,9 @@ def estimates(reported: dict[str, Any], runs: dict[str, Run]) -> str:
     for name, theirs in reported["estimates"].items():
         cells = []
         for field, figures in zip(FIELDS, theirs, strict=True):
-            pairs = [(figures[0], (figures[2] - figures[1]) / 3.92)] if figures else []
-            pairs += [tuple(ours[label, field].loc[name, ["mean", "sd"]]) for label in runs if figures]
-            cells += [f"{number(mean)} ± {number(sd, 2)}".replace("-", "−") for mean, sd in pairs] or [""] * 3
+            found = [ours[label, field].loc[name, ["median", "q025", "q975"]] for label in runs if figures]
+            spreads = [(centre, (high - low) / 3.92) for centre, low, high in filter(len, [figures, *found])]
+            cells += [f"{number(mid)} ± {number(sd, 2)}".replace("-", "−") for mid, sd in spreads] or [""] * 3
         lines.append([f"`{name}`", *cells])
     return table(["", *(f"{field.upper()}, {source}" for field in FIELDS for source in ("the paper", *runs))], lines)
 
