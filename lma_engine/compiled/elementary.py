@@ -150,3 +150,11 @@ def log_gamma(b: float) -> float:
     x, inverse = b + 8, 1 / (b + 8)
     rising = b * (b + 1) * (b + 2) * (b + 3) * (b + 4) * (b + 5) * (b + 6) * (b + 7) * (inverse * inverse) ** 4
     return (b - 0.5) * log(x) - x + inverse * polynomial(inverse * inverse, _STIRLING) - log(rising)
+
+
+@inlined
+def stirling_error(b: float) -> float:
+    """Return log Γ(b) − ½ log 2π − (b − ½) log b + b for b ≥ 1, which cancels if taken as written at large b."""
+    inverse = 1 / b
+    series = inverse * polynomial(inverse * inverse, _STIRLING)
+    return if_less(b, 9.0, log_gamma(b) - (b - 0.5) * log(b) + b, series)

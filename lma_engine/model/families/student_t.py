@@ -39,5 +39,7 @@ def log_likelihood(residuals: Floats, sigma: float, df: float) -> float:
     total = 0.0
     for i in range(len(residuals)):
         total += log1p((residuals[i] / sigma) ** 2 / df)
-    normaliser = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - 0.5 * math.log(df) - math.log(sigma)
-    return len(residuals) * normaliser - (df + 1) / 2 * total
+    normaliser = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - 0.5 * math.log(df)
+    if df > 1e5:
+        normaliser = -0.5 * math.log(2) - 0.25 / df  # log Γ cancels here, and this is off by under 1/df³
+    return len(residuals) * (normaliser - math.log(sigma)) - (df + 1) / 2 * total

@@ -5,10 +5,21 @@ import math
 import numpy as np
 
 from lma_engine.arrays import Floats
-from lma_engine.compiled import compiled
-from lma_engine.compiled.elementary import exp, log, log_gamma, sqrt
+from lma_engine.compiled import compiled, inlined
+from lma_engine.compiled.elementary import exp, if_less, log, log1p, polynomial, sqrt, stirling_error
 from lma_engine.compiled.randomness import Randomness, exponential, gamma
 from lma_engine.model.fields.base import MixingLaw
+
+_BEYOND_LINEAR = (1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 720)  # exp(r) − 1 − r, over r²
+
+
+@inlined
+def gamma_log_kernel(b: float, r: float) -> float:
+    """Return b(1 + r − exp r). Less Stirling's error, it is the log density of √b·r, for r = log(Gamma(b)/b).
+
+    Default priors reach b = 10¹⁵, where the usual form of the density is lost to rounding.
+    """
+    return -b * if_less(abs(r), 3e-3, r * r * polynomial(r, _BEYOND_LINEAR), exp(r) - 1 - r)
 
 
 @compiled
@@ -21,18 +32,14 @@ def _transport(shapes: Floats, new_shapes: Floats, log_u: Floats, uniforms: Floa
     log_ratio = 0.0
     for i in range(len(shapes)):
         b, new_b = shapes[i] + 1, new_shapes[i] + 1
-        g = exp(log_u[i]) - log(1 - uniforms[i])
-        log_b, log_new_b, log_g = log(b), log(new_b), log(g)
-        log_root = (log_g - log_b) / 3
-        # Where this root is negative, the move is impossible, and the NaN that follows refuses it.
-        new_root = 1 - 1 / (9 * new_b) + (exp(log_root) - 1 + 1 / (9 * b)) * sqrt(b / new_b)
-        log_new_root = log(new_root)
-        log_new_g = log_new_b + 3 * log_new_root
-        log_ratio += new_shapes[i] * log_new_g - new_b * new_root**3 - (shapes[i] * log_g - g)
-        log_ratio += 2 * (log_new_root - log_root) + 0.5 * (log_new_b - log_b)
-        out[i] = log_new_g + (log_u[i] - log_g) * shapes[i] / new_shapes[i]
+        log_g = log(exp(log_u[i]) - log(1 - uniforms[i]))
+        r = log_g - log(b)
+        # Where the new cube root is negative, the move is impossible, and the NaN that follows refuses it.
+        new_r = 3 * log1p((exp(r / 3) - 1 + 1 / (9 * b)) * sqrt(b / new_b) - 1 / (9 * new_b))
+        log_ratio += gamma_log_kernel(new_b, new_r) - gamma_log_kernel(b, r) - (new_r - r) / 3
+        out[i] = log(new_b) + new_r + (log_u[i] - log_g) * shapes[i] / new_shapes[i]
     for i in range(len(shapes)):
-        log_ratio += log_gamma(shapes[i] + 1) - log_gamma(new_shapes[i] + 1)
+        log_ratio += stirling_error(shapes[i] + 1) - stirling_error(new_shapes[i] + 1)
     return log_ratio
 
 

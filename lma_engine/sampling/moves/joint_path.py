@@ -14,8 +14,9 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Ints, Matrix
 from lma_engine.compiled import compiled
-from lma_engine.compiled.elementary import exp, if_less, log, log1p, log_gamma, sqrt
+from lma_engine.compiled.elementary import exp, if_less, log, log1p, sqrt, stirling_error
 from lma_engine.compiled.randomness import exponential, fill_normal, uniform
+from lma_engine.model.fields.laplace import gamma_log_kernel
 from lma_engine.model.hyperparameters import KAPPA, SCALE, SIGMA, SKEW, TAU, VALUES, place
 from lma_engine.sampling.gradient import Gradient, differentiate
 from lma_engine.sampling.marginal import dot, noise_scale
@@ -113,12 +114,11 @@ def _set_mixing(move: JointPath) -> float:
     tau = point.values[TAU]
     for i in range(len(weights)):
         shape, y = tau * weights[i], move.y[i]
-        depth, log_b = log1p(exp(-abs(y))) - if_less(y, 0.0, y, 0.0), log(shape + 1)
-        log_g = log_b + move.v[i] / sqrt(shape + 1)
-        total += (shape + 1) * log_g - exp(log_g) - 0.5 * log_b - y - 2 * depth
-        point.log_u[i] = log_g - depth / shape
+        depth, relative = log1p(exp(-abs(y))) - if_less(y, 0.0, y, 0.0), move.v[i] / sqrt(shape + 1)
+        total += gamma_log_kernel(shape + 1, relative) - y - 2 * depth
+        point.log_u[i] = log(shape + 1) + relative - depth / shape
     for i in range(len(weights)):
-        total -= log_gamma(tau * weights[i] + 1)
+        total -= stirling_error(tau * weights[i] + 1)
     return total
 
 
