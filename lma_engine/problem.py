@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from lma_engine.analysis import Analysis
+from lma_engine.analysis import GEOGRAPHY_KEYS, Analysis
 from lma_engine.arrays import Bools, Floats
 from lma_engine.data.dataset import Dataset, read_dataset
 from lma_engine.data.sites import Sites
@@ -107,7 +107,7 @@ def prepare(analysis: Analysis, geography: Geography | None = None, needs_respon
     unused = "order" if on_mesh else "alpha"
     if getattr(analysis, unused) is not None:
         notes.append(f"model.{unused} has no effect on {geography.support}.")
-    placed = {key: getattr(geography.analysis, key) for key in ("x", "y", "crs", "unit", "id", "neighbours", "mesh")}
+    placed = {key: getattr(geography.analysis, key) for key in GEOGRAPHY_KEYS if key != "alpha"}
     analysis = analysis.replace(
         **placed,
         family=dataset.family.name,

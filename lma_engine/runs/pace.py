@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.runs.job import Job
+from lma_engine.runs.stopping import shortfalls
 
 _SHARE_FOR_A_CHORE = 0.04
 _WINDOW_SECONDS, _LEAST_SECONDS = 15.0, 1.0
@@ -67,6 +68,6 @@ class Pace:
 
 
 def shortfall(found: Diagnostics) -> float:
-    """Return how many times its draws a fit seems to need: effective draws grow as n, and R-hat − 1 falls as 1/n."""
-    ratio = max(found.standard.ess / found.least_ess.min(), (found.r_hat.max() - 1) / (found.standard.r_hat - 1))
+    """Return how many times its draws a fit seems to need."""
+    ratio = max(shortfalls(found))
     return float(ratio) if math.isfinite(ratio) else 2.0
