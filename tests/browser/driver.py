@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 from playwright.sync_api import expect
 
-PATIENCE = int(os.environ.get("LMA_PATIENCE", 60_000))  # milliseconds
+PATIENCE = 60_000  # milliseconds
 PROJECTOR, MONITOR = {"width": 1280, "height": 720}, {"width": 1920, "height": 1080}
 _MODEL = "[...Bokeh.documents[0].all_models].find(model => model.name === name)"
 _TO_PIXELS = f"""([name, x, y]) => {{
@@ -29,7 +29,7 @@ class App:
 
     def photograph(self):
         if folder := os.environ.get("LMA_SCREENSHOTS"):
-            for size in (MONITOR, PROJECTOR)[os.environ.get("ONE") == "1" :]:
+            for size in (MONITOR, PROJECTOR):
                 self.page.set_viewport_size(size)
                 self.page.wait_for_timeout(900)
                 self.page.screenshot(path=Path(folder, f"{self._name}-{self._photographs:02d}-{size['width']}.png"))
