@@ -32,7 +32,7 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
     app.button("Fit both models").click()
     app.until(lambda: app.draws("lma") >= 30)
     app.button("Stop").click()
-    app.wait_for("stopped")
+    app.wait_for("stopped", ["lma"])  # the GRF may have converged already
     app.tab("Spikes")
     lines = app.page.locator(".spikes tbody tr button")
     expect(lines).to_have_count(12)
@@ -88,6 +88,8 @@ def test_the_mesh_is_slid_edited_undone_exported_and_imported(app, address, tmp_
     app.see("40 rows")
     app.tab("Mesh")
     automatic, slider = nodes(app), app.page.get_by_role("slider", name="Longest edge")
+    expect(app.page.get_by_text("Upload your own")).to_be_hidden()  # the step above has folded away
+    slider.hover()
     box = slider.bounding_box()
     app.page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 8)
     app.page.mouse.down()

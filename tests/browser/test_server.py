@@ -78,6 +78,8 @@ def test_under_panel_serve_with_a_login_work_follows_the_user_and_waits_its_turn
 
     with serving(tmp_path, *PANEL_SERVE, *options, LMA_EXPLORER_JOBS="1", LMA_EXPLORER_WORKERS="1") as served:
         first, second = logged_in(served.address, "first", "one"), logged_in(served.address, "second", "two")
+        first.step("5. Sampler")
+        first.type("Draws per chain", "100000")
         first.button("Fit both models").click()
         expect(first.button("Stop")).to_be_visible()
         second.button("Fit both models").click()

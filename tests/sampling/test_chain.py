@@ -57,8 +57,8 @@ def test_tuning_ends_with_the_warm_up(kind):
     unknowns = (
         {"theta", "log_u", "noise"} if kind.method == "collapsed" else {"theta", "w", "beta", "log_mixing", "nugget"}
     )
-    # Student t weights are unknowns.
-    assert moving <= unknowns | ({"weight"} if kind.family == "student_t" else set())
+    # Student t weights are unknowns, and `failures` only counts the proposals that would not factorise.
+    assert moving - {"failures"} <= unknowns | ({"weight"} if kind.family == "student_t" else set())
 
 
 def test_chains_and_fields_have_streams_of_their_own():
