@@ -98,6 +98,7 @@ def opening_example(browser: Any, folder: Path) -> dict[str, list[float]]:
         app.button("Stop").click()
         app.tab("Mesh")
         slider, nodes = app.page.get_by_role("slider", name="Longest edge"), app.page.locator(".figure").first
+        app.until(lambda: app.model("mesh", "m.x_range.fitted_start != null"))
         slider.focus()
         wires = (
             f"{_MODEL.format('mesh')}.renderers.find(each => each.glyph.type === 'Segment').data_source.data.x0.length"

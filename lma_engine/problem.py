@@ -107,7 +107,8 @@ def prepare(analysis: Analysis, geography: Geography | None = None, needs_respon
     unused = "order" if on_mesh else "alpha"
     if getattr(analysis, unused) is not None:
         notes.append(f"model.{unused} has no effect on {geography.support}.")
-    placed = {key: getattr(geography.analysis, key) for key in GEOGRAPHY_KEYS if key != "alpha"}
+    # The data and shapes stay the caller's, since a geography can outlive the files that it was read from.
+    placed = {key: getattr(geography.analysis, key) for key in {*GEOGRAPHY_KEYS} - {"data", "shapes", "alpha"}}
     analysis = analysis.replace(
         **placed,
         family=dataset.family.name,

@@ -44,7 +44,10 @@ class App:
         expect(choice).to_be_checked()
 
     def step(self, title):
+        """Open a step, and wait until it has unfolded, since a click on a moving control can miss."""
         self.page.get_by_text(title, exact=True).click()
+        expect(self.page.get_by_role("button", name=title)).to_have_attribute("aria-expanded", "true")
+        expect(self.page.locator(".MuiCollapse-root:not(.MuiCollapse-entered, .MuiCollapse-hidden)")).to_have_count(0)
 
     def tab(self, name):
         (tab := self.page.get_by_role("tab", name=name, exact=True)).click()

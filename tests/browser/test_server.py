@@ -1,6 +1,7 @@
 """What outlives a page: visitors, restarts, and runs from elsewhere."""
 
 import json
+import re
 
 from playwright.sync_api import expect
 
@@ -23,7 +24,7 @@ def test_a_run_outlives_the_server_and_travels_both_ways(app, pool, tmp_path):
     expect(app.page.get_by_role("alertdialog")).to_contain_text("The connection to the server is lost")
     app.photograph()
     app.page.goto("about:blank")
-    app.faults[:] = [fault for fault in app.faults if "WebSocket" not in fault and "websocket" not in fault]
+    app.faults[:] = [fault for fault in app.faults if not re.search("(?i)websocket|not connected", fault)]
 
     with serving(tmp_path / "data", *OWN_COMMAND, "--workers", 1) as served:
         app.open(served.address)
