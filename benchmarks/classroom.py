@@ -6,6 +6,7 @@ python -m benchmarks.classroom [--visitors 20]
 import argparse
 import re
 import statistics
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -46,6 +47,7 @@ def fit_together(apps: list[App]) -> tuple[list[float], int]:
                 furthest = max(furthest, int(place[1]) if place else 0)
                 if app.card("lma").get_attribute("data-phase") == "finished":
                     waits[number] = time.monotonic() - began[number]
+                    print(f"{time.strftime('%X')} {len(waits)} of {len(apps)} have finished", file=sys.stderr)
         time.sleep(0.5)
     return [waits[number] + began[number] - began[0] for number in range(len(apps))], furthest
 
@@ -73,6 +75,7 @@ def main() -> None:
             apps.append(app := App(browser.new_page(viewport=PROJECTOR)))
             app.page.set_default_timeout(120_000)
             arrive(app, served.address, file)
+            print(f"{time.strftime('%X')} visitor {number} is ready", file=sys.stderr)
             if number == 0:
                 (alone,), _ = fit_together(apps)
                 memory.append(server.memory_info().rss)
