@@ -138,28 +138,44 @@ def total(typing_context: Any, lanes: Any) -> Any:
     return types.float64(LANES_TYPE), generate
 
 
+def _permuted(context: Any, builder: Any, values: Any, instruction: str, sources: list[list[int]]) -> Any:
+    """Move lanes as a mask says. For each mask, `sources` has the lane that each place takes, or LANES for a zero."""
+    if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
+        flags = ir.VectorType(ir.IntType(1), LANES)
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(VECTOR, [VECTOR, VECTOR, flags]), f"llvm.x86.avx512.mask.{instruction}.v8f64"
+        )
+        bits = builder.bitcast(builder.trunc(values[1], ir.IntType(8)), flags)
+        return builder.call(function, [values[0], VECTOR(None), bits])
+    # Elsewhere, each place reads its lane from the stack, where a zero follows the eighth.
+    table = context.insert_const_bytes(builder.module, b"".join(map(bytes, sources)), instruction)
+    row = builder.gep(table, [builder.mul(values[1], values[1].type(LANES))])
+    stack, result = cgutils.alloca_once(builder, _DOUBLE, size=LANES + 1), VECTOR(None)
+    builder.store(values[0], builder.bitcast(stack, VECTOR.as_pointer()), align=8)
+    builder.store(_DOUBLE(0), builder.gep(stack, [_INT(LANES)]))
+    for i in range(LANES):
+        source = builder.zext(builder.load(builder.gep(row, [_INT(i)])), _INT)
+        result = builder.insert_element(result, builder.load(builder.gep(stack, [source])), _INT(i))
+    return result
+
+
 @intrinsic
 def spread(typing_context: Any, lanes: Any, mask: Any) -> Any:
     """Deal the leading lanes, in order, to the places whose bits are set in the mask. The rest are zero."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
-            flags = ir.VectorType(ir.IntType(1), LANES)
-            expand = cgutils.get_or_insert_function(
-                builder.module, ir.FunctionType(VECTOR, [VECTOR, VECTOR, flags]), "llvm.x86.avx512.mask.expand.v8f64"
-            )
-            bits = builder.bitcast(builder.trunc(values[1], ir.IntType(8)), flags)
-            return builder.call(expand, [values[0], VECTOR(None), bits])
-        # Elsewhere, each place reads its lane from the stack, where a zero follows the eighth.
-        sources = [(m % 2**i).bit_count() if m >> i & 1 else LANES for m in range(2**LANES) for i in range(LANES)]
-        table = context.insert_const_bytes(builder.module, bytes(sources), "spread")
-        row = builder.gep(table, [builder.mul(values[1], values[1].type(LANES))])
-        stack, result = cgutils.alloca_once(builder, _DOUBLE, size=LANES + 1), VECTOR(None)
-        builder.store(values[0], builder.bitcast(stack, VECTOR.as_pointer()), align=8)
-        builder.store(_DOUBLE(0), builder.gep(stack, [_INT(LANES)]))
-        for i in range(LANES):
-            source = builder.zext(builder.load(builder.gep(row, [_INT(i)])), _INT)
-            result = builder.insert_element(result, builder.load(builder.gep(stack, [source])), _INT(i))
-        return result
+        sources = [[(m % 2**i).bit_count() if m >> i & 1 else LANES for i in range(LANES)] for m in range(2**LANES)]
+        return _permuted(context, builder, values, "expand", sources)
+
+    return LANES_TYPE(LANES_TYPE, types.int64), generate
+
+
+@intrinsic
+def packed(typing_context: Any, lanes: Any, mask: Any) -> Any:
+    """The way back from `spread`: the lanes whose bits are set come first, in order. The rest are zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sources = [sorted(i if m >> i & 1 else LANES for i in range(LANES)) for m in range(2**LANES)]
+        return _permuted(context, builder, values, "compress", sources)
 
     return LANES_TYPE(LANES_TYPE, types.int64), generate

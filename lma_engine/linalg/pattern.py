@@ -45,8 +45,6 @@ class Pattern(Record):
     strip_starts: Ints
     strip_top: Indices  # in the source
     strip_place: Indices  # which eight rows of this panel, and below that, a bit for each of them that is hit
-    source_starts: Ints  # the same updates, listed by their source
-    updates_by_source: Indices
     work: Floats  # room for one column
     external: Variable[int]  # the address of another back end's factorisation, or zero
 
@@ -122,8 +120,6 @@ def _updates(panel_of: Ints, widths: Ints, row_starts: Ints, rows: Ints) -> dict
     strips = np.flatnonzero(np.diff(update * size + place // LANES, prepend=-1))
     return {
         "update_starts": np.searchsorted(target, np.arange(panels + 1)),
-        "source_starts": np.searchsorted(np.sort(source), np.arange(panels + 1)),
-        "updates_by_source": np.argsort(source, kind="stable"),
         "update_source": source,
         "update_top": tops - row_starts[source],
         "update_width": counts,

@@ -2,7 +2,9 @@
 
 from lma_engine.arrays import Floats
 from lma_engine.compiled import inlined
-from lma_engine.compiled.lanes import Lanes, entry, load, repeated
+from lma_engine.compiled.lanes import LANES, Lanes, entry, load, repeated
+
+type Tile = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @inlined
@@ -15,7 +17,7 @@ def tile(
     right_stride: int,
     depth: int,
     across: int = 1,
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+) -> Tile:
     """Return the columns of AB', for eight rows of A and four of B. Each has `depth` columns, a stride apart.
 
     A's rows are adjacent, and B's are `across` apart.
@@ -30,3 +32,19 @@ def tile(
         left_at += left_stride
         right_at += right_stride
     return first, second, third, fourth
+
+
+@inlined
+def two_tiles(
+    left: Floats, left_at: int, left_stride: int, right: Floats, right_at: int, depth: int, across: int
+) -> tuple[Tile, Tile]:
+    """The same for sixteen rows of A, where B's columns are adjacent. It needs fewer loads for each product."""
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = repeated(0.0)
+    for at in range(right_at, right_at + depth):
+        upper, lower = load(left, left_at), load(left, left_at + LANES)
+        r0, r1 = entry(right, at), entry(right, at + across)
+        r2, r3 = entry(right, at + 2 * across), entry(right, at + 3 * across)
+        a0, a1, a2, a3 = a0 + upper * r0, a1 + upper * r1, a2 + upper * r2, a3 + upper * r3
+        b0, b1, b2, b3 = b0 + lower * r0, b1 + lower * r1, b2 + lower * r2, b3 + lower * r3
+        left_at += left_stride
+    return (a0, a1, a2, a3), (b0, b1, b2, b3)
