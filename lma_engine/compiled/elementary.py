@@ -141,6 +141,18 @@ def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
     return types.float64(types.float64, coefficients), generate
 
 
+@inlined
+def one_less_exp(x: float) -> float:
+    """Return 1 − exp(−x) for x ≥ 0, to eleven digits."""
+    return if_less(x, 1e-5, x * (1 - x / 2), 1 - exp(-x))
+
+
+@inlined
+def softplus(x: float) -> float:
+    """Return log(1 + exp x)."""
+    return log1p(exp(-abs(x))) + if_less(x, 0.0, 0.0, x)
+
+
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 
 

@@ -143,7 +143,9 @@ def _permuted(context: Any, builder: Any, values: Any, instruction: str, sources
     if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
         flags = ir.VectorType(ir.IntType(1), LANES)
         function = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(VECTOR, [VECTOR, VECTOR, flags]), f"llvm.x86.avx512.mask.{instruction}.v8f64"
+            builder.module,
+            ir.FunctionType(VECTOR, [VECTOR, VECTOR, flags]),
+            f"llvm.x86.avx512.mask.{instruction}.v8f64",
         )
         bits = builder.bitcast(builder.trunc(values[1], ir.IntType(8)), flags)
         return builder.call(function, [values[0], VECTOR(None), bits])

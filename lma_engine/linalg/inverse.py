@@ -95,7 +95,9 @@ def _inherit_front(inverse: Inverse, front: Floats, panel: int) -> None:
 
 
 @inlined
-def _finish_rows(front: Floats, at: int, stride: int, factor: Floats, own: int, reciprocals: int, count: int, sums: Tile) -> None:
+def _finish_rows(
+    front: Floats, at: int, stride: int, factor: Floats, own: int, reciprocals: int, count: int, sums: Tile
+) -> None:
     """Solve for eight rows of the new columns, last column first."""
     s0, s1, s2, s3 = sums
     if count > 3:

@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class CollapsedSampler(Sampler):
         arrays |= {f"guide.{name}": getattr(self.guide, name) for name in Guide.SAVED}
         arrays |= {f"trend.{name}": getattr(self.trend, name) for name in Trend.SAVED}
         for position, move in enumerate(self._tuned):
-            arrays |= {f"move{position}.{name}": getattr(move, name) for name in move.saved}
+            arrays |= {f"move{position}.{name}": attrgetter(name)(move) for name in move.saved}
         return arrays
 
     def start(self, warmup: int, inherited: dict[str, Floats] | None = None) -> None:

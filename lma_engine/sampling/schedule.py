@@ -1,12 +1,10 @@
 """Which moves make up an iteration of the collapsed sampler."""
 
-from lma_engine.model.fields.base import MixingLaw
-from lma_engine.model.fields.laplace import GammaMixing
 from lma_engine.model.hyperparameters import SHAPE
+from lma_engine.sampling.activity import Activity
 from lma_engine.sampling.guide import Guide
 from lma_engine.sampling.moves.base import Move
 from lma_engine.sampling.moves.dispersion import Dispersion
-from lma_engine.sampling.moves.held_variances import HeldVariances
 from lma_engine.sampling.moves.islands import Islands, island_noises
 from lma_engine.sampling.moves.joint_path import JointPath
 from lma_engine.sampling.moves.mixing import MixingGivenField
@@ -14,7 +12,6 @@ from lma_engine.sampling.moves.noise import FreshNoise, Hamiltonian
 from lma_engine.sampling.moves.row_weights import RowWeights
 from lma_engine.sampling.moves.sweep import Sweep
 from lma_engine.sampling.moves.theta import GuidedStep, Independence, RandomWalk, ThetaWork
-from lma_engine.sampling.moves.unnoticed import Unnoticed
 from lma_engine.sampling.target import Target
 from lma_engine.sampling.trend import Trend
 
@@ -26,7 +23,9 @@ def moves_for(target: Target, guide: Guide, trend: Trend) -> list[Move]:
     def of_theta(*kinds: type[RandomWalk | Independence | GuidedStep]) -> list[Move]:
         return [kind(work) for kind in kinds] if len(guide.origin) else []
 
-    field: list[Move] = [Hamiltonian(target) if target.discrete else FreshNoise(target)]
+    # Beside a joint path, short steps of the noise cost little. They free a spike that is far from its surrogate.
+    aim = 0.97 if mixing and model.operator.continuous else 0.8
+    field: list[Move] = [Hamiltonian(target, aim) if target.discrete else FreshNoise(target)]
     if target.discrete and len(island_noises(target.system)):
         field.append(Islands(target))
     if model.family.shape == "df":
@@ -39,15 +38,5 @@ def moves_for(target: Target, guide: Guide, trend: Trend) -> list[Move]:
     field.append(MixingGivenField(target, mixing, trend))
     if not model.operator.continuous:
         return of_theta(RandomWalk, Independence) + field + of_theta(GuidedStep) + field
-    mix, far, step = *_mesh_moves(work, mixing), of_theta(GuidedStep)
-    return mix + step + (far or of_theta(Independence) + step) + mix + of_theta(RandomWalk) + field
-
-
-def _mesh_moves(work: ThetaWork, mixing: MixingLaw) -> tuple[list[Move], list[Move]]:
-    """Return the moves that mix U, and those that carry θ and U far together. The second kind need a gamma law."""
-    sweep = Sweep(work.target, mixing)
-    mix: list[Move] = [sweep, Unnoticed(work.target, mixing, sweep.log_noticed)]
-    if not isinstance(mixing, GammaMixing):
-        return mix, []
-    held, path = HeldVariances(work, sweep.log_noticed), JointPath(work)
-    return mix + [held] * bool(len(held.coordinates)), [path] * bool(len(path.coordinates))
+    activity = Activity(len(target.current.log_u))
+    return [JointPath(work, mixing, activity), Sweep(target, mixing, activity), *of_theta(Independence), *field]

@@ -69,7 +69,7 @@ def test_the_law_of_a_few_rows_matches_dense(problem, count):
 def test_the_selected_inverse_matches_dense(problem):
     _, _, matrix, pattern, factor, _ = random_system(*problem)
     inverse, entries = Inverse(pattern), matrix.nonzero()
-    inverse.front[:] = np.nan  # what an earlier call has left there must not matter
+    inverse.fronts[:] = np.nan  # what an earlier call has left there must not matter
     invert(inverse, factor)
     np.testing.assert_allclose(inverse.values[slots_of(pattern, *entries)], np.linalg.inv(matrix)[entries], atol=1e-10)
 

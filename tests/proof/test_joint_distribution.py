@@ -6,13 +6,11 @@ import pytest
 
 from lma_engine.model.hyperparameters import TAU
 from lma_engine.sampling.moves.dispersion import Dispersion
-from lma_engine.sampling.moves.held_variances import HeldVariances
 from lma_engine.sampling.moves.joint_path import JointPath
 from lma_engine.sampling.moves.mixing import MixingGivenField
 from lma_engine.sampling.moves.noise import FreshNoise, Hamiltonian
 from lma_engine.sampling.moves.sweep import Sweep
 from lma_engine.sampling.moves.theta import GuidedStep, Independence
-from lma_engine.sampling.moves.unnoticed import Unnoticed
 from tests.proof.geweke import LIMIT, ROUNDS, joint_test
 from tests.small_models import FAMILIES, SPACES, Kind, fields_on
 
@@ -61,17 +59,18 @@ def move_of(sampler, kind):
     return next(move for move in sampler.moves if isinstance(move, kind))
 
 
-MOVES_OF_U = (Sweep, Unnoticed)
-
-
 def keep_alone(kind, sampler):
     """Among the other moves, a fault in one would be diluted. Its tuning is set so that all its branches matter."""
     move = move_of(sampler, kind)
-    if kind is HeldVariances:  # nodes above their limit, nodes below it, and nodes with none
-        move.log_noticed[:] = move.usual[0] - move.log_margin[0] + np.linspace(-4, 1, len(move.log_noticed))
+    if kind is JointPath:  # every coordinate bent, and every score at its own speed and pulled the wrong way
+        move.of_theta.powers[:] = np.resize([0.8, -0.5, 0.6], len(move.of_theta.powers))
+        move.of_scores.speeds[:] = np.linspace(0.5, 1.3, len(move.of_scores.speeds))
+        move.of_scores.pull[:] = np.linspace(0.7, -0.7, len(move.of_scores.pull))
+    if kind is Sweep:  # patches that leave some nodes out
+        move.patches[:], move.cumulative[:] = 1.5, np.cumsum(np.linspace(1, 0.5, len(move.cumulative)))
     sampler.trend.slopes[:] = np.random.default_rng(0).normal(0, 1.0, sampler.trend.slopes.shape)
     # A move of θ needs U to move as well, or its fault could not add up.
-    mixing = [] if kind in MOVES_OF_U else [move_of(sampler, MixingGivenField)]
+    mixing = [] if kind is Sweep else [move_of(sampler, MixingGivenField)]
     sampler.use([move, move_of(sampler, FreshNoise | Hamiltonian), *mixing] * 4)
     return move
 
@@ -82,8 +81,7 @@ def keep_alone(kind, sampler):
         (Sweep, Kind("gaussian", "lma+skew", "alpha2")),
         (Sweep, Kind("gaussian", "nig+skew", "alpha2")),
         (Sweep, Kind("poisson+nugget", "lma", "alpha2")),
-        (Unnoticed, Kind("poisson", "nig", "alpha2")),
-        (HeldVariances, Kind("gaussian", "lma+skew", "alpha2")),
+        (JointPath, Kind("gaussian", "nig+skew", "alpha2")),
         (JointPath, Kind("gaussian", "lma+skew", "alpha4")),
         (JointPath, Kind("poisson+nugget", "lma", "alpha2")),
         (Dispersion, Kind("negative_binomial", "lma", "order1")),
@@ -95,7 +93,7 @@ def keep_alone(kind, sampler):
 def test_a_move_alone_keeps_the_joint_distribution(move, kind):
     z_scores, _, moved = joint_test(kind, "squares", partial(keep_alone, move))
     assert {name: z for name, z in z_scores.items() if not abs(z) < LIMIT} == {}
-    assert moved[int(move in MOVES_OF_U)] > 0.2
+    assert moved[int(move is Sweep)] > 0.2
 
 
 def drop_jacobian(sampler):
@@ -120,14 +118,9 @@ def misstate_prior_in_trend(sampler):
     keep_alone(GuidedStep, sampler).work.trend.law[2] = 0
 
 
-def drop_jacobian_in_held_variances(sampler):
-    keep_alone(HeldVariances, sampler)
-    sampler.target.table.log_density[TAU, 0] -= 1
-
-
 def drop_jacobian_in_joint_path(sampler):
     keep_alone(JointPath, sampler)
-    drop_jacobian(sampler)
+    sampler.target.table.log_density[TAU, 0] -= 1
 
 
 def trust_surrogate(sampler):
@@ -146,7 +139,6 @@ def trust_surrogate(sampler):
         (Kind("logit", "nig", "order1"), raise_gig_index),
         (Kind("gaussian", "lma", "alpha2"), misstate_prior_in_sweep),
         (Kind("gaussian", "lma", "order1"), misstate_prior_in_trend),
-        (Kind("gaussian", "lma", "alpha2"), drop_jacobian_in_held_variances),
         (Kind("gaussian", "lma", "alpha2"), drop_jacobian_in_joint_path),
         (Kind("poisson", "grf", "order1"), trust_surrogate),
     ],

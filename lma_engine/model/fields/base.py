@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lma_engine.arrays import Floats
-from lma_engine.compiled import inlined
+from lma_engine.compiled import Record, inlined
 from lma_engine.compiled.lanes import Lanes
 from lma_engine.compiled.randomness import Randomness
 
@@ -15,6 +15,30 @@ from lma_engine.compiled.randomness import Randomness
 Transport = Callable[[Floats, Floats, Floats, Floats, Floats], float]
 # A kernel of (random, shapes, out), which draws each log U from the law.
 DrawLog = Callable[[Randomness, Floats, Floats], None]
+
+
+class Scores(Record):
+    """Coordinates for U whose law has about unit variance, and hardly depends on the shapes."""
+
+    shapes: Floats
+    log_u: Floats
+    values: Floats  # one score for each node, or one for each and then a second for each
+    slopes: Floats  # of a function, in the values
+    by_log_u: Floats
+    by_shape: Floats
+
+
+class ScoreKernels(Record):
+    per_node: int
+    # Set the values from log U, drawing any that U leaves open.
+    take: Callable[[Scores, Randomness], None]
+    # Set log U from the values, and return their log density.
+    place: Callable[[Scores], float]
+    # Write the slopes of that density.
+    prior_slopes: Callable[[Scores], None]
+    # From a function's derivatives in log U, write its slopes. Add to `by_shape` the derivatives of the function and of
+    # the log density, with the values held.
+    pull_back: Callable[[Scores], None]
 
 
 class MixingLaw:
@@ -26,6 +50,9 @@ class MixingLaw:
     coefficients: Floats
     transport: Transport
     fill_log: DrawLog
+
+    def score_kernels(self) -> ScoreKernels:
+        raise NotImplementedError
 
     def draw_log(self, rng: np.random.Generator, shapes: Floats) -> Floats:
         out = np.empty(shapes.shape)

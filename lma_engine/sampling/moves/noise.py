@@ -35,15 +35,16 @@ class Hamiltonian(Move):
     A quarter turn with no kicks would be an independent draw, so that is the path's length.
     """
 
+    aim: float  # for the chance of acceptance
     log_step: Floats
     start: Floats
     momentum: Floats
 
     saved = heritable = ("log_step",)
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, aim: float) -> None:
         start, momentum = np.zeros((2, len(target.noise)))
-        super().__init__(target, _follow_path, log_step=np.log([0.4]), start=start, momentum=momentum)
+        super().__init__(target, _follow_path, aim=aim, log_step=np.log([0.4]), start=start, momentum=momentum)
 
 
 @compiled
@@ -70,5 +71,5 @@ def _follow_path(move: Hamiltonian) -> None:
         copy_into(noise, move.start)
         residual = realise(target, point)
     target.residual = residual
-    log_step = move.log_step[0] + 3 * target.learning * (chance - 0.8)
+    log_step = move.log_step[0] + 3 * target.learning * (chance - move.aim)
     move.log_step[0] = min(max(log_step, -9.0), math.log(_QUARTER_TURN) + 0.01)

@@ -1,0 +1,36 @@
+"""Where on a mesh the data have a say, as learnt in warm-up. It affects speed alone, and never the target."""
+
+import math
+
+import numpy as np
+
+from lma_engine.arrays import Floats
+from lma_engine.compiled import Record, compiled
+from lma_engine.compiled.elementary import if_less
+from lma_engine.model.hyperparameters import TAU
+from lma_engine.sampling.gradient import Gradient
+from lma_engine.sampling.marginal import Point
+
+_MEMORY = 200.0
+
+
+class Activity(Record):
+    count: Floats
+    log_tau: Floats  # a running mean
+    shares: Floats  # running means of 1 − Var(t_i | y)/V_i: how far the data, and not the prior, decide t_i
+
+    SAVED = ("count", "log_tau", "shares")
+
+    def __init__(self, nodes: int) -> None:
+        super().__init__(count=np.zeros(1), log_tau=np.zeros(1), shares=np.zeros(nodes))
+
+
+@compiled
+def observe(activity: Activity, gradient: Gradient, point: Point) -> None:
+    activity.count[0] += 1
+    rate, shares = 1 / min(activity.count[0], _MEMORY), activity.shares
+    activity.log_tau[0] += rate * (math.log(point.values[TAU]) - activity.log_tau[0])
+    for i in range(len(shares)):
+        share = (gradient.by_mean[i] ** 2 - 2 * gradient.by_variance[i]) / point.precision[i]
+        # Rounding can take it far outside (0, 1), at a point that is about to be refused.
+        shares[i] += rate * if_less(abs(share - 0.5), 0.6, share - shares[i], 0.0)
