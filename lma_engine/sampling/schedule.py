@@ -37,6 +37,6 @@ def moves_for(target: Target, guide: Guide, trend: Trend) -> list[Move]:
         field.append(Dispersion(target))
     field.append(MixingGivenField(target, mixing, trend))
     if not model.operator.continuous:
-        return of_theta(RandomWalk, Independence) + field + of_theta(GuidedStep) + field
+        return of_theta(RandomWalk) + (of_theta(Independence, GuidedStep) + field) * 2
     activity = Activity(len(target.current.log_u))
     return [JointPath(work, mixing, activity), Sweep(target, mixing, activity), *of_theta(Independence), *field]

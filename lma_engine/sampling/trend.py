@@ -1,7 +1,8 @@
 """How the mixing variables follow θ on a graph, as learnt in warm-up. It affects speed alone, and never the target.
 
 Where the field explains the data, each U_i fits its own t_i; where the nugget does, U follows its prior. To hold U
-would be to hold θ in one regime. So a move of θ shifts each log U_i by the change in its regression on features of θ.
+would be to hold θ in one regime. So a move of θ shifts each y_i, where cU = softplus(y), as its regression on features
+of θ changes. That scales a small U_i and adds to a large one, whose prior falls too steeply for it to be scaled.
 """
 
 import math
@@ -10,12 +11,14 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Matrix
 from lma_engine.compiled import Record, compiled
-from lma_engine.compiled.elementary import exp, log
+from lma_engine.compiled.elementary import exp, log, one_less_exp, softplus
 from lma_engine.model.fields.base import MixingLaw, log_mixing_density
 from lma_engine.model.hyperparameters import KAPPA, SD, SIGMA
 from lma_engine.sampling.marginal import Point
 
 _FEATURES = 6
+_BEND = 3.0  # c
+_GAIN = 2.7  # the shift in y that goes with a unit change in log(|t/s + γ| + 0.3)
 _AUTOCORRELATION = 1.5  # by which the noise in a coefficient's square exceeds that from independent draws
 
 
@@ -66,7 +69,7 @@ def _fill_features(values: Floats, out: Floats) -> None:
 
 @compiled
 def learn(trend: Trend, values: Floats, centred_noise: Floats) -> None:
-    """Add a draw of t/s + γ. It stands in for log U by way of its conditional mean, roughly, which is less noisy."""
+    """Add a draw of t/s + γ. It stands in for U by way of its conditional mean, roughly, which is less noisy."""
     features, squares = trend.features, 0.0
     _fill_features(values, features)
     for i in range(len(centred_noise)):
@@ -83,16 +86,20 @@ def learn(trend: Trend, values: Floats, centred_noise: Floats) -> None:
 
 @compiled
 def follow(trend: Trend, current: Point, proposal: Point) -> float:
-    """Shift the proposal's copy of log U, and return the change in its log prior. Each a_i is 1."""
+    """Write the proposal's log U, and return the change in its log prior, with the Jacobian. Each a_i is 1."""
     _fill_features(current.values, trend.features)
     _fill_features(proposal.values, trend.new_features)
     old, new, total = current.log_u, proposal.log_u, 0.0
+    new.fill(0.0)
     for j in range(1, _FEATURES):
-        row, change = trend.slopes[j], trend.new_features[j] - trend.features[j]
+        row, change = trend.slopes[j], _GAIN * (trend.new_features[j] - trend.features[j])
         for i in range(len(row)):
             new[i] += change * row[i]
     for i in range(len(new)):
-        total += log_mixing_density(trend.law, 1.0, new[i], exp(new[i])) - log_mixing_density(
-            trend.law, 1.0, old[i], exp(old[i])
-        )
+        u = exp(old[i])
+        rise = one_less_exp(_BEND * u)
+        new_u = softplus(_BEND * u + log(rise) + new[i]) / _BEND
+        new[i] = log(new_u)
+        total += log(one_less_exp(_BEND * new_u) * u / (rise * new_u))
+        total += log_mixing_density(trend.law, 1.0, new[i], new_u) - log_mixing_density(trend.law, 1.0, old[i], u)
     return total

@@ -15,7 +15,7 @@ from lma_engine.sampling.moves.base import Move
 from lma_engine.sampling.target import Target, decide, propose_current
 from lma_engine.sampling.trend import Trend, follow
 
-_LEAST_SHARE_OF_WALKS = 0.2
+_LEAST_SHARE_OF_WALKS, _LEAST_SHARE_OF_STEPS = 0.2, 0.1
 _AIM_OF_STEPS = 0.4
 
 
@@ -151,7 +151,8 @@ class GuidedStep(Move):
     """Step within one of the guide's components, which suits a θ that U holds to a part of its posterior.
 
     Given its component and a gamma scale, the guide is Gaussian. The step is then an autoregression, which is
-    reversible for the guide, and whose share of fresh noise is tuned.
+    reversible for the guide, and whose share of fresh noise is tuned. That share is also the chance of an independent
+    draw in its place. Where such draws do well, the step mostly sits an iteration out.
     """
 
     work: ThetaWork
@@ -204,6 +205,8 @@ def _draw_from_guide(move: Independence) -> None:
 
 @compiled
 def _step_within_guide(move: GuidedStep) -> None:
-    if move.work.guide.shares[0]:
-        chance = _follow_guide(move.work, False, math.exp(move.log_share[0]))
+    random, share = move.target.random, math.exp(move.log_share[0])
+    if move.work.guide.shares[0] and uniform(random) < max(4 * (0.55 - move.work.success[0]), _LEAST_SHARE_OF_STEPS):
+        independent = uniform(random) < share
+        chance = _follow_guide(move.work, independent, 1.0 if independent else share)
         move.log_share[0] = min(move.log_share[0] + 3 * move.target.learning * (chance - _AIM_OF_STEPS), 0.0)
