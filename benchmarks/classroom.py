@@ -27,9 +27,7 @@ def arrive(app: App, address: str, file: Path) -> None:
     app.open(address)
     app.upload(file)
     app.see("60 rows")
-    app.step("5. Sampler")
-    app.type("Warm-up iterations", "200")
-    app.type("Draws per chain", "200")
+    app.set_lengths(200, 200)
 
 
 def fit_together(apps: list[App]) -> tuple[list[float], int]:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.runs.job import Job
-from lma_engine.runs.stopping import shortfalls
+from lma_engine.runs.stopping import shortfall
 
 _SHARE_FOR_A_CHORE = 0.04
 _WINDOW_SECONDS, _LEAST_SECONDS = 15.0, 1.0
@@ -65,9 +65,3 @@ class Pace:
             goal = min(max(goal, needed), analysis.max_draws)
         left = len(chains.each) * (analysis.warmup + goal) - done
         return max(left, 0) * sum(chain.cpu_seconds for chain in chains.each) / done
-
-
-def shortfall(found: Diagnostics) -> float:
-    """Return how many times its draws a fit seems to need."""
-    ratio = max(shortfalls(found))
-    return float(ratio) if math.isfinite(ratio) else 2.0

@@ -8,10 +8,10 @@ from lma_engine.errors import InputError, listing
 from lma_engine.problem import Problem, prepare
 from lma_engine.results.folds import Folds, make_folds
 from lma_engine.runs.folder import RunFolder, check_destination, is_run, new_record
-from lma_engine.runs.pace import shortfall
 from lma_engine.runs.run import Run
 from lma_engine.runs.saved import read_run
 from lma_engine.runs.settings import OPEN_ENDED, changes_between, with_settings
+from lma_engine.runs.stopping import shortfall
 from lma_engine.runs.tasks import Executor
 
 

@@ -14,15 +14,21 @@ def first_goal(problem: Problem) -> int:
     return analysis.draws or min(math.ceil(total / analysis.chains), analysis.max_draws)
 
 
-def shortfalls(found: Diagnostics) -> tuple[float, float]:
+def _shortfalls(found: Diagnostics) -> tuple[float, float]:
     """Return how many times its draws a fit needs, by each test: effective draws grow as n, and R-hat − 1 as 1/n."""
     return found.standard.ess / found.least_ess.min(), (found.r_hat.max() - 1) / (found.standard.r_hat - 1)
 
 
+def shortfall(found: Diagnostics) -> float:
+    """Return how many times its draws a fit seems to need."""
+    ratio = max(_shortfalls(found))
+    return float(ratio) if math.isfinite(ratio) else 2.0
+
+
 def next_goal(draws: int, found: Diagnostics) -> int:
     """Aim a little past where the diagnostics should pass."""
-    of_draws, of_r_hat = shortfalls(found)
+    of_draws, of_r_hat = _shortfalls(found)
     # The largest of many R-hats is noisy, so it alone never asks for much more.
-    shortfall = max(of_draws, min(of_r_hat, 1.3))
-    growth = min(max(1.1 * shortfall, 1.2), 2.0) if math.isfinite(of_draws + of_r_hat) else 2.0
+    needed = max(of_draws, min(of_r_hat, 1.3))
+    growth = min(max(1.1 * needed, 1.2), 2.0) if math.isfinite(of_draws + of_r_hat) else 2.0
     return 100 * math.ceil(draws * growth / 100)

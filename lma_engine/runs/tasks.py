@@ -6,7 +6,6 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Protocol
 
-from lma_engine.errors import SamplingError
 from lma_engine.model.model import Model
 from lma_engine.sampling.chain import ChainRunner, ChainState, Segment
 
@@ -52,19 +51,7 @@ def run_task(task: Task) -> Segment | None:
         if task.model is None:
             return None
         runners[task.key] = ChainRunner(task.model, task.method)
-        _check_state(runners[task.key], task.state)
         if len(runners) > _CACHED_MODELS:
             runners.popitem(last=False)
     runners.move_to_end(task.key)
     return runners[task.key].advance(task.state, task.until, task.seconds)
-
-
-def _check_state(runner: ChainRunner, state: ChainState) -> None:
-    if state.arrays is None:
-        return
-    saved, needed = ({name: a.shape for name, a in each.items()} for each in (state.arrays, runner.sampler.arrays()))
-    if saved != needed:
-        raise SamplingError(
-            "These chains were begun by another release's sampler, and cannot be continued. "
-            "Their results stand. For more draws, fit again."
-        )

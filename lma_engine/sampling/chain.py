@@ -5,6 +5,7 @@ or on which process runs them.
 """
 
 import dataclasses
+import math
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -86,6 +87,8 @@ class ChainRunner:
         """Run to iteration `until`, or for about this many seconds, whichever comes first."""
         sampler, warmup, done = self.sampler, state.warmup, state.done
         cpu_start, deadline = time.thread_time(), time.monotonic() + seconds
+        if state.arrays and not self._can_read(state.arrays):
+            state = self._warmed_anew(state)
         self._load(state)
         pieces, kept, batch = [np.zeros((0, self.width))], {}, 1
         while done < until:
@@ -117,6 +120,16 @@ class ChainRunner:
             time.thread_time() - cpu_start,
         )
 
+    def _can_read(self, arrays: dict[str, Floats]) -> bool:
+        """Return whether these are this sampler's arrays, and not those of another release's."""
+        return arrays.keys() == self.fresh.keys() and all(arrays[k].shape == self.fresh[k].shape for k in arrays)
+
+    def _warmed_anew(self, state: ChainState) -> ChainState:
+        """Keep a chain's draws and sums, and put the end of a new, unrecorded warm-up in the place of its state."""
+        start = ChainState(state.warmup, 0, state.generator)
+        warm = self.advance(start, min(state.done, state.warmup), math.inf).state
+        return dataclasses.replace(state, generator=warm.generator, arrays=warm.arrays)
+
     def _next_pause(self, done: int, warmup: int, until: int) -> int:
         """Return the iteration at which a batch must end: to clear the sums, or to forecast from a kept draw."""
         if done < warmup:
@@ -131,7 +144,7 @@ class ChainRunner:
             values[...] = (state.arrays or self.fresh)[name]
         if state.moments is None:
             self._clear_sums()
-            sampler.start(state.warmup, state.inherited)
+            sampler.start(state.warmup, state.inherited if self._can_read(state.inherited or {}) else None)
         else:
             for name, values in self.sums.items():
                 values[...] = getattr(state.moments, name)

@@ -69,6 +69,11 @@ class App:
         self.page.keyboard.type(text)
         self.page.keyboard.press("Enter")
 
+    def set_lengths(self, warmup, draws):
+        self.step("5. Sampler")
+        self.type("Warm-up iterations", str(warmup))
+        self.type("Draws per chain", str(draws))
+
     def upload(self, *paths, button="Upload your own"):
         with self.page.expect_file_chooser() as chooser:
             self.page.get_by_text(button).click()

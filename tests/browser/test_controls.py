@@ -18,9 +18,7 @@ def nodes(app):
 
 
 def quick_fit(app, button="Fit both models", fields=("grf", "lma")):
-    app.step("5. Sampler")
-    app.type("Warm-up iterations", "60")
-    app.type("Draws per chain", "50")
+    app.set_lengths(60, 50)
     app.button(button).click()
     app.wait_for("finished", fields)
 

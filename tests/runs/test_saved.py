@@ -51,6 +51,18 @@ def test_a_run_saved_by_an_earlier_release_opens_whole(folder):
     )
 
 
+@pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
+def test_a_run_saved_by_an_earlier_release_can_draw_more(folder, pool, tmp_path):
+    before, copy = read_run(folder), shutil.copytree(folder, tmp_path / "run")
+    whole_run(lma.Analysis.from_toml(copy / "analysis.toml").replace(draws=60), pool, copy, resume=True)
+    for field, chains in read_run(copy).fit.chains.items():
+        for old, new in zip(before.fit.chains[field].each, chains.each, strict=True):
+            (kept,), (trace,) = old.pieces, new.pieces
+            np.testing.assert_array_equal(trace[: len(kept)], kept)
+            assert new.state.draws == new.state.moments.count == 60
+            assert np.ptp(trace[len(kept) :], axis=0).all()
+
+
 def test_a_zip_opens_elsewhere_with_its_draws_and_scores_and_can_be_saved_again(made, tmp_path):
     (tmp_path / "run.zip").write_bytes(zipped(made[0], "deep/in/here"))
     opened = read_run(tmp_path / "run.zip")

@@ -20,6 +20,13 @@ KINDS = [
 ]
 
 
+def test_the_tuning_of_another_releases_sampler_is_not_inherited():
+    kind = KINDS[0]
+    runner = ChainRunner(small_model(kind, priors_for(kind))[0], kind.method)
+    starts = [first_state(1, "lma", 0, 20, inherited) for inherited in (None, {"theta": np.zeros(5)})]
+    np.testing.assert_array_equal(*(runner.advance(start, 30, np.inf).trace for start in starts))
+
+
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 def test_draws_do_not_depend_on_segments_or_on_which_runner_makes_them(kind):
     model, _ = small_model(kind, priors_for(kind))
