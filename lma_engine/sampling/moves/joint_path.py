@@ -141,10 +141,9 @@ def _kick(move: JointPath, step: float, learning: bool) -> None:
 @compiled
 def _energy(move: JointPath) -> float:
     """Return the kinetic energy and θ's Jacobian. The test of the proposal has the rest."""
-    squares = dot(move.of_scores.momentum, move.of_scores.momentum) + dot(
-        move.of_theta.momentum, move.of_theta.momentum
-    )
-    return squares / 2 + log_stretch(move.of_theta, move.target.proposal.theta)
+    of_scores, of_theta = move.of_scores.momentum, move.of_theta.momentum
+    kinetic = (dot(of_scores, of_scores) + dot(of_theta, of_theta)) / 2
+    return kinetic + log_stretch(move.of_theta, move.target.proposal.theta)
 
 
 @compiled
