@@ -57,11 +57,13 @@ def main() -> None:
     grf, lma = np.log(np.divide(costs[-1].seconds, costs[0].seconds)) / np.log(NODES[-1] / NODES[0])
     print(f"| power of nodes | {grf:.2f} | {lma:.2f} | |", flush=True)
 
-    print(f"\n| family, on 900 nodes | ms at {ROWS[0]:,} rows | at {ROWS[1]:,} | ratio |\n| --- | --- | --- | --- |")
+    print(f"\n| on 900 nodes, from {ROWS[0]:,} rows to {ROWS[1]:,} | GRF, ms | ratio | LMA, ms | ratio |")
+    print("| --- " * 5 + "|")
     for family in ("gaussian", "student_t", "poisson", "binomial", "negative_binomial"):
-        draws = {"grf": 2000 if family == "gaussian" else 200}
-        few, many = (cost(draws, family, 900, rows, 150).seconds[0] for rows in ROWS)
-        print(f"| {family} | {1000 * few:.3g} | {1000 * many:.3g} | {many / few:.1f} |", flush=True)
+        draws = {"grf": 2000 if family == "gaussian" else 200, "lma": 100}
+        few, many = (1000 * np.array(cost(draws, family, 900, rows, 150).seconds) for rows in ROWS)
+        cells = [f"{a:.2g} to {b:.3g} | {b / a:.1f}" for a, b in zip(few, many, strict=True)]
+        print(f"| {family} | {' | '.join(cells)} |", flush=True)
 
     print("\n| Gaussian fit | GB |\n| --- | --- |")
     found = cost({"grf": 10, "lma": 10}, "gaussian", 2000, 10**6, 16)
