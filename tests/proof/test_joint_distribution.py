@@ -66,6 +66,8 @@ def keep_alone(kind, sampler):
         move.of_theta.powers[:] = np.resize([0.8, -0.5, 0.6], len(move.of_theta.powers))
         move.of_scores.speeds[:] = np.linspace(0.5, 1.3, len(move.of_scores.speeds))
         move.of_scores.pull[:] = np.linspace(0.7, -0.7, len(move.of_scores.pull))
+    if kind is GuidedStep:  # so that it never sits out
+        move.work.success[:] = 0
     if kind is Sweep:  # patches that leave some nodes out
         move.patches[:], move.cumulative[:] = 1.5, np.cumsum(np.linspace(1, 0.5, len(move.cumulative)))
     sampler.trend.slopes[:] = np.random.default_rng(0).normal(0, 1.0, sampler.trend.slopes.shape)
