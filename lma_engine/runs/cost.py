@@ -41,7 +41,7 @@ def _iteration_seconds(model: Model) -> float:
     # A planar factorisation grows as nodes^1.5, and a smoother field fills it in more.
     gaussian = 1e-5 + 1.8e-8 * nodes**1.5 * (max(model.operator.power, 1) / 2) ** 2 + 1e-9 * nodes * terms**2
     gaussian += 0.0 if model.family.name == "gaussian" else rows * (5e-8 + 3e-9 * terms + 2e-10 * terms**2)
-    return gaussian * (1 if not model.field.mixing else 25 if model.operator.continuous else 3.5)
+    return gaussian * (1 if not model.field.mixing else 14 if model.operator.continuous else 4)
 
 
 def _model_bytes(model: Model) -> float:
