@@ -140,8 +140,9 @@ def summarise(lines: list[Line]) -> None:
     ours = {(line.case, line.field): line.ours.per_second for line in lines}
     peers = [(line.ours.per_second, line.nuts[line.best_form]) for line in lines if line.best_form]
     print("\n| ratio | count | geometric mean | least | most | target | |\n" + "| --- " * 7 + "|")
-    for which, r_hat in (("finished", math.inf), ("converged", MIXED)):
-        ratios = (rate / peer.per_second for rate, peer in peers if not peer.r_hat > r_hat)
+    converged = [(rate, peer) for rate, peer in peers if peer.r_hat <= MIXED]
+    for which, pairs in (("finished", peers), ("converged", converged)):
+        ratios = (rate / peer.per_second for rate, peer in pairs)
         title = f"÷ NUTS, where it {which}"
         print_summary(title, ratios, "100; least 8", lambda mean, least: mean >= 100 and least >= 8)
     ratios = (line.ours.per_second / line.gibbs.per_second for line in lines if line.gibbs)
