@@ -33,7 +33,7 @@ def test_the_same_seed_gives_the_same_draws_on_one_worker_and_on_two(pool):
 
 
 def test_without_draws_sampling_goes_on_until_the_diagnostics_pass(pool):
-    posterior = finished(sample("columbus", fields=["lma"]), pool).posterior("lma")
+    posterior = finished(sample("boston", fields=["lma"]), pool).posterior("lma")
     assert posterior.draws_per_chain > 500
     assert posterior.diagnostics.r_hat.max() < 1.01
     assert posterior.diagnostics.least_ess.min() > 400
