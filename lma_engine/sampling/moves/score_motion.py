@@ -1,7 +1,7 @@
 """How the scores of U move along a Hamiltonian path.
 
 Most of them answer to their prior alone, whose gradient costs little. So that is followed in short steps of its own,
-between the kicks from the data. Were it not, its small errors would add up over the nodes, and halve the step.
+between the kicks from the data. Were it not, its small errors would add up over the nodes, and limit the step.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from lma_engine.compiled.elementary import if_less
 from lma_engine.model.fields.base import MixingLaw, ScoreKernels, Scores
 
 _SHORT_STEPS = 3
-_CAUTION = 10.0
+_CAUTION = 10.0  # the data's curvature comes in bursts, so a score's mass counts its mean many times over
 _WILDEST = 15.0  # a force beyond this comes from a path that has diverged
 
 

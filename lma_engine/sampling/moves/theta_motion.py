@@ -49,17 +49,17 @@ class ThetaMotion(Record):
 
     def refit(self, guide: Guide) -> None:
         """The mean of the force's outer product is the precision given the scores."""
+        thetas, forces = np.hsplit(self.kept[: int(self.count[0])], 2)
+        self.count[:] = 0
         if not len(self.root):
             return
         self.origin[:], self.powers[:] = guide.origin[self.coordinates], guide.powers[self.coordinates]
-        thetas, forces = np.hsplit(self.kept[: int(self.count[0])], 2)
         forces = forces * math.cosh(_BEND) / np.cosh(self._angles(thetas))
         precisions, axes = np.linalg.eigh(forces.T @ forces / len(forces))
         whitening = (axes * np.sqrt(np.maximum(precisions, 1.0))).T
         places = np.sinh(self._angles(guide.kept[:, self.coordinates])) / (self.powers * math.cosh(_BEND))
         ratios, turn = np.linalg.eigh(np.atleast_2d(np.cov(whitening @ places.T, aweights=guide.kept_weights, ddof=0)))
         self.set_root(np.linalg.solve(whitening, turn) * np.clip(_SPEED * np.sqrt(np.abs(ratios)), _SLOWEST, _FASTEST))
-        self.count[:] = 0
 
     def _angles(self, thetas: Floats) -> Floats:
         return self.powers * (thetas - self.origin) + _BEND
