@@ -65,9 +65,15 @@ class Geography:
         return dict(zip("xy", self.places.plane.to_user(self.positions).T, strict=True))
 
 
-def read_data(analysis: Analysis) -> Table:
+def read_data(analysis: Analysis, as_version_1: bool = False) -> Table:
     """Read the analysis's table, with its reading options."""
-    return read_table(analysis.data, sheet=analysis.sheet, encoding=analysis.encoding, decimal=analysis.decimal)
+    return read_table(
+        analysis.data,
+        sheet=analysis.sheet,
+        encoding=analysis.encoding,
+        decimal=analysis.decimal,
+        as_version_1=as_version_1,
+    )
 
 
 def read_geography(analysis: Analysis, table: Table | None = None) -> Geography:

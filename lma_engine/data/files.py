@@ -34,7 +34,12 @@ _REMEDIES = (
 
 
 def read_table(
-    source: Any, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
+    source: Any,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    as_version_1: bool = False,
 ) -> Table:
     if isinstance(source, pd.DataFrame):
         table = from_frame(source, "DataFrame")
@@ -48,6 +53,7 @@ def read_table(
     if not len(table):
         raise InputError(f"{table.name} has 0 rows below its header. Check that it was saved whole.")
     table.decimal = decimal
+    table.as_version_1 = as_version_1
     return table
 
 

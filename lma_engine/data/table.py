@@ -41,6 +41,8 @@ class Table:
     delimiter: str | None = None
     row_labels: Any = None  # a DataFrame's index
     crs_assumed: bool = False  # a GeoJSON file that names no CRS is in degrees by its standard alone
+    # A run's draws belong to the rows and design that its release made of the inputs, faults and all.
+    as_version_1: bool = False  # read for a run that was saved in format version 1
     _readings: dict[str, _Reading] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
