@@ -10,11 +10,14 @@ from typing import Any
 from lma_engine.analysis import READING_KEYS
 from lma_engine.data.area_ids import id_for_shapes, shapes_id_for
 from lma_engine.data.coordinate_columns import coordinate_pairs
-from lma_engine.data.file_kinds import Contents, contents_of, holds_only_corners
-from lma_engine.data.files import SUFFIXES, read_table, unknown_kind
+from lma_engine.data.corners import holds_only_corners
+from lma_engine.data.file_kinds import NO_ROWS, Contents, contents_of
+from lma_engine.data.file_search import outlines, read_shapes
+from lma_engine.data.files import SUFFIXES, read_table
 from lma_engine.data.formula_syntax import ParsedFormula
 from lma_engine.data.neighbour_files import NEIGHBOUR_SUFFIXES
 from lma_engine.data.polygons import has_polygons
+from lma_engine.data.remedies import unknown_kind
 from lma_engine.data.shape_files import SHAPEFILE_PARTS
 from lma_engine.data.suggestions import likely_response, suggested_family
 from lma_engine.data.table import Table
@@ -82,9 +85,9 @@ def _is_part(path: Path) -> bool:
 
 def _sorted_by_kind(paths: list[Path]) -> dict[str, Contents]:
     found: dict[str, Contents] = {}
-    files = sorted(map(contents_of, paths), key=lambda each: holds_only_corners(each.table))
+    files = sorted(map(contents_of, paths), key=_could_be_drawn)
     for contents in files:
-        kind = "polygons" if "table" in found and holds_only_corners(contents.table) else contents.kind
+        kind = "polygons" if "table" in found and _could_be_drawn(contents) else contents.kind
         if other := found.get(kind):
             raise InputError(
                 f"Upload one table, with at most one file each of polygons, neighbours and a mesh. {other.path.name} "
@@ -92,6 +95,22 @@ def _sorted_by_kind(paths: list[Path]) -> dict[str, Contents]:
             )
         found[kind] = contents
     return found
+
+
+def _could_be_drawn(contents: Contents) -> bool:
+    """Tell a file that is not one of polygons, but that can serve as one beside a table."""
+    if contents.kind != "table":
+        return False
+    if holds_only_corners(contents.table) or (contents.table.geometry is not None and outlines(contents.table)):
+        return True
+    return bool(contents.table.sheets) and has_polygons(_shapes_in(contents.path, contents.table))
+
+
+def _shapes_in(path: Path, table: Table) -> Table:
+    """Return a file's polygons for the table, wherever in it they lie, or else a table that has none."""
+    with contextlib.suppress(InputError):
+        return read_shapes(path, table, None, [])
+    return NO_ROWS
 
 
 def _draft(found: dict[str, Contents], current: Draft, as_boundary: bool) -> Draft:
@@ -104,7 +123,9 @@ def _draft(found: dict[str, Contents], current: Draft, as_boundary: bool) -> Dra
         draft = _joined(_for_table(rows, current), rows.table, drawn, as_boundary)
     elif rows:
         draft = _for_table(rows, current)
-        draft = draft if "neighbours" in found else _with_current_areas(draft, rows.table, current)
+        draft = _with_own_shapes(draft, rows)
+        if "neighbours" not in found:
+            draft = _with_current_areas(draft, rows.table, current)
     else:
         draft = _for_polygons(drawn, current) if drawn else dict(current)
     if "data" not in draft:
@@ -133,7 +154,17 @@ def _for_table(rows: Contents, current: Draft) -> Draft:
             names = [*formula.response_variables.names, *formula.covariates.names, *map(corrected.get, _COLUMN_KEYS)]
             if all(table.find(name) for name in names if name):
                 return corrected
-    return {"data": rows.path} | suggested_model(rows.table)
+    return {"data": rows.path} | ({"sheet": rows.sheet} if rows.sheet else {}) | suggested_model(rows.table)
+
+
+def _with_own_shapes(draft: Draft, rows: Contents) -> Draft:
+    """Give a table that has no places the polygons that lie beside it in its own file."""
+    if _is_named_like(draft.get("shapes"), rows):
+        return draft | {"shapes": rows.path}
+    if draft.get("shapes") is not None or _is_placed(rows.table) or not rows.table.sheets:
+        return draft
+    shapes = _shapes_in(rows.path, rows.table)
+    return draft | {"shapes": rows.path} | _join_ids(rows.table, shapes) if has_polygons(shapes) else draft
 
 
 def _table_of(draft: Draft) -> Table:
@@ -157,12 +188,9 @@ def _join_ids(table: Table, shapes: Table, column: str | None = None) -> Draft:
 
 def _joined(draft: Draft, table: Table, drawn: Contents, as_boundary: bool) -> Draft:
     """Polygons are a table's areas if they share its ids, and the boundary of its points if they do not."""
-    ids = _join_ids(table, drawn.table) if has_polygons(drawn.table) and len(drawn.table) > 2 else {}
-    if (
-        as_boundary
-        or not has_polygons(drawn.table)
-        or (_is_placed(table) and not ids and not _shares_a_name(table, drawn.table))
-    ):
+    shapes = drawn.table if has_polygons(drawn.table) else _shapes_in(drawn.path, table)
+    ids = _join_ids(table, shapes) if has_polygons(shapes) and len(shapes) > 2 else {}
+    if as_boundary or not has_polygons(shapes) or (_is_placed(table) and not ids and not _shares_a_name(table, shapes)):
         return _with_boundary(draft, drawn.path)
     return draft | {"shapes": drawn.path} | ({} if draft.get("id") else ids)
 
@@ -202,7 +230,7 @@ def _with_current_areas(draft: Draft, table: Table, current: Draft) -> Draft:
         return draft
     with contextlib.suppress(InputError):
         source = current.get("data") if current.get("shapes") is None else current["shapes"]
-        shapes = read_table(source)
+        shapes = read_shapes(source, table, None, [])
         if has_polygons(shapes) and (ids := _join_ids(table, shapes)):
             rule = {"neighbours": current["neighbours"]} if rule_of(current.get("neighbours")) else {}
             return draft | {"shapes": source} | ids | rule | ({"crs": current["crs"]} if current.get("crs") else {})

@@ -96,6 +96,14 @@ def _counts_rows(keys: Collection[str]) -> bool:
     return any(set(keys) == {str(row + base) for row in range(len(keys))} for base in (0, 1))
 
 
+def _could_number_rows(listed: NeighbourList, table: Table) -> bool:
+    """Tell whether a file's ids could be the numbers of the table's rows. A list of links lacks those of islands."""
+    known = set(listed.keys)
+    if listed.complete and len(known) != len(table):
+        return False
+    return any(known <= {str(row + base) for row in range(len(table))} for base in (0, 1))
+
+
 def id_for_neighbours(table: Table, listed: NeighbourList, notes: list[str]) -> str:
     """Return the column by which a neighbour file names the areas, or ask if it is not certain."""
     if listed.id_column == ROW_NUMBER:
@@ -106,7 +114,7 @@ def id_for_neighbours(table: Table, listed: NeighbourList, notes: list[str]) -> 
     known = set(listed.keys)
     columns = _matching_columns(table, known | {"0"} if listed.numbered else known)
     readings = list(columns.values())
-    if _counts_rows(known) and len(known) == len(table) and columns:
+    if columns and _could_number_rows(listed, table):
         # Numbers that merely count the areas could be any column that counts the rows, or the rows' own order.
         base = min(
             map(int, keys_of(_typed(table.frame[next(iter(columns))])).dropna().loc[lambda k: k.str.isdecimal()])
@@ -125,7 +133,7 @@ def id_question(table: Table, listed: NeighbourList, problem: str, but: str | No
     columns = _matching_columns(table, known | {"0"} if listed.numbered else known)
     choices = {column: column for column in columns if column != but}
     problem += f" These columns hold its ids: {listing(choices, 20)}." * bool(choices)
-    if _counts_rows(known) and len(known) == len(table) and but != ROW_NUMBER:
+    if but != ROW_NUMBER and _could_number_rows(listed, table):
         choices[_ROW_ORDER] = ROW_NUMBER
         problem += f' If it numbers the areas in the order of the rows, say so (id = "{ROW_NUMBER}").'
     if not choices and but is None:
@@ -141,6 +149,11 @@ def numbered_as(listed: NeighbourList, keys: pd.Series, by_row: bool, notes: lis
     if by_row and "0" in listed.keys and all(key.isdecimal() and len(key) < 9 for key in listed.keys):
         notes.append(f"Took area 0 of {listed.name} as the first row.")
         return replace(listed, ids=[str(int(key) + 1) for key in listed.keys])
+    if by_row and not listed.complete and str(len(keys)) not in listed.keys:
+        notes.append(
+            f"{listed.name} has no link for area 0 or area {len(keys):,}, so it could count from either 0 or 1. Took "
+            "area 1 as the first row."
+        )
     return listed
 
 

@@ -15,14 +15,14 @@ from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.data import area_ids
 from lma_engine.data.area_ids import is_row_number, keys_of, respelt, typed_ids
-from lma_engine.data.files import read_table
+from lma_engine.data.file_search import read_shapes
 from lma_engine.data.keys import canonical_key
 from lma_engine.data.neighbour_files import read_neighbours
 from lma_engine.data.neighbour_list import NeighbourList, check_counts, from_object
 from lma_engine.data.plane import PLANAR, Plane, choose_plane, crs_of, is_geographic
 from lma_engine.data.polygons import has_polygons, keys_by_place, repaired_polygons, shapes_by_key
 from lma_engine.data.table import Table
-from lma_engine.errors import InputError, Question, counted, listing
+from lma_engine.errors import InputError, counted, listing
 from lma_engine.neighbour_rules import is_neighbour_object, rule_of
 from lma_engine.space.contiguity import contiguity
 from lma_engine.space.graph import Graph, nearest_neighbours
@@ -53,7 +53,7 @@ def membership(area_of_row: Ints, areas: int) -> sp.csr_array:
 
 
 def read_areas(table: Table, analysis: Analysis, notes: list[str]) -> Areas:
-    drawn = table if analysis.shapes is None else _read_shapes(analysis.shapes, notes)
+    drawn = table if analysis.shapes is None else read_shapes(analysis.shapes, table, analysis.id, notes)
     neighbours = "queen" if analysis.neighbours is None else analysis.neighbours
     rule, in_memory = rule_of(neighbours), is_neighbour_object(neighbours)
     listed = None if rule else from_object(neighbours) if in_memory else read_neighbours(Path(neighbours), notes)
@@ -78,11 +78,15 @@ def read_areas(table: Table, analysis: Analysis, notes: list[str]) -> Areas:
             drawn_keys = respelt(drawn_keys, set(listed.keys), drawn.name, listed.name, notes)
         keys = drawn_keys if drawn is table else keys
         shapes, labels = shapes_by_key(polygons, drawn_keys, drawn.name, notes), _labels(drawn_keys, drawn_ids)
+        if not (shapes or listed):
+            raise InputError(f"Every shape in {drawn.name} is empty, or is beyond repair. Export it again.")
     elif listed:
         listed = area_ids.numbered_as(listed, keys, is_row_number(table, id_column), notes)
     source = listed.name if listed else drawn.name
+    shapeless = set() if listed else labels.keys() - shapes.keys()
     if not (drawn is table and shapes):
-        keys = respelt(keys, {*shapes, *(listed.keys if listed else ())}, table.name, source, notes)
+        keys = respelt(keys, {*shapes, *shapeless, *(listed.keys if listed else ())}, table.name, source, notes)
+    keys = _without_shapeless(keys, shapeless, labels, drawn.name, notes)
     if id_column:
         _note_spellings(keys, typed, table.name, notes)
     labels = (dict(zip(listed.keys, listed.ids, strict=True)) if listed else {}) | labels | _labels(keys, typed)
@@ -117,13 +121,17 @@ def read_areas(table: Table, analysis: Analysis, notes: list[str]) -> Areas:
     )
 
 
-def _read_shapes(source: Any, notes: list[str]) -> Table:
-    try:
-        shapes = read_table(source)
-    except Question as question:  # its answer would go to the table, and not to this file
-        raise InputError(f"{str(question).partition('. ')[0]}. Save the shapes in a file of their own.") from None
-    notes += shapes.notes
-    return shapes
+def _without_shapeless(
+    keys: pd.Series, shapeless: set[str], labels: dict[str, str], name: str, notes: list[str]
+) -> Any:
+    """Blank the ids of areas that have no polygon, and so no neighbours, as those of rows that have no place."""
+    if not shapeless:
+        return keys
+    names = listing(labels[key] for key in sorted(shapeless))
+    notes.append(
+        f"Left out {counted(len(shapeless), 'area')} whose shape in {name} is empty, or is beyond repair: {names}."
+    )
+    return keys.mask(keys.isin(shapeless))
 
 
 def _id_columns(

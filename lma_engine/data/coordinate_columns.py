@@ -2,7 +2,7 @@
 
 import re
 
-from lma_engine.data.keys import folded_name
+from lma_engine.data.keys import bare_name, folded_name
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question, listing
 
@@ -17,6 +17,15 @@ _PLAIN_PAIRS: _Pairs = (
     (("easting", "east"), ("northing", "north")),
     (("x_coord", "xcoord"), ("y_coord", "ycoord")),
     (("utm_x", "utmx"), ("utm_y", "utmy")),
+)
+# These are tried last of all.
+_RARE_PAIRS = (
+    ("xutm", "yutm"),
+    ("utmeast", "utmnorth"),
+    ("xkm", "ykm"),
+    ("xloc", "yloc"),
+    ("xpos", "ypos"),
+    ("coords1", "coords2"),
 )
 # Words that make a pair of names that are otherwise the same, as in "site_lon" and "site_lat".
 _LONGITUDE_WORDS = (*_LONGITUDES, "longitud", "longitudine", "lange", "laenge")
@@ -67,7 +76,10 @@ def coordinate_pairs(table: Table) -> list[tuple[str, str]]:
         if shared:
             return [(rests[0][rest], rests[1][rest]) for rest in shared]
     x, y = (first(tuple(name for pair in _PLAIN_PAIRS for name in pair[axis])) for axis in (0, 1))
-    return [(x, y)] if x and y else []
+    if x and y:
+        return [(x, y)]
+    bare = {bare_name(name): name for name in table.columns}
+    return [(bare[east], bare[north]) for east, north in _RARE_PAIRS if east in bare and north in bare][:1]
 
 
 def guess_coordinate_columns(table: Table) -> tuple[str | None, str | None]:
@@ -93,7 +105,7 @@ def coordinate_columns(table: Table, x: str | None, y: str | None, notes: list[s
     if not pairs:
         problem = f"{table.name} has no columns that look like coordinates."
         if len(table.sheets) > 1 and any(map(_has_coordinates, table.sheets.values())):
-            raise table.sheet_question(problem)
+            raise table.sheet_question(f"{problem} For areas, give shapes (data.shapes), which can be the same file.")
         raise InputError(
             f"{problem} For points, choose both (data.x and data.y). For areas, give shapes or a neighbour file "
             f"(data.shapes or data.neighbours). Its columns are {listing(table.columns, 20)}."
@@ -104,4 +116,4 @@ def coordinate_columns(table: Table, x: str | None, y: str | None, notes: list[s
 
 
 def _has_coordinates(columns: list[str]) -> bool:
-    return any(is_longitude(name) or folded_name(name) in ("x", "easting") for name in columns)
+    return any(is_longitude(name) or folded_name(name) in ("x", "easting", "xutm") for name in columns)

@@ -5,32 +5,37 @@ import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from lma_engine.data.archives import opened_zip, tables_in, unpacked
+from lma_engine.data.compression import COMPRESSED_SUFFIXES, content_suffix, is_compressed, unpacked_file
 from lma_engine.data.delimited import read_grid
-from lma_engine.data.frames import from_frame, read_parquet
+from lma_engine.data.frames import blank_declared_codes, declared_in_frame, from_frame, read_parquet
 from lma_engine.data.geojson import read_geojson
 from lma_engine.data.grid import table_in
-from lma_engine.data.limits import check_file, check_shape, count_pieces
-from lma_engine.data.shape_files import SHAPEFILE_PARTS, read_geopackage, read_shapefile
+from lma_engine.data.limits import MOST_SHEETS, check_file, check_shape, count_pieces
+from lma_engine.data.r_frames import every_r_table, read_r_frame
+from lma_engine.data.remedies import unknown_kind
+from lma_engine.data.shape_files import read_geopackage, read_shapefile
 from lma_engine.data.sheets import chosen_sheet
 from lma_engine.data.table import Table
 from lma_engine.data.text_files import read_text
 from lma_engine.data.workbooks import WORKBOOK_SUFFIXES, read_workbook
-from lma_engine.errors import InputError
+from lma_engine.errors import InputError, Question
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
 R_SUFFIXES = (".rds", ".rda", ".rdata")
-_UNZIPPED = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".parquet", *R_SUFFIXES, ".geojson", ".json", ".gpkg", ".shp")
-SUFFIXES = (*_UNZIPPED, ".zip")
-_REMEDIES = (
-    dict.fromkeys((".xls", ".xlsb", ".ods", ".numbers"), "Save it as .xlsx or as CSV.")
-    | dict.fromkeys(SHAPEFILE_PARTS[1:], "It is part of a shapefile: give the .shp, with the other parts beside it.")
-    | dict.fromkeys((".kml", ".kmz", ".gml", ".topojson"), "Export it as GeoJSON or as a GeoPackage.")
-)
+_SINGLE_FILES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".parquet", *R_SUFFIXES, ".geojson", ".json", ".gpkg")
+_UNZIPPED = (*_SINGLE_FILES, ".shp")
+SUFFIXES = (*_UNZIPPED, ".zip", *COMPRESSED_SUFFIXES)
+
+
+class _Options(NamedTuple):
+    sheet: str | None
+    encoding: str | None
+    as_version_1: bool
 
 
 def read_table(
@@ -43,11 +48,13 @@ def read_table(
 ) -> Table:
     if isinstance(source, pd.DataFrame):
         table = from_frame(source, "DataFrame")
+        if not as_version_1:
+            blank_declared_codes(table, declared_in_frame(source))
     elif isinstance(source, str | os.PathLike):
         path = Path(source)
         check_file(path)
         with faults_named(path, path.name):
-            table = _read_file(path, path.name, sheet, encoding)
+            table = _read_file(path, path.name, _Options(sheet, encoding, as_version_1))
     else:
         raise InputError(f"Rows must be a pandas DataFrame or a file's path, and not a {type(source).__name__}.")
     if not len(table):
@@ -57,9 +64,23 @@ def read_table(
     return table
 
 
-def unknown_kind(name: str, suffixes: tuple[str, ...]) -> InputError:
-    remedy = _REMEDIES.get(Path(name).suffix.lower(), f"Use one of {', '.join(suffixes)}.")
-    return InputError(f"{name} is not a kind of file that can be read. {remedy}")
+def every_table(source: Any) -> Iterator[Table]:
+    """Yield each table of a file that can be read: its sheets, its layers, its R objects or its zipped files."""
+    if isinstance(source, str | os.PathLike) and content_suffix(path := Path(source)) in R_SUFFIXES:
+        check_file(path)
+        with faults_named(path, path.name), uncompressed(path, path.name) as plain:
+            yield from every_r_table(plain, path.name)
+        return
+    try:
+        usual = read_table(source)
+    except Question as question:
+        others = list(question.choices.values()) if question.key == "sheet" else []
+    else:
+        yield usual
+        others = [sheet for sheet in usual.sheets if sheet != usual.sheet]
+    for sheet in others[:MOST_SHEETS]:
+        with contextlib.suppress(InputError):
+            yield read_table(source, sheet=sheet)
 
 
 @contextlib.contextmanager
@@ -77,49 +98,64 @@ def faults_named(path: Path, name: str) -> Iterator[None]:
         raise InputError(f"{name} cannot be read as a {path.suffix.lower()} file: {cause}. Save it again.") from None
 
 
-def _read_file(path: Path, name: str, sheet: str | None, encoding: str | None) -> Table:
+@contextlib.contextmanager
+def uncompressed(path: Path, name: str) -> Iterator[Path]:
+    """Yield the file itself, or a copy of its content if it is compressed."""
     suffix = path.suffix.lower()
-    if suffix not in SUFFIXES:
+    if suffix in COMPRESSED_SUFFIXES or (suffix in TEXT_SUFFIXES and is_compressed(path)):
+        with unpacked_file(path, name) as copy:
+            yield copy
+    else:
+        yield path
+
+
+def _read_file(path: Path, name: str, options: _Options) -> Table:
+    readable = _SINGLE_FILES if path.suffix.lower() in COMPRESSED_SUFFIXES else SUFFIXES
+    if content_suffix(path) not in readable:
         raise unknown_kind(name, SUFFIXES)
+    with uncompressed(path, name) as plain:
+        return _read_format(plain, name, options)
+
+
+def _read_format(path: Path, name: str, options: _Options) -> Table:
+    suffix = path.suffix.lower()
     if not path.stat().st_size:
         raise InputError(f"{name} is empty.")
     if suffix in TEXT_SUFFIXES:
-        return _read_delimited(path, name, encoding)
+        return _read_delimited(path, name, options)
     if suffix in WORKBOOK_SUFFIXES:
-        return read_workbook(path, name, sheet)
+        return read_workbook(path, name, options.sheet, options.as_version_1)
     if suffix in R_SUFFIXES:
-        from lma_engine.data.r_frames import read_r_frame  # rdata brings xarray, which is slow to import
-
-        return read_r_frame(path, name, sheet)
+        return read_r_frame(path, name, options.sheet, options.as_version_1)
     match suffix:
         case ".parquet":
-            return read_parquet(path, name)
+            return read_parquet(path, name, options.as_version_1)
         case ".gpkg":
-            return read_geopackage(path, name, sheet)
+            return read_geopackage(path, name, options.sheet)
         case ".shp":
-            return read_shapefile(path, name, encoding)
+            return read_shapefile(path, name, options.encoding)
         case ".zip":
-            return _read_zip(path, name, sheet, encoding)
-    return read_geojson(path, name, encoding)
+            return _read_zip(path, name, options)
+    return read_geojson(path, name, options.encoding)
 
 
-def _read_delimited(path: Path, name: str, encoding: str | None) -> Table:
+def _read_delimited(path: Path, name: str, options: _Options) -> Table:
     check_shape(name, count_pieces(path, b"\r\n") - 1)
     notes: list[str] = []
-    text = read_text(path, name, notes, encoding)
-    table = table_in(read_grid(text.content, name), name, notes)
+    text = read_text(path, name, notes, options.encoding)
+    table = table_in(read_grid(text.content, name), name, notes, options.as_version_1)
     table.encoding = text.encoding
     return table
 
 
-def _read_zip(path: Path, name: str, sheet: str | None, encoding: str | None) -> Table:
+def _read_zip(path: Path, name: str, options: _Options) -> Table:
     with opened_zip(path, name) as archive, tempfile.TemporaryDirectory() as folder:
         entries = tables_in(archive, _UNZIPPED, name)
         several = len(entries) > 1
-        entry = chosen_sheet(entries, sheet if several else None, name, "file")
+        entry = chosen_sheet(entries, options.sheet if several else None, name, "file")
         inner = unpacked(archive, entry, Path(folder))
         with faults_named(inner, name):
-            table = _read_file(inner, name, None if several else sheet, encoding)
+            table = _read_format(inner, name, options._replace(sheet=None) if several else options)
     if several:
         table.sheet, table.sheets = entry, {each: [] for each in entries}
     return table

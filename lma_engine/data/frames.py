@@ -1,5 +1,6 @@
 """Data frames, and Parquet files of them, to a `Table`."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 from lma_engine.data.keys import with_index_as_columns
 from lma_engine.data.limits import check_shape, check_unpacked
+from lma_engine.data.missing_codes import Blanker, Codes, codes_in_attributes
 from lma_engine.data.table import Table, distinct_names
 
 
@@ -23,7 +25,24 @@ def from_frame(frame: Any, name: str) -> Table:
     return Table(name, frame, geometry, notes, row_labels=labels)
 
 
-def read_parquet(path: Path, name: str) -> Table:
+def declared_in_frame(frame: Any) -> dict[Any, Codes]:
+    """Return the codes for a missing value that a frame's `attrs` declare, by column."""
+    return {column: codes for column in frame.columns if (codes := codes_in_attributes(frame.attrs, column))}
+
+
+def blank_declared_codes(table: Table, declared: dict[Any, Codes]) -> None:
+    blanker = Blanker()
+    for column, codes in declared.items():
+        if (name := _tidied(column)) in table.frame:
+            table.frame[name] = blanker.blanked(table.frame[name], codes, name)
+    table.notes += blanker.notes(table.name)
+
+
+def _tidied(column: Any) -> str:
+    return " ".join(str(column).split())
+
+
+def read_parquet(path: Path, name: str, as_version_1: bool = False) -> Table:
     import geopandas
     import pyarrow.parquet
 
@@ -35,7 +54,20 @@ def read_parquet(path: Path, name: str) -> Table:
         # A repeated value is stored once, so the stored size can be far below that in memory.
         values = sum(group.column(column).num_values for group in groups for column in range(facts.num_columns))
         check_unpacked(name, 8 * values + _text_bytes(file, facts))
-        return from_frame((geopandas if b"geo" in (facts.metadata or {}) else pd).read_parquet(file), name)
+        table = from_frame((geopandas if b"geo" in (facts.metadata or {}) else pd).read_parquet(file), name)
+        if not as_version_1:
+            blank_declared_codes(table, _declared_in_schema(pyarrow.parquet.read_schema(file)))
+    return table
+
+
+def _declared_in_schema(schema: Any) -> dict[Any, Codes]:
+    """Return the codes in each field's metadata, in the file's own, and in the `attrs` that pandas keeps there."""
+    metadata = schema.metadata or {}
+    attrs = json.loads(metadata.get(b"PANDAS_ATTRS", "{}"))
+    return {
+        field.name: codes_in_attributes(field.metadata or {}) | codes_in_attributes(metadata | attrs, field.name)
+        for field in schema
+    }
 
 
 def _text_bytes(file: Any, facts: Any) -> int:

@@ -1,7 +1,7 @@
 """The table within a grid of cells: below any title, above any totals, and apart from notes beside it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lma_engine.arrays import Bools, Floats, Ints
+from lma_engine.data.missing_lines import Declaration, blank_declared, declarations_in
 from lma_engine.data.number_text import MISSING, STAND_IN, Numerals, is_number
 from lma_engine.data.table import Table, distinct_names
 from lma_engine.errors import InputError, counted, listing, rows_named
@@ -17,6 +18,7 @@ _TOP_ROWS = 120  # in which the header is looked for
 _LONGEST_NOTE = 30  # in rows
 _SUMMARY = re.compile(r"(?i)\W*((grand )?totals?|totale|totaal|sum|summe|suma|gesamt|mean|average|median)\W*")
 _REMARK = re.compile(r"(?i)[#*`]|(sources?|notes?)\b")
+_CODE_LABEL = re.compile(r"(?i).*(value|code|flag)s?\s*[:=]?|.*[:=]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +28,13 @@ class Grid:
     lengths: Ints | None = None  # of a text file: the cells in each line
 
 
-def table_in(grid: Grid, name: str, notes: list[str]) -> Table:
+def table_in(grid: Grid, name: str, notes: list[str], as_version_1: bool = False) -> Table:
     filled = np.column_stack([_filled(cells) for _, cells in grid.cells.items()])
+    lines = np.flatnonzero(filled.any(axis=1))
+    declared = {} if as_version_1 else _declarations(grid, lines)
+    if set_aside := _outside_the_table(grid, filled, lines, declared):
+        filled[set_aside] = False
+        notes.append(f"Skipped {counted(len(set_aside), 'line')} of {name} on its codes for a missing value.")
     if not filled.any():
         raise InputError(f"{name} is empty.")
     columns = _without_side_notes(filled, name, notes)
@@ -47,7 +54,52 @@ def table_in(grid: Grid, name: str, notes: list[str]) -> Table:
     body = body.loc[:, used]
     frame = body.mask(body == "").infer_objects().reset_index(drop=True)
     frame.columns = pd.Index(distinct_names(np.array(headings)[used].tolist(), name, notes))
-    return Table(name, frame, notes=notes, delimiter=grid.delimiter)
+    table = Table(name, frame, notes=notes, delimiter=grid.delimiter)
+    if outside := [each for line, found in declared.items() if line not in rows for each in found]:
+        blank_declared(table, outside)
+    return table
+
+
+def _declarations(grid: Grid, lines: Ints) -> dict[int, list[Declaration]]:
+    """Return the codes for a missing value that the first and the last lines would declare, if they are no data."""
+    found = {}
+    for line, cells in _outer_lines(grid, lines).items():
+        if declarations := declarations_in(" ".join(cells)):
+            found[line] = declarations
+    return found
+
+
+def _outer_lines(grid: Grid, lines: Ints) -> dict[int, list[str]]:
+    """Return the cells that are filled, in each line that is near the top or the bottom."""
+    outer = np.union1d(lines[:_TOP_ROWS], lines[-_LONGEST_NOTE:])
+    rows = grid.cells.iloc[outer].to_numpy(object)
+    return {
+        int(line): [text for cell in row if (text := str(cell).strip())] for line, row in zip(outer, rows, strict=True)
+    }
+
+
+def _outside_the_table(grid: Grid, filled: Bools, lines: Ints, declared: Collection[int]) -> list[int]:
+    """Return the declaring lines that lie above or below all data. They could pass for a header, or for a row."""
+    if not declared:
+        return []
+    usual = np.median(filled[lines].sum(axis=1))
+    remarks, data = [], []
+    for line, cells in _outer_lines(grid, lines).items():
+        if line in declared and _is_remark(cells, usual, grid.delimiter):
+            remarks.append(line)
+        elif len(cells) >= usual and any(map(is_number, cells)) and not _REMARK.match(cells[0]):
+            data.append(line)
+    return [line for line in remarks if not data or not data[0] < line < data[-1]]
+
+
+def _is_remark(cells: list[str], usual_width: float, delimiter: str | None) -> bool:
+    """Tell a declaration from a row of data such as "B7, -99, no data"."""
+    if _REMARK.match(cells[0]) or len(cells) == 1 or _CODE_LABEL.fullmatch(cells[0]):
+        return True
+    if delimiter == " ":
+        return len(cells) > usual_width or any(cell == "=" or cell.endswith(":") for cell in cells)
+    is_legend = len(cells) == 2 and is_number(cells[0]) and usual_width > 2
+    return is_legend or bool(declarations_in(cells[0]))
 
 
 def _filled(cells: pd.Series) -> Bools:

@@ -11,6 +11,11 @@ MOST_TABLE_COLUMNS = 20_000
 MOST_CELLS = 200_000_000
 MOST_UNPACKED_BYTES = 10**9
 MOST_LINKS = 2_000_000
+MOST_SHEETS = 200  # tables of one file that are offered, or searched for shapes; any other can still be named
+MOST_R_OBJECTS = 5_000_000
+MOST_R_NESTING = 50_000
+MOST_R_LIST_DEPTH = 10  # lists within lists, in which tables are looked for
+MOST_R_ASCII_BYTES = 2 * 10**7
 CHUNK_BYTES = 2**22
 
 

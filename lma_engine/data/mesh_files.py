@@ -5,16 +5,16 @@ import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import shapely
 
 from lma_engine.arrays import Floats
-from lma_engine.data.coordinate_columns import guess_coordinate_columns
-from lma_engine.data.files import read_table
+from lma_engine.data.corners import polygons_of_corners
+from lma_engine.data.file_search import read_boundary_table
+from lma_engine.data.files import R_SUFFIXES
 from lma_engine.data.limits import check_file, count_pieces
 from lma_engine.data.plane import Plane, in_data_crs
 from lma_engine.data.polygons import Shapes
-from lma_engine.data.table import Table
+from lma_engine.data.remedies import MESH_REMEDY
 from lma_engine.data.text_files import read_text
 from lma_engine.errors import InputError, Question, counted, listing
 from lma_engine.mesh_settings import Places
@@ -22,7 +22,6 @@ from lma_engine.space.mesh import MOST_NODES, Mesh
 from lma_engine.validation import FilePath, is_path
 
 _NUMBERS_PER_NODE = 8  # two coordinates, and two triangles of three corners
-RING_COLUMNS = ("piece", "part", "ring", "group")
 
 
 def read_mesh(path: Path, plane: Plane, notes: list[str]) -> Mesh:
@@ -47,6 +46,8 @@ def read_mesh(path: Path, plane: Plane, notes: list[str]) -> Mesh:
 def read_mesh_arrays(path: Path, notes: list[str]) -> tuple[Floats, Floats]:
     """Return the vertices and the triangles, with all checked that does not depend on the data."""
     check_file(path)
+    if path.suffix.lower() in R_SUFFIXES:
+        raise InputError(f"{path.name} is an R file, and a mesh of R's cannot be read. {MESH_REMEDY}")
     too_large = InputError(f"{path.name} has over {MOST_NODES:,} vertices, which is the limit. Use a coarser mesh.")
     if count_pieces(path, b",") > 2 * _NUMBERS_PER_NODE * MOST_NODES:
         raise too_large
@@ -75,11 +76,14 @@ def mesh_as_json(mesh: Mesh, plane: Plane) -> str:
 def read_boundary(boundary: FilePath | Places, plane: Plane, notes: list[str]) -> shapely.Geometry:
     if not is_path(boundary):
         return _enclosed(np.array([shapely.Polygon(boundary)]), "the boundary", plane, notes)
-    try:
-        table = read_table(boundary)
-        shapes = _rings_of_rows(table) if table.geometry is None else _polygons_of(in_data_crs(table, plane, notes))
-    except Question as question:  # its answer would go to the table, and not to this file
-        raise InputError(f"{str(question).partition('. ')[0]}. Save the boundary by itself, as GeoJSON.") from None
+    table = read_boundary_table(boundary, notes)
+    if table.geometry is not None:
+        shapes = _polygons_of(in_data_crs(table, plane, notes))
+    else:
+        try:
+            shapes = polygons_of_corners(table, notes)
+        except Question as question:  # its answer would go to the table, and not to this file
+            raise InputError(f"{str(question).partition('. ')[0]}. Save the boundary by itself, as GeoJSON.") from None
     if not len(shapes):
         raise InputError(f"The boundary {table.name} must hold a polygon, or its corners in columns x and y.")
     return _enclosed(shapes, f"the boundary in {table.name}", plane, notes)
@@ -89,25 +93,6 @@ def _polygons_of(shapes: Shapes) -> Shapes:
     """Return the polygons, or else what the lines enclose."""
     polygons, lines = (shapes[shapely.get_dimensions(shapes) == dimension] for dimension in (2, 1))
     return polygons if len(polygons) else np.array([shapely.build_area(shapely.union_all(lines))] if len(lines) else [])
-
-
-def _rings_of_rows(table: Table) -> Shapes:
-    """Return the polygon whose corners are a table's rows, as R users keep coastlines."""
-    x, y = guess_coordinate_columns(table)
-    if x is None or y is None:
-        return np.array([])
-    corners = pd.DataFrame({"x": table.numbers(x, "x"), "y": table.numbers(y, "y")})
-    column = next(filter(None, map(table.find, RING_COLUMNS)), None)
-    pieces = table.text(column) if column else corners.isna().any(axis=1).cumsum()  # R parts rings by a row of NA
-    rings = [ring.dropna().to_numpy() for _, ring in corners.groupby(pieces)]
-    if len(rings) > 1 and any(len(ring) and (ring[0] != ring[-1]).any() for ring in rings):
-        raise InputError(
-            f"The boundary {table.name} has {len(rings):,} pieces, and not all of them close. Give closed rings, "
-            "or one ring of corners."
-        )
-    polygons = np.array([shapely.Polygon(ring) for ring in rings if len(ring) > 2])
-    # A ring inside another is a hole.
-    return np.array([shapely.build_area(shapely.multipolygons(polygons))]) if len(polygons) > 1 else polygons
 
 
 def read_holes(holes: tuple[Places, ...], plane: Plane, notes: list[str]) -> shapely.Geometry:

@@ -5,18 +5,18 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from lma_engine.data.compression import content_suffix
 from lma_engine.data.delimited import delimiter_of, rows_of
-from lma_engine.data.files import R_SUFFIXES, SUFFIXES, TEXT_SUFFIXES, faults_named
+from lma_engine.data.files import R_SUFFIXES, SUFFIXES, TEXT_SUFFIXES, faults_named, uncompressed
 from lma_engine.data.keys import ROW_NUMBER
 from lma_engine.data.limits import MOST_LINKS, check_file, count_pieces
-from lma_engine.data.neighbour_list import NeighbourList, check_counts, from_matrix, from_object
+from lma_engine.data.neighbour_list import NeighbourList, check_counts, from_object
 from lma_engine.data.neighbour_tables import parse_table
 from lma_engine.data.neighbour_text import is_winbugs, parse_gal, parse_gwt, parse_inla, parse_winbugs
+from lma_engine.data.r_neighbours import read_r_neighbours
 from lma_engine.data.text_files import read_text
 from lma_engine.data.workbooks import WORKBOOK_SUFFIXES, read_sheets
-from lma_engine.errors import InputError, listing
+from lma_engine.errors import InputError
 
 SAVED_SUFFIX = ".gal"
 _PARSERS = {".gal": parse_gal, ".gwt": parse_gwt, ".kwt": parse_gwt}
@@ -33,16 +33,21 @@ def read_neighbours(path: Path, notes: list[str]) -> NeighbourList:
             f'The neighbours (data.neighbours) must be "queen", "rook", "nearest(k)" or a file, not {name}.'
         )
     check_file(path)
-    if path.stat().st_size > _MOST_BYTES:
-        raise InputError(f"{name} is over 100 MB, which is the limit for neighbours. Save them as a GAL file.")
-    with faults_named(path, name):
-        if suffix in R_SUFFIXES:
-            return _read_r_neighbours(path)
-        if suffix in WORKBOOK_SUFFIXES:
-            grids = list(read_sheets(path, name, None, notes)[0].values())
-            if len(grids) != 1:
-                raise InputError(f"{name} must have its neighbours in one sheet, and nothing in any other.")
-            return parse_table(grids[0].cells.astype(str).to_numpy().tolist(), name)
+    with faults_named(path, name), uncompressed(path, name) as plain:
+        if plain.stat().st_size > _MOST_BYTES:
+            raise InputError(f"{name} is over 100 MB, which is the limit for neighbours. Save them as a GAL file.")
+        return _read_format(plain, name, notes)
+
+
+def _read_format(path: Path, name: str, notes: list[str]) -> NeighbourList:
+    suffix = path.suffix.lower()
+    if suffix in R_SUFFIXES:
+        return read_r_neighbours(path, name)
+    if suffix in WORKBOOK_SUFFIXES:
+        grids = list(read_sheets(path, name, None, notes)[0].values())
+        if len(grids) != 1:
+            raise InputError(f"{name} must have its neighbours in one sheet, and nothing in any other.")
+        return parse_table(grids[0].cells.astype(str).to_numpy().tolist(), name)
     if suffix in SUFFIXES and suffix not in TEXT_SUFFIXES:
         raise InputError(f"{name} is not a neighbour file. If it holds polygons, give it as the shapes (data.shapes).")
     check_counts(name, 0, count_pieces(path, b"\r\n") - 1)
@@ -59,7 +64,7 @@ def is_word_list(text: str) -> bool:
 
 def parse_neighbours(text: str, name: str) -> NeighbourList:
     """Read text in the format that its name says, or else in the one that it fits."""
-    suffix = Path(name).suffix.lower()
+    suffix = content_suffix(Path(name))
     if suffix in _PARSERS:
         return _PARSERS[suffix](text, name)
     if is_winbugs(text):
@@ -79,38 +84,6 @@ def parse_neighbours(text: str, name: str) -> NeighbourList:
     if suffix not in NEIGHBOUR_SUFFIXES and re.match(r"\s*0[ \t]+\d+[ \t]*\n", text) and second == third == 2:
         return parse_table(rows_of(text, " ", name), name)  # "0 1" was a link, and no header
     raise faults[0 if suffix in NEIGHBOUR_SUFFIXES else 1 if second == 2 else 2 if second == third == 3 else 0]
-
-
-def _read_r_neighbours(path: Path) -> NeighbourList:
-    """Read spdep's nb or listw, or a matrix."""
-    from lma_engine.data.r_objects import attribute, classes, members, numbers, read_objects, strings
-
-    objects = {
-        label: members(item)["neighbours"] if "listw" in classes(item) else item
-        for label, item in read_objects(path, path.name).items()
-    }
-    found = {label: item for label, item in objects.items() if "nb" in classes(item)}
-    found = found or {label: item for label, item in objects.items() if attribute(item, "dim")}
-    if len(found) != 1:
-        raise InputError(
-            f"{path.name} must hold one nb, listw or matrix, and holds {listing(found) or 'none'}. "
-            "Save the one that you need with saveRDS."
-        )
-    (item,) = found.values()
-    if "nb" not in classes(item):
-        sides = attribute(item, "dimnames")
-        names = [str(each) for each in strings(sides.value[0])] if sides else []
-        return from_matrix(numbers(item), path.name, names or None)
-    size, given = len(item.value), attribute(item, "region.id")
-    # An island's one neighbour is 0.
-    pairs = [(area, int(other) - 1) for area, others in enumerate(item.value) for other in others.value if other]
-    check_counts(path.name, size, len(pairs))
-    links = np.array(pairs, np.int64).reshape(-1, 2)
-    ids = [] if given is None else [str(each) for each in strings(given) or given.value]
-    if ((links < 0) | (links >= size)).any() or len(ids) not in (0, size):
-        raise InputError(f"The nb object in {path.name} names areas that it does not have. Make it again.")
-    in_order = [str(area + 1) for area in range(size)]
-    return NeighbourList(path.name, ids or in_order, links, numbered=ids in ([], in_order))
 
 
 def write_neighbours(neighbours: Any, path: Path) -> None:

@@ -43,10 +43,12 @@ def parse_gal(text: str, name: str) -> NeighbourList:
     entered: set[int] = set()
     for number, words in lines:
         if len(words) != 2 or not _COUNT.fullmatch(words[1]):
+            _check_no_spaces_in_ids(text, name)
             raise InputError(f"{name}, line {number}: expected an area's id and its number of neighbours.")
         count = int(words[1])
         number, others = next(lines, (number + 1, [])) if count else (number, [])
         if len(others) != count:
+            _check_no_spaces_in_ids(text, name)
             raise InputError(
                 f"{name}, line {number}: area {words[0]} should have {count} neighbours, not {len(others)}."
             )
@@ -61,6 +63,23 @@ def parse_gal(text: str, name: str) -> NeighbourList:
     return NeighbourList(name, found.ids, found.links, id_column)
 
 
+def _check_no_spaces_in_ids(text: str, name: str) -> None:
+    """Look for an entry such as "New Hanover 2". spdep writes those, and a line that lists one cannot be split."""
+    lines, is_entry = _lines(text), True
+    next(lines)
+    for _, words in lines:
+        if is_entry and len(words) > 2 and _COUNT.fullmatch(words[-1]) and not all(map(is_number, words)):
+            raise _id_with_space(name, f'("{" ".join(words[:-1])[:60]}")')
+        is_entry = not is_entry or words[-1] == "0"  # an island has no line of neighbours
+
+
+def _id_with_space(name: str, where: str) -> InputError:
+    return InputError(
+        f"An id of {name} holds a space {where}, and spaces part the ids in such a file. Write it again with ids of "
+        "one word, such as codes, or put each such id in double quotes."
+    )
+
+
 def parse_gwt(text: str, name: str) -> NeighbourList:
     """Read a header, and then a line "from to value" for each link. The value can be a distance, so 0 links too."""
     lines, found = _lines(text), Collector(name)
@@ -69,6 +88,8 @@ def parse_gwt(text: str, name: str) -> NeighbourList:
     declared, id_column = header or (None, None)
     check_counts(name, declared or 0, 0)
     for number, words in itertools.chain([] if header else [(first_number, first)], lines):
+        if len(words) > 3 and is_number(words[-1]) and not is_number(words[0]):
+            raise _id_with_space(name, f'(line {number}: "{" ".join(words[:-1])[:60]}")')
         if not _is_link(words):
             raise InputError(f"{name}, line {number}: expected two ids and a weight or a distance.")
         found.link(found.area(words[0]), words[1:2])

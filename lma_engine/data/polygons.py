@@ -33,7 +33,7 @@ def repaired_polygons(table: Table, in_degrees: bool, notes: list[str]) -> Shape
     corners, rows = shapely.get_coordinates(shapes, return_index=True)
     if (wild := np.unique(rows[~(np.abs(corners) < 1e15).all(axis=1)])).size:
         raise InputError(f"{table.name} has corners that are not numbers, in {rows_named(wild)}. Export it again.")
-    if in_degrees and np.ptp(corners[:, 0] % 360) < 180 < np.ptp(corners[:, 0]):
+    if in_degrees and len(corners) and np.ptp(corners[:, 0] % 360) < 180 < np.ptp(corners[:, 0]):
         # The data straddle the dateline. Left as it is, a polygon across it would wrap around the globe.
         shapes = shapely.transform(shapes, lambda each: np.column_stack([each[:, 0] % 360, each[:, 1]]))
     if (invalid := present & ~shapely.is_valid(shapes)).any():

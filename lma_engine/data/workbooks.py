@@ -20,14 +20,14 @@ _UNCOMPUTED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 _COMPUTED = re.compile(rb"</f><v>[^<]")
 
 
-def read_workbook(path: Path, name: str, sheet: str | None) -> Table:
+def read_workbook(path: Path, name: str, sheet: str | None, as_version_1: bool = False) -> Table:
     """Read the sheet that is wanted, or else the largest that holds a table."""
     notes: list[str] = []
     grids, names = read_sheets(path, name, sheet, notes)
     tables, faults = {}, []
     for title, grid in grids.items():
         try:
-            tables[title] = table_in(grid, name, list(notes))
+            tables[title] = table_in(grid, name, list(notes), as_version_1)
         except InputError as fault:
             faults.append(fault)
     if not tables:

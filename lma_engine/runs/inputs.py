@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from lma_engine.analysis import Analysis
+from lma_engine.data.frames import declared_in_frame
+from lma_engine.data.missing_codes import Blanker
 from lma_engine.data.neighbour_files import SAVED_SUFFIX, write_neighbours
 from lma_engine.data.shape_files import SHAPEFILE_PARTS
 from lma_engine.neighbour_rules import rule_of
@@ -54,5 +56,9 @@ def _save(role: str, source: Any, path: Path) -> None:
         write_neighbours(source, path)
         return
     frame = source.rename(columns=str)
+    # Parquet cannot hold every kind of `attrs`, so the codes that they declare missing are saved as blanks.
+    for column, codes in declared_in_frame(source).items():
+        frame[str(column)] = Blanker().blanked(frame[str(column)], codes, str(column))
+    frame.attrs = {}
     # Parquet cannot hold a column of mixed types.
     frame.astype({name: "string" for name in frame if frame[name].dtype == object}).to_parquet(path, index=False)

@@ -12,6 +12,7 @@ from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.errors import InputError
 from lma_engine.mesh_settings import MeshSettings
 from lma_engine.space.mesh import MOST_NODES, Mesh, distinct_places
+from lma_engine.space.outline import TOLERANCE, corners_in, simplified
 from lma_engine.space.triangulation import Refinement, triangulate
 
 # With no cutoff given, sites are thinned until at most this many remain.
@@ -33,6 +34,7 @@ class GeneratedMesh:
     sites: int  # distinct places in the data
     sites_kept: int  # those that became nodes
     region: shapely.Geometry  # the finely meshed part
+    notes: tuple[str, ...] = ()
 
 
 def generate_mesh(
@@ -61,8 +63,11 @@ def generate_mesh(
     cutoff = max(length(settings.cutoff, max_edge / (2.5 if coarse else 10)), _LEAST_CUTOFF)
     min_angle = 21.0 if settings.min_angle is None else settings.min_angle
 
-    outline = None if boundary is None else shapely.transform(boundary, scaled)
     _check_size(1 / max_edge)
+    outline = None
+    notes: tuple[str, ...] = ()
+    if boundary is not None:
+        outline, notes = _suited(shapely.transform(boundary, scaled), sites, max_edge)
     if extension > _WIDEST_MARGIN:
         raise InputError("The margin (extension) must be within 1,000 times the data's span. Check its unit.")
     inner, domain = _regions(sites, outline, max_edge, extension, settings.outline == "concave")
@@ -102,8 +107,21 @@ def generate_mesh(
     resolved = replace(settings, min_angle=min_angle, **{name: value * diagonal for name, value in lengths.items()})  # type: ignore[arg-type]
     region = shapely.transform(inner, lambda corners: corners * diagonal + origin)
     return GeneratedMesh(
-        Mesh(mesh.vertices * diagonal + origin, mesh.triangles), resolved, len(sites), sites_kept, region
+        Mesh(mesh.vertices * diagonal + origin, mesh.triangles), resolved, len(sites), sites_kept, region, notes
     )
+
+
+def _suited(boundary: shapely.Geometry, sites: Floats, max_edge: float) -> tuple[shapely.Geometry, tuple[str, ...]]:
+    """Return the boundary with no more detail than the mesh can use, and a note if it had more."""
+    outline = simplified(boundary, sites, max_edge)
+    before, after = corners_in(boundary), corners_in(outline)
+    if after == before:
+        return boundary, ()
+    note = (
+        f"Simplified the boundary from {before:,} corners to {after:,}, moving it by at most {TOLERANCE:.0%} of the "
+        "longest edge (max_edge). Every site that was inside it still is."
+    )
+    return outline, (note,)
 
 
 def _check_size(nodes: float) -> None:

@@ -14,7 +14,7 @@ _OTHER = "other"
 _COORDINATES = {"Planar, as given": "none", "Longitude and latitude": "EPSG:4326", "As the file says, or guess": ""}
 _MARKS = {"A point, as in 1.5": ".", "A comma, as in 1,5": ","}
 _UPLOADS = (
-    "Or drop files on the button: points (CSV, Excel, Parquet, R), polygons (GeoJSON, GeoPackage, shapefile) "
+    "Or drop files on the button: points (CSV, Excel, Parquet, R), polygons (GeoJSON, GeoPackage, shapefile, R) "
     "with any table to join, or a zipped run."
 )
 
@@ -40,7 +40,7 @@ class DataStep(Step):
         self.on_change(self.crs, self._choose_crs, "crs")
         self.code = pmui.TextInput(label="CRS code", helper_text="Such as EPSG:27700.", visible=False, **CONTROL)
         self.on_change(self.code, self._choose_crs)
-        self.sheet = self.on_change(pmui.Select(label="Sheet or layer", **SELECT), state.open_sheet)
+        self.sheet = self.on_change(pmui.Select(label="Sheet, layer or R object", **SELECT), state.open_sheet)
         self.encoding = self.bound(
             pmui.Select(label="Text encoding", helper_text="Change it if accents look wrong.", **SELECT), "encoding"
         )

@@ -1,0 +1,116 @@
+"""A detailed boundary, simplified to suit a mesh.
+
+This is Douglas and Peucker's method, on all rings at once. A side that stands for a stretch of the boundary is split
+at the stretch's furthest corner while that is too far from it, and also while the side cuts off a site or crosses
+another. No corner is moved or added.
+"""
+
+import re
+
+import numpy as np
+import shapely
+
+from lma_engine.arrays import Bools, Floats, Ints
+
+TOLERANCE = 0.1  # of the mesh's longest edge
+_MOST_PLAIN_CORNERS = 100  # a boundary with no more is never changed
+_SHORT_SIDE = 0.25  # of the longest edge: a boundary is detailed if most of its sides are shorter
+_MOST_PLAIN_RING_CORNERS = 8  # nor is a ring with no more
+_RING_TOLERANCE = 0.15  # of the root of a ring's area, so that a small hole or island keeps its form
+_MOST_ROUNDS = 500
+
+
+def corners_in(region: shapely.Geometry) -> int:
+    rings = shapely.get_rings(shapely.get_parts(region))
+    return int((shapely.get_num_coordinates(rings) - 1).sum())
+
+
+def simplified(region: shapely.Geometry, sites: Floats, max_edge: float) -> shapely.Geometry:
+    """Return a valid region with the same parts and holes, which covers every site that this one does."""
+    if corners_in(region) <= _MOST_PLAIN_CORNERS or not region.is_valid:
+        return region
+    outline = _Outline(region, TOLERANCE * max_edge)
+    if outline.median_side() >= _SHORT_SIDE * max_edge:
+        return region
+    shapely.prepare(region)
+    covered = sites[shapely.intersects_xy(region, *sites.T)]
+    faults = np.empty((0, 2))
+    for _ in range(_MOST_ROUNDS):
+        if outline.split(faults):
+            faults = np.empty((0, 2))
+            continue
+        result = outline.region()
+        faults = np.vstack([outline.crossings(), _fault_of(result)])
+        if not len(faults):
+            shapely.prepare(result)
+            faults = covered[~shapely.intersects_xy(result, *covered.T)]
+        if not len(faults):
+            return result
+    return region
+
+
+def _fault_of(region: shapely.Geometry) -> Floats:
+    """Return a place at which the region is not valid, such as a hole that has come to lie outside it."""
+    place = re.findall(r"\[(\S+) ([^\s\]]+)", shapely.is_valid_reason(region))
+    return np.array(place, float).reshape(-1, 2)
+
+
+class _Outline:
+    """The corners of all rings in one array, each ring ending as it begins, and which of them are kept."""
+
+    def __init__(self, region: shapely.Geometry, tolerance: float) -> None:
+        rings, self._part_of_ring = shapely.get_rings(shapely.get_parts(region), return_index=True)
+        self._corners, self._ring = shapely.get_coordinates(rings, return_index=True)
+        widths = np.sqrt(shapely.area(shapely.polygons(rings)))
+        self._tolerances = np.minimum(tolerance, _RING_TOLERANCE * widths)[self._ring]
+        sizes = shapely.get_num_coordinates(rings)
+        self._kept: Bools = (sizes - 1 <= _MOST_PLAIN_RING_CORNERS)[self._ring]
+        self._kept[np.cumsum(sizes) - sizes] = True
+        self._kept[np.cumsum(sizes) - 1] = True
+
+    def median_side(self) -> float:
+        lengths = np.linalg.norm(np.diff(self._corners, axis=0), axis=1)
+        return float(np.median(lengths[np.diff(self._ring) == 0]))
+
+    def region(self) -> shapely.Geometry:
+        rings = shapely.linearrings(self._corners[self._kept], indices=self._ring[self._kept])
+        polygons = shapely.polygons(rings, indices=self._part_of_ring)
+        return polygons[0] if len(polygons) == 1 else shapely.multipolygons(polygons)
+
+    def crossings(self) -> Floats:
+        """Return the middle of each side that crosses another."""
+        kept = np.flatnonzero(self._kept)
+        in_one_ring = np.diff(self._ring[kept]) == 0
+        ends = self._ends(kept[:-1][in_one_ring], kept[1:][in_one_ring])
+        sides = shapely.linestrings(ends)
+        return ends[np.unique(shapely.STRtree(sides).query(sides, "crosses")[0])].mean(axis=1)
+
+    def split(self, faults: Floats) -> bool:
+        """Split the sides that stray too far, and the one that is nearest to each fault. Tell whether any was."""
+        kept, dropped = np.flatnonzero(self._kept), np.flatnonzero(~self._kept)
+        if not len(dropped):
+            return False
+        side = np.searchsorted(kept, dropped) - 1
+        distances = _distances(self._corners[dropped], self._ends(kept[side], kept[side + 1]))
+        order = np.lexsort((-distances, side))
+        furthest = order[np.unique(side[order], return_index=True)[1]]
+        corners, sides = dropped[furthest], side[furthest]
+        is_split = distances[furthest] > self._tolerances[corners]
+        # A ring needs three corners, and its first again.
+        is_split |= np.bincount(self._ring[kept])[self._ring[corners]] < 4
+        if len(faults):
+            lines = shapely.linestrings(self._ends(kept[sides], kept[sides + 1]))
+            is_split[shapely.STRtree(lines).query_nearest(shapely.points(faults))[1]] = True
+        self._kept[corners[is_split]] = True
+        return bool(is_split.any())
+
+    def _ends(self, starts: Ints, stops: Ints) -> Floats:
+        return np.stack([self._corners[starts], self._corners[stops]], axis=1)
+
+
+def _distances(points: Floats, sides: Floats) -> Floats:
+    """Return the distance from each point to its own side."""
+    along, offsets = sides[:, 1] - sides[:, 0], points - sides[:, 0]
+    squares = (along**2).sum(axis=1)
+    shares = np.divide((offsets * along).sum(axis=1), squares, out=np.zeros(len(points)), where=squares > 0)
+    return np.linalg.norm(offsets - shares.clip(0, 1)[:, None] * along, axis=1)
