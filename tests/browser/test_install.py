@@ -1,14 +1,21 @@
-"""The package, installed into a clean environment outside the checkout, runs a fit and the app."""
+"""The package, installed into a clean environment outside the checkout, fits, saves, opens and serves."""
 
 import json
 import os
 import subprocess
 import sys
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 from tests.browser.serving import serving
 from tests.support import ROOT
+
+UV = (sys.executable, "-m", "uv")
+OPENING = "import lma_engine; print(len(lma_engine.open_run('run')['lma'].spikes()) > 0)"
 
 
 def run(*line, folder):
@@ -18,35 +25,56 @@ def run(*line, folder):
     return done.stdout.strip()
 
 
+def install(versions, python, folder):
+    if versions == "newest":  # what a user's pip would choose today
+        run(python, "-m", "ensurepip", folder=folder)
+        run(python, "-m", "pip", "install", "--no-compile", f"git+{ROOT.as_uri()}", folder=folder)
+        return
+    run(*UV, "build", "--wheel", "--python", python, "--out-dir", "wheels", ROOT, folder=folder)
+    pip = (*UV, "pip", "install", "--python", python, "--only-binary", ":all:", *folder.glob("wheels/*.whl"))
+    # uv splits a constraint's path at its spaces.
+    if versions == "pinned":
+        run(*pip, "--constraint", "constraints.txt", folder=ROOT)
+    else:
+        run(*pip, "--requirement", "pyproject.toml", "--extra", "dask", "--resolution", "lowest-direct", folder=ROOT)
+        assert_at_the_floors(json.loads(run(*UV, "pip", "list", "--python", python, "--format", "json", folder=folder)))
+
+
+def assert_at_the_floors(packages):
+    """A floor that no resolver can reach would never be tested."""
+    installed = {canonicalize_name(package["name"]): Version(package["version"]) for package in packages}
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    floors = {
+        canonicalize_name(requirement.name): Version(bound.version)
+        for requirement in map(Requirement, declared)
+        for bound in requirement.specifier
+        if bound.operator == ">=" and (requirement.marker is None or requirement.marker.evaluate())
+    }
+    assert {name: installed[name] for name in floors} == floors
+
+
 @pytest.mark.timeout(1500)
-@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
-def test_a_clean_install_fits_and_serves(source, app, tmp_path):
-    run(sys.executable, "-m", "venv", "clean", folder=tmp_path)
+@pytest.mark.parametrize(
+    "versions", ["pinned", *(pytest.param(each, marks=pytest.mark.slow) for each in ("lowest", "newest"))]
+)
+def test_a_clean_install_fits_and_serves(versions, app, tmp_path):
+    run(sys.executable, "-m", "venv", "--without-pip", "clean", folder=tmp_path)
     python = tmp_path / "clean" / ("Scripts" if os.name == "nt" else "bin") / "python"
-    # The wheel gets the pinned versions. The other gets what a user's pip would choose today.
-    wanted = [f"git+{ROOT.as_uri()}"]
-    if source == "wheel":
-        run(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", "wheels", ROOT, folder=tmp_path)
-        wanted = [*tmp_path.glob("wheels/*.whl"), "--constraint", ROOT / "constraints.txt"]
-    run(python, "-m", "pip", "install", "--no-compile", *wanted, folder=tmp_path)
+    command = python.with_name("lma-explorer")
+    install(versions, python, tmp_path)
 
     analysis = run(
         python, "-c", "from lma_explorer.examples import *; print(EXAMPLES['columbus'].analysis_file)", folder=tmp_path
     )
     assert analysis.startswith(str(tmp_path.resolve()))
-    run(
-        python.with_name("lma-explorer"),
-        "fit",
-        analysis,
-        "--out",
-        "run",
-        "--draws",
-        50,
-        "--workers",
-        1,
-        folder=tmp_path,
-    )
-    assert json.loads((tmp_path / "run/summary.json").read_text())["fields"]["lma"]["draws"] == 50
+    run(command, "fit", analysis, "--out", "run", "--draws", 50, "--workers", 1, folder=tmp_path)
+    assert json.loads((tmp_path / "run/summary.json").read_bytes())["fields"]["lma"]["draws"] == 50
+    if versions != "pinned":  # the other tests do this with the pinned versions
+        assert run(python, "-c", OPENING, folder=tmp_path) == "True"
+        assert "--scheduler" in run(command, "cv", "--help", folder=tmp_path)
+        run(command, "report", "run", folder=tmp_path)
+        run(command, "export", "run", "--out", "layers", folder=tmp_path)
+        assert {"layers.gpkg", "layers.tif"} < {path.name for path in (tmp_path / "layers").iterdir()}
     with serving(tmp_path / "data", python=python, cwd=tmp_path, LMA_EXPLORER_WORKERS="1") as served:
         app.open(served.address)
         app.button("Fit both models").click()
