@@ -1,9 +1,8 @@
-import os
-import signal
 import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 
 from lma_engine.problem import prepare
@@ -60,7 +59,7 @@ def test_a_dead_worker_is_replaced_and_the_draws_are_unchanged(pool):
         job = Job(prepare(analysis), fragile, segment_seconds=0.02)
         wait_until(lambda: job.progress("lma").done)
         (victim,) = fragile.process_ids
-        os.kill(victim, signal.SIGKILL)
+        psutil.Process(victim).kill()
         assert job.wait(300)
         assert fragile.process_ids != [victim]
     assert_same_draws(job, finished(analysis, pool))
@@ -70,7 +69,7 @@ def test_a_worker_ends_when_its_parent_is_killed():
     script = "from lma_engine.runs.pool import WorkerPool; pool = WorkerPool(1); print('started', flush=True); input()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as parent:
-        assert parent.stdout.readline() == b"started\n"
+        assert parent.stdout.readline().strip() == b"started"
         parent.kill()
         # The worker shares the parent's standard error, so that pipe closes only once both have gone.
         assert parent.communicate(timeout=60) == (b"", b"")
