@@ -2,10 +2,12 @@
 
 import dataclasses
 import functools
+import hashlib
 import pickle
 import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any, Self
 
 from lma_engine.errors import InputError, SamplingError
@@ -64,16 +66,18 @@ class Cluster:
         except KilledWorker:
             cause = "Several of the cluster's workers died on one task, perhaps for lack of memory."
         except ImportError as error:
-            cause = f"The cluster's workers lack {error.name}. Install LMA Explorer on each of them."
+            cause = f"A worker of the cluster cannot load LMA Explorer: {error}. Install this release on every worker."
         except Exception as error:
-            if self._client.status == "running" and not isinstance(error, CancelledError | OSError):
+            if self._client.status != "running" or isinstance(error, CancelledError | OSError):
+                cause = "The connection to the cluster's scheduler was lost."
+            elif "deserialization of the task graph" in str(error):
+                cause = "The cluster's scheduler cannot read its tasks. Install the same Dask there as here."
+            else:
                 raise
-            cause = "The connection to the cluster's scheduler was lost."
         raise SamplingError(cause)
 
     def _ask(self, task: Task) -> Any:
-        # As bytes, so that Dask does not search the model for futures.
-        future = self._client.submit(_run_remotely, pickle.dumps(task), version("lma-explorer"), pure=False)
+        future = self._client.submit(pickle.loads, pickle.dumps(_RemoteCall(task)), pure=False)
         self._in_flight.add(future)
         try:
             return future.result()
@@ -86,6 +90,30 @@ class Cluster:
                 self._threads = sum(self._client.nthreads().values())
             except Exception:  # the tasks themselves report a lost scheduler
                 return
+
+
+@dataclasses.dataclass(frozen=True)
+class _RemoteCall:
+    """Unpickling this runs the task.
+
+    Dask then sees only `pickle.loads` and bytes. Given a function of ours, a scheduler that lacks it would fail, and a
+    worker that lacks it would die with no word to the client. Nor does Dask search the model for futures.
+    """
+
+    task: Task
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _run_remotely, (pickle.dumps(self.task), _release())
+
+
+@functools.cache
+def _release() -> str:
+    """Return the version, with a hash of the source, since checkouts of different dates can share a version."""
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("[!.]*.py"), key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{version('lma-explorer')} (source {digest.hexdigest()[:8]})"
 
 
 def _connect(address: str) -> Any:
@@ -103,7 +131,7 @@ _load_once = functools.cache(load_kernels)
 
 
 def _run_remotely(task: bytes, release: str) -> Segment | None:
-    if (own := version("lma-explorer")) != release:
+    if (own := _release()) != release:
         raise SamplingError(f"A worker has LMA Explorer {own}, and this is {release}. Install one release on all.")
     with _loading:
         _load_once()

@@ -1,8 +1,12 @@
-"""Against a real Dask cluster on loopback, started as the docs say. Its processes share no folder with the run."""
+"""Against a real Dask cluster on loopback, started as the docs say. Its processes share no folder with the run.
+
+Its scheduler lacks the package, which only the workers need.
+"""
 
 import contextlib
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -21,7 +25,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::lma_engine.ConvergenceWarning")
 
 
 @contextlib.contextmanager
-def dask(folder, *arguments):
+def dask(folder, *arguments, installed=True):
+    source = ROOT
+    if not installed:
+        source = folder / "nothing"
+        source.mkdir(exist_ok=True)
+        (source / "sitecustomize.py").write_text("import sys; sys.modules['lma_engine'] = None")
     line = [
         sys.executable,
         "-m",
@@ -34,7 +43,7 @@ def dask(folder, *arguments):
         "127.0.0.1:0",
     ]
     with subprocess.Popen(
-        line, cwd=folder, env=os.environ | {"PYTHONPATH": str(ROOT)}, stderr=subprocess.DEVNULL
+        line, cwd=folder, env=os.environ | {"PYTHONPATH": str(source)}, stderr=subprocess.DEVNULL
     ) as process:
         try:
             yield process
@@ -42,13 +51,25 @@ def dask(folder, *arguments):
             process.kill()
 
 
-def test_a_cluster_gives_the_local_draws_though_a_worker_is_lost(tmp_path, pool):
+def failure_on(cluster):
+    run = start_run(sample("columbus", chains=1, fields=["grf"]), cluster, None, False)
+    assert run.wait(120)
+    assert isinstance(run.error, lma.SamplingError)
+    return str(run.error)
+
+
+def test_a_cluster_gives_the_local_draws_though_a_worker_is_lost(tmp_path, pool, monkeypatch):
     (elsewhere := tmp_path / "elsewhere").mkdir()
     with contextlib.ExitStack() as stack:
-        scheduler = stack.enter_context(dask(elsewhere, "scheduler", "--port", 0, "--scheduler-file", "address.json"))
+        arguments = ("scheduler", "--port", 0, "--scheduler-file", "address.json")
+        scheduler = stack.enter_context(dask(elsewhere, *arguments, installed=False))
         wait_until(lambda: (file := elsewhere / "address.json").exists() and file.read_text().rstrip().endswith("}"))
         address = json.loads((elsewhere / "address.json").read_text())["address"]
         cluster = stack.enter_context(Cluster(address))
+        with dask(elsewhere, "worker", address, "--nthreads", 1, "--no-nanny", installed=False) as lacking:
+            assert re.fullmatch("A worker .* cannot load LMA Explorer: .* on every worker.", failure_on(cluster))
+            assert lacking.poll() is None
+        wait_until(lambda: cluster.obstacle)
         analysis = survey_analysis(formula="count ~ depth", exposure="effort", draws=2500)
         run = start_run(analysis, cluster, None, False)
         assert cluster.obstacle == "Waiting for a worker to join the cluster"
@@ -65,6 +86,10 @@ def test_a_cluster_gives_the_local_draws_though_a_worker_is_lost(tmp_path, pool)
         doomed.kill()
         assert run.running
         assert_same_draws(ended(run).fit, whole_run(analysis, pool).fit)
+
+        with monkeypatch.context() as patch:
+            patch.setattr("lma_engine.runs.cluster._release", lambda: "0.0.1")
+            assert re.fullmatch(r"A worker has LMA Explorer .*, and this is 0.0.1. Install .*", failure_on(cluster))
 
         quick = sample("columbus", draws=60, folds=2)
         local = whole_run(quick, pool, None, True)
