@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from lma_engine.errors import InputError, SamplingError
+from lma_explorer.output_encoding import spell_out_what_cannot_be_encoded
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 _COMMANDS = ("serve", "check", "fit", "cv", "predict", "report", "export")
@@ -133,6 +134,7 @@ def export(
 
 
 def main() -> None:
+    spell_out_what_cannot_be_encoded()
     arguments = sys.argv[1:]
     first = arguments[0] if arguments else "--"
     is_serve_argument = first.startswith("-") or first.lower().endswith(".toml") or Path(first).exists()
