@@ -1,7 +1,5 @@
 """A run's layers as tables, a GeoPackage and a GeoTIFF, in the user's own coordinates."""
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +8,7 @@ import shapely
 
 from lma_engine.arrays import Floats
 from lma_engine.data.areas import Areas
+from lma_engine.data.gdal_folder import gdal_folder
 from lma_engine.data.plane import PLANAR
 from lma_engine.geography import Geography
 from lma_engine.results.layers import expected_responses, residuals
@@ -22,6 +21,7 @@ from lma_explorer.plots.raster import grid_shape, rasterise
 from lma_explorer.plots.spike_table import with_spikes
 
 _PIXELS = 1000  # along the longer side
+_GEOPACKAGE_VERSION = "1.2"  # older GDALs warn of a later one
 # What a GeoPackage calls planar coordinates that are tied to no place.
 _NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["unknown",1]]'
 
@@ -92,13 +92,14 @@ def geopackage(run: Run, threshold: float) -> bytes:
             pd.DataFrame({f"{field}_spike_z": each.spikes[0][links] for field, each in spiky.items()}),
             shapely.linestrings(ends),
         )
-    with tempfile.TemporaryDirectory() as folder:
+    with gdal_folder() as folder:
+        path = folder / "layers.gpkg"
         for name, (table, geometry) in layers.items():
             frame = geopandas.GeoDataFrame(
                 table.reset_index(drop=True), geometry=geometry, crs=_crs(geography) or _NO_CRS
             )
-            frame.to_file(Path(folder, "layers.gpkg"), layer=name)
-        return Path(folder, "layers.gpkg").read_bytes()
+            frame.to_file(path, layer=name, engine="pyogrio", dataset_options={"VERSION": _GEOPACKAGE_VERSION})
+        return path.read_bytes()
 
 
 def geotiff(run: Run, threshold: float) -> bytes:

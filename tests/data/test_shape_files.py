@@ -1,10 +1,14 @@
 """Files with geometry, and the rule that a file reads nothing but itself."""
 
+import contextlib
 import http.server
 import json
+import os
 import sqlite3
+import tempfile
 import threading
 import zipfile
+from pathlib import Path
 
 import geopandas as gpd
 import pytest
@@ -41,6 +45,53 @@ def test_each_format_gives_the_rows_the_shapes_and_the_crs(tmp_path, suffix):
     table = read_table(tmp_path / f"s.{suffix}")
     assert (table.frame.code.tolist(), table.geometry.crs.to_epsg()) == (["01", "02", "Môn"], 32618)
     assert shapely.equals(table.geometry.to_numpy(), SQUARES).all()
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp"])
+@pytest.mark.parametrize("name", ["Yay!", "maps.zip!", "a;b", "#1 100%25 & é", "{x}", "a?b=c", "tab\there", "//"])
+def test_a_path_is_never_taken_for_a_url_or_an_archive(tmp_path, monkeypatch, suffix, name):
+    """The file, its folder and the temporary folder all have the name. "//" stands for a network path."""
+    if os.name == "nt" and set(name) & set("?\t/"):
+        pytest.skip("Windows has no such path")
+    folder = Path(f"/{tmp_path}", "share") if name == "//" else tmp_path / name
+    folder.mkdir()
+    FRAME.to_file(tmp_path / f"s.{suffix}")
+    stem = name.strip("/") + "s"
+    for part in list(tmp_path.glob("s.*")):
+        part.rename(folder / f"{stem}{part.suffix}")
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    before = set(folder.iterdir())
+    table = read_table(folder / f"{stem}.{suffix}")
+    assert (table.frame.code.tolist(), table.geometry.crs.to_epsg()) == (["01", "02", "Môn"], 32618)
+    assert set(folder.iterdir()) == before
+
+
+def test_the_parts_of_a_shapefile_may_differ_in_case_and_in_the_form_of_accents(tmp_path):
+    stems = {".shp": "Caf\u00e9", ".shx": "CAF\u00c9", ".dbf": "Cafe\u0301", ".prj": "caf\u00e9", ".cpg": "Caf\u00e9"}
+    for suffix, content in shapefile_parts(tmp_path).items():
+        (tmp_path / f"{stems[suffix]}{suffix}").write_bytes(content)
+    table = read_table(tmp_path / "Caf\u00e9.shp")
+    assert (len(table), table.geometry.crs.to_epsg()) == (3, 32618)
+
+
+def test_a_geopackage_that_is_open_elsewhere_is_read_with_its_edits_and_a_note(tmp_path):
+    FRAME.to_file(tmp_path / "s.gpkg", layer="areas", SPATIAL_INDEX="NO")
+    with contextlib.closing(sqlite3.connect(tmp_path / "s.gpkg", isolation_level=None)) as database:
+        database.execute("PRAGMA journal_mode = WAL")
+        database.execute("UPDATE areas SET y = 7")
+        table = read_table(tmp_path / "s.gpkg")
+    assert table.frame.y.tolist() == [7, 7, 7]
+    assert "open in another program" in table.notes[0]
+    assert read_table(tmp_path / "s.gpkg").notes == []
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_error_names_the_file_and_not_its_copy(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "mine.gpkg")) as database:
+        database.execute("CREATE TABLE other (a)")
+    with pytest.raises(InputError, match=r"mine\.gpkg") as caught:
+        read_table(tmp_path / "mine.gpkg")
+    assert "table.gpkg" not in str(caught.value)
 
 
 def test_geojson_that_cannot_be_degrees_is_planar_with_a_note(tmp_path):

@@ -2,6 +2,7 @@ import io
 import re
 import subprocess
 import sys
+import tempfile
 
 import geopandas
 import numpy as np
@@ -49,6 +50,18 @@ def areas(pool):
     frame = frame.sample(frac=1, random_state=1).assign(code=[f"{i:04d}" for i in range(100)][::-1])
     analysis = lma.Analysis(data=frame, id="code", formula="SID74 ~ 1", exposure="BIR74", warmup=60, draws=50)
     return whole_run(analysis, pool), frame
+
+
+def test_layers_are_made_whatever_the_temporary_folder_is_called(areas, tmp_path, monkeypatch):
+    (tmp_path / "Yay!").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "Yay!"))
+    exports = exports_of(areas[0])
+    content = exports["layers.gpkg"].make()
+    assert (content[68:72], int.from_bytes(content[60:64])) == (b"GPKG", 10200)  # version 1.2
+    (tmp_path / "layers.gpkg").write_bytes(content)
+    assert len(geopandas.read_file(tmp_path / "layers.gpkg", layer="areas")) == 100
+    with rasterio.open(io.BytesIO(exports["layers.tif"].make())) as raster:
+        assert raster.crs == "EPSG:32119"
 
 
 def test_points_return_in_their_own_coordinates_and_order(points, tmp_path):
