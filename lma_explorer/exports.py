@@ -54,7 +54,7 @@ def whole_run_exports(run: Run, folder: Path | None, threshold: float | None) ->
     def archive() -> bytes:
         if folder and not run.error:
             return zipped(folder)
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             run.save(scratch)
             return zipped(Path(scratch))
 

@@ -18,6 +18,7 @@ from lma_engine.runs.archive import unpack_run
 from lma_engine.runs.folder import CHECKPOINT, RunFolder, is_run, is_scaffolding, read_record, rename_run
 from lma_engine.runs.run import Run
 from lma_engine.runs.saved import read_run
+from lma_engine.runs.writing import patiently, remove_folder
 
 _LONGEST_NAME = 80
 
@@ -74,7 +75,7 @@ class Library:
     def take_in(self, source: Path | io.BytesIO) -> str:
         """Copy a run, or a zip of one, into the library unless it is there already. Return its key."""
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".arriving-", dir=self.folder) as name:
+        with tempfile.TemporaryDirectory(prefix=".arriving-", dir=self.folder, ignore_cleanup_errors=True) as name:
             arrival = Path(name, "run")
             if isinstance(source, Path) and source.is_dir():
                 read_record(source)
@@ -84,7 +85,7 @@ class Library:
             sizes = sorted((path.name, path.stat().st_size) for path in (arrival / CHECKPOINT).glob("*"))
             key = hashlib.sha256(f"{read_record(arrival)['id']}{sizes}".encode()).hexdigest()[:12]
             if not (self.folder / key).exists():
-                arrival.rename(self.folder / key)
+                patiently(lambda: arrival.rename(self.folder / key))
         self.refresh()
         return key
 
@@ -96,8 +97,14 @@ class Library:
 
     def delete(self, key: str) -> None:
         RunFolder(self.path(key)).release()  # refused while another server is writing it
-        shutil.rmtree(self.path(key))
-        self.refresh()
+        try:
+            remove_folder(self.path(key))
+        except OSError as error:
+            raise InputError(
+                f"Cannot delete {error.filename}: {error.strerror}. Close any program that has it open."
+            ) from None
+        finally:
+            self.refresh()
 
 
 def _entry(folder: Path) -> Entry:

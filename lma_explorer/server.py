@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import functools
+import mimetypes
 import os
 import platform
 import signal
@@ -26,12 +27,15 @@ from lma_explorer.state import State
 _ADDRESS, _USUAL_PORT = "127.0.0.1", 5006
 _MOST_WORKERS, _MOST_IDLE_STATES = 8, 64
 _M_MMAP_THRESHOLD = -3
+_SIGNAL_CHECK_MILLISECONDS = 250
+_MEDIA_TYPES = {".js": "text/javascript", ".mjs": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
 class Server:
     def __init__(self, start: Path | None = None, workers: int | None = None, scheduler: str | None = None) -> None:
         """`panel serve` passes no options, so what is absent here is taken from the environment."""
         _give_freed_arrays_back()
+        _correct_media_types()
         self._start, self._states = start, OrderedDict[str, State]()
         scheduler = scheduler or (None if workers else os.environ.get("LMA_EXPLORER_SCHEDULER") or None)
         workers = workers or (None if scheduler else _setting("LMA_EXPLORER_WORKERS"))
@@ -90,6 +94,7 @@ def _check_start(start: Path | None) -> None:
 
 def _serve(held: Server, port: int, open_browser: bool) -> None:
     import panel as pn
+    from tornado.ioloop import PeriodicCallback
 
     from lma_explorer.app import create_app
 
@@ -111,6 +116,8 @@ def _serve(held: Server, port: int, open_browser: bool) -> None:
     server.start()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop))
+    # On Windows, Ctrl-C need not wake an idle loop, and its handler runs only once something does.
+    server.io_loop.add_callback(PeriodicCallback(lambda: None, _SIGNAL_CHECK_MILLISECONDS).start)
     url = f"http://localhost:{port}/"
     print(f"LMA Explorer is at {url}  (Ctrl-C stops it)", file=sys.stderr, flush=True)
     if open_browser:
@@ -122,6 +129,12 @@ def _give_freed_arrays_back() -> None:
     """glibc learns to keep large blocks, in a heap for each thread, so a server that redraws for hours would creep."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 256 * 1024)
+
+
+def _correct_media_types() -> None:
+    """Windows takes these from its registry, where other programs leave text/plain. A browser then refuses the file."""
+    for suffix, media_type in _MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
 
 
 def _setting(name: str) -> int | None:

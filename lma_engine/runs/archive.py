@@ -1,7 +1,10 @@
 """A run folder as a zip."""
 
+import contextlib
 import io
+import re
 import shutil
+import sys
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
@@ -11,6 +14,9 @@ from lma_engine.errors import InputError
 from lma_engine.runs.folder import RECORD, is_scaffolding
 
 type Archive = Path | io.BytesIO
+
+_UTF8_FLAG = 0x800
+_NOT_ON_WINDOWS = re.compile(r'(?i)[\x00-\x1f<>:"|?*]|^(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)')
 
 
 def zipped(folder: Path, name: str = "run") -> bytes:
@@ -42,7 +48,13 @@ def unpack_run(source: Archive, folder: Path) -> None:
             for entry in archive.infolist():
                 if entry.is_dir() or not _path(entry).is_relative_to(roots[0]):
                     continue
-                target = folder.joinpath(*_path(entry).relative_to(roots[0]).parts)
+                parts = _path(entry).relative_to(roots[0]).parts
+                if sys.platform == "win32" and any(map(_NOT_ON_WINDOWS.search, parts)):
+                    raise InputError(
+                        f"{name} holds {'/'.join(parts)}, a name that Windows does not allow. Where the run was made, "
+                        "rename that file, in analysis.toml too, and zip the run again."
+                    )
+                target = folder.joinpath(*parts)
                 if not target.resolve().is_relative_to(folder.resolve()):
                     raise InputError(f"{name} has an entry outside the run's folder. Zip the run again.")
                 target.parent.mkdir(parents=True, exist_ok=True)
@@ -53,8 +65,13 @@ def unpack_run(source: Archive, folder: Path) -> None:
 
 
 def _path(entry: zipfile.ZipInfo) -> PurePosixPath:
+    name = entry.filename
+    if not entry.flag_bits & _UTF8_FLAG:
+        # macOS writes UTF-8 without saying so, and zipfile has then read it as code page 437.
+        with contextlib.suppress(UnicodeError):
+            name = name.encode("cp437").decode()
     # Some Windows programs write backslashes.
-    return PurePosixPath(entry.filename.replace("\\", "/"))
+    return PurePosixPath(name.replace("\\", "/"))
 
 
 def _roots(archive: zipfile.ZipFile) -> list[PurePosixPath]:

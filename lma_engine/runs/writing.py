@@ -3,8 +3,10 @@
 import contextlib
 import json
 import os
+import shutil
+import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,6 +14,26 @@ import pandas as pd
 
 _FORMULA_START = r"[\s]*[=+\-@]|[\t\r]"
 _NUMBER = r"\s*[+\-]?(?:[\d.,]+(?:[eE][+\-]?\d+)?)?\s*"
+_RETRIES, _RETRY_SECONDS = 50, 0.1
+
+
+def patiently(change: Callable[[], object]) -> None:
+    """Move or delete. Windows refuses while a reader, such as a virus scanner, has the file open, so wait a little."""
+    for _ in range(_RETRIES):
+        with contextlib.suppress(PermissionError):
+            change()
+            return
+        time.sleep(_RETRY_SECONDS)
+    change()
+
+
+def remove_folder(folder: Path) -> None:
+    """Delete a folder, with any read-only files, which Windows would refuse to."""
+    for path in (folder, *folder.rglob("*")):
+        if not path.is_symlink():
+            with contextlib.suppress(OSError):
+                path.chmod(path.stat().st_mode | stat.S_IWUSR)
+    patiently(lambda: shutil.rmtree(folder))
 
 
 @contextlib.contextmanager
@@ -23,13 +45,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        # Windows refuses while a reader, such as a virus scanner, has the old file open.
-        for _ in range(20):
-            with contextlib.suppress(PermissionError):
-                draft.replace(path)
-                return
-            time.sleep(0.1)
-        draft.replace(path)
+        try:
+            patiently(lambda: draft.replace(path))
+        except PermissionError as error:
+            remedy = f"Cannot replace {path}. If a program such as Excel has it open, close it there"
+            raise PermissionError(error.errno, remedy) from error
     finally:
         draft.unlink(missing_ok=True)
 
