@@ -8,19 +8,22 @@ import numpy as np
 import scipy.sparse as sp
 
 from lma_engine.analysis import GEOGRAPHY_KEYS, Analysis
-from lma_engine.arrays import Bools, Floats
+from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.data.dataset import Dataset, read_dataset
 from lma_engine.data.sites import Sites
-from lma_engine.errors import InputError
+from lma_engine.errors import InputError, rows_named
 from lma_engine.geography import Geography, read_geography
 from lma_engine.model.build import build_model
 from lma_engine.model.combinations import check_combination, is_intrinsic, unused_priors
 from lma_engine.model.fields import FIELDS
 from lma_engine.model.model import HeldOut, Model, parameters_of
-from lma_engine.model.priors import with_defaults_written
+from lma_engine.model.outliers import GROSS, gross_outliers
+from lma_engine.model.priors import spanned_constant, with_defaults_written
+from lma_engine.resolution import resolution_warnings
 from lma_engine.space.differences import graph_operator, intrinsic_operator
 from lma_engine.space.elements import mesh_operator
 from lma_engine.space.graph import Graph
+from lma_engine.space.laplace_variance import laplace_variance_ratio
 from lma_engine.space.mesh import Mesh
 from lma_engine.space.operator import Operator
 
@@ -37,6 +40,13 @@ class Problem:
     dataset: Dataset
     notes: list[str]
     fold: Fold | None = None  # rows whose responses are withheld, to be scored
+    # A saved run's own, since its prior on sd rests on it. Otherwise it is estimated when it is needed.
+    laplace_variance_ratio: float | None = None
+
+    @property
+    def as_version_1(self) -> bool:
+        """Whether this is a run of format version 1, which keeps the priors and the sums that it was begun with."""
+        return self.geography.table.as_version_1
 
     @cached_property
     def projection(self) -> sp.csr_array:
@@ -48,7 +58,13 @@ class Problem:
         space, analysis = self.geography.space, self.analysis
         if isinstance(space, Mesh):
             return mesh_operator(space, analysis.alpha or 0)
-        return (intrinsic_operator if is_intrinsic(analysis.priors) else graph_operator)(space, analysis.order or 0)
+        order = analysis.order or 0
+        if not is_intrinsic(analysis.priors):
+            return graph_operator(space, order)
+        ratio = self.laplace_variance_ratio
+        if ratio is None:
+            ratio = laplace_variance_ratio(space, order) if "lma" in analysis.fields and not self.as_version_1 else 1.0
+        return replace(intrinsic_operator(space, order), laplace_variance_ratio=ratio)
 
     @cached_property
     def models(self) -> dict[str, Model]:
@@ -58,14 +74,43 @@ class Problem:
             raise InputError("All rows that can be fitted lie at one place, so there is no spatial structure.")
         analysis = self.analysis
         held_out = HeldOut(*self._rows(self.fold.rows)) if self.fold else None
+        # A fold's own rows may lack a level, so the constant is found among all rows.
+        constant = None if self.as_version_1 else spanned_constant(data.design)
         models = {}
         for name in analysis.fields:
-            parts = (FIELDS[name], data.family, self.operator, *self._rows(fitted))
             model = build_model(
-                *parts, priors=analysis.priors, nugget=analysis.nugget, skew=analysis.skew, diagonal=diagonal
+                FIELDS[name],
+                data.family,
+                self.operator,
+                *self._rows(fitted),
+                priors=analysis.priors,
+                nugget=analysis.nugget,
+                skew=analysis.skew,
+                diagonal=diagonal,
+                constant=constant,
+                gross_outliers=self.gross_outliers,
+                node_links=self._node_links(),
             )
             models[name] = replace(model, held_out=held_out)
         return models
+
+    @cached_property
+    def gross_outliers(self) -> Bools:
+        """Over the fitted rows. Only Student t errors can explain them away."""
+        data = self.dataset
+        response = data.response[data.fitted]
+        if data.family.name != "student_t" or self.as_version_1 or np.isnan(response).any():
+            return np.zeros(len(response), bool)
+        return gross_outliers(data.design[data.fitted], response)
+
+    def _node_links(self) -> Ints | None:
+        space = self.geography.space
+        if not isinstance(space, Mesh):
+            return None
+        if self.as_version_1:
+            # The stiffness lacks each edge that faces two right angles. `Posterior.predictor` makes up for those.
+            return np.column_stack(sp.coo_array(self.operator.stiffness).coords)
+        return space.edges
 
     def check(self) -> None:
         """Build the models now, since that is the last of the checks."""
@@ -94,12 +139,21 @@ class Problem:
             "means": dict(zip([data.response_name, *data.terms], map(float, means), strict=True)),
             "nodes": self.geography.nodes,
         }
+        if self.geography.has_geometry:
+            facts |= {"projection": self.geography.places.plane.projection_name}
+        if isinstance(space, Mesh):
+            facts |= {"unit": self.geography.places.plane.unit_name}
         if isinstance(space, Graph):
             facts |= {"edges": len(space.edges), "components": space.components}
         return facts | {"notes": self.notes}
 
 
-def prepare(analysis: Analysis, geography: Geography | None = None, needs_response: bool = True) -> Problem:
+def prepare(
+    analysis: Analysis,
+    geography: Geography | None = None,
+    needs_response: bool = True,
+    laplace_variance_ratio: float | None = None,
+) -> Problem:
     """Read and check everything. A geography that was read for the same [data] and [mesh] can be passed in."""
     geography = geography or read_geography(analysis)
     on_mesh, notes = isinstance(geography.space, Mesh), list(geography.notes)
@@ -122,6 +176,22 @@ def prepare(analysis: Analysis, geography: Geography | None = None, needs_respon
         parameters += parameters_of(FIELDS[name], dataset.family, on_mesh, analysis.nugget, analysis.skew)
     notes += [f"The prior on {key} has no effect on this model." for key in unused_priors(analysis.priors, parameters)]
     analysis = analysis.replace(priors=with_defaults_written(analysis.priors, parameters, on_mesh))
-    problem = Problem(analysis, geography, dataset, notes)
+    problem = Problem(analysis, geography, dataset, notes, laplace_variance_ratio=laplace_variance_ratio)
     problem.check()
+    notes += _notes_on_models(problem)
     return problem
+
+
+def _notes_on_models(problem: Problem) -> list[str]:
+    data = problem.dataset
+    notes = []
+    if problem.gross_outliers.any():
+        rows = rows_named(data.kept[data.fitted][problem.gross_outliers])
+        notes.append(
+            f"The response is over {GROSS:g} robust sds from the regression in {rows}. That is fitted, but does not "
+            "count in the scale of the default priors."
+        )
+    spatial = [model for model in problem.models.values() if model.field.spatial]
+    if spatial:
+        notes += resolution_warnings(problem.geography, spatial[0])
+    return notes

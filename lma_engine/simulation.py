@@ -1,6 +1,7 @@
 """`simulate`, for scripts and notebooks."""
 
 import numbers
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,10 +13,11 @@ from lma_engine.analysis import Analysis
 from lma_engine.arrays import Floats
 from lma_engine.errors import InputError, suggestion
 from lma_engine.geography import read_geography
-from lma_engine.model.hyperparameters import SHAPE, SIGMA, position_of, reported_names
+from lma_engine.model.hyperparameters import RANGE, SHAPE, SIGMA, position_of, reported_names
 from lma_engine.model.priors import KEYS, overridden
 from lma_engine.model.simulate import draw_coefficients, draw_field, draw_hyperparameters
 from lma_engine.problem import Problem, prepare
+from lma_engine.resolution import range_warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ def simulate(
     """Simulate a response at the analysis's rows. The response's column need not exist.
 
     `parameters` takes the keys of [priors], such as `range` or `kappa`, and the formula's terms, such as
-    `Intercept`. Whatever it leaves out is drawn from its prior.
+    `Intercept`. Whatever it leaves out is drawn from its prior. A warning says if the mesh cannot show the range.
     """
     given = dict(parameters or {})
     for name, value in given.items():
@@ -54,6 +56,8 @@ def simulate(
     beta = np.array(
         [given.get(term, drawn) for term, drawn in zip(data.terms, draw_coefficients(model, for_beta), strict=True)]
     )
+    if model.field.spatial and (warning := range_warning(problem.geography, model, values[RANGE])):
+        warnings.warn(warning, stacklevel=2)
     w = draw_field(model, values, for_field)
     at_rows = problem.projection @ w
     predictor = data.design @ beta + at_rows

@@ -13,6 +13,7 @@ from lma_engine.model.fields import FIELDS
 from lma_engine.space.differences import graph_operator, intrinsic_operator
 from lma_engine.space.elements import mesh_operator
 from lma_engine.space.graph import Graph
+from lma_engine.space.laplace_variance import laplace_variance_ratio
 from tests import dense
 from tests.support import grid_mesh
 
@@ -100,7 +101,9 @@ def small_model(kind, priors):
         operator = graph_operator(GRAPH, degree)
         twin = dense.GraphField(GRAPH, degree, operator.root_order)
     else:
-        operator, twin = intrinsic_operator(GRAPH, degree), dense.IntrinsicField(GRAPH, degree)
+        ratio = laplace_variance_ratio(GRAPH, degree)
+        operator = dataclasses.replace(intrinsic_operator(GRAPH, degree), laplace_variance_ratio=ratio)
+        twin = dense.IntrinsicField(GRAPH, degree)
     name = kind.family.removesuffix("+nugget")
     family = family_named("binomial", name) if name in ("probit", "logit") else family_named(name)
     size = rng.integers(1, 4, ROWS).astype(float)

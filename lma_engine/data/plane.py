@@ -1,5 +1,6 @@
 """The plane on which distances are measured, and the way to and from the user's coordinates."""
 
+import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,7 @@ from lma_engine.errors import InputError, rows_named
 
 PLANAR = "none"
 _EARTH_RADIUS = 6_371_000.0
+_LENGTHS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "miles": 1609.344}
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,40 @@ class Plane:
 
     @property
     def unit_name(self) -> str:
-        return {1000: "km", 1: "m"}.get(self.unit, "units") if self.centre else "units"  # type: ignore[call-overload]
+        """The unit of every length, such as the range. It has a name where the CRS gives one."""
+        if self._metres_per_coordinate is None:
+            return "units"
+        metres = self._metres_per_coordinate * self.unit
+        for name, length in _LENGTHS.items():
+            if math.isclose(metres, length, rel_tol=1e-5):  # the US survey foot is a foot too
+                return name
+        return f"units of {metres:,.6g} m"
+
+    @property
+    def projection_name(self) -> str:
+        if self.centre:
+            longitude, latitude = self.centre
+            return f"azimuthal equidistant about longitude {longitude:g}, latitude {latitude:g}"
+        if self._known_crs is None:
+            return "planar as given, with no CRS"
+        code = self._known_crs.to_authority(min_confidence=100)
+        if code:
+            return f"{self._known_crs.name} ({':'.join(code)}), as given"
+        method = self._known_crs.coordinate_operation
+        name = method.method_name if method and self._known_crs.name == "unknown" else self._known_crs.name
+        return f"{name}, as given"
+
+    @cached_property
+    def _known_crs(self) -> Any:
+        return None if self.crs == PLANAR else known_crs(self.crs)
+
+    @cached_property
+    def _metres_per_coordinate(self) -> float | None:
+        if self.centre:
+            return 1.0
+        if self._known_crs is None or not self._known_crs.is_projected:
+            return None
+        return float(self._known_crs.axis_info[0].unit_conversion_factor)
 
     def from_user(self, coordinates: Floats) -> Floats:
         if self.centre:

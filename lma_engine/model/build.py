@@ -6,12 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.sparse as sp
 
-from lma_engine.arrays import Floats, Ints
+from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.errors import InputError
+from lma_engine.linalg.structure import structure_of
 from lma_engine.model.families.base import Family
 from lma_engine.model.fields.base import Field
 from lma_engine.model.model import Model, parameters_of
-from lma_engine.model.priors import coefficient_prior, default_key, default_prior, explicit_priors
+from lma_engine.model.outliers import least_squares_residuals
+from lma_engine.model.priors import coefficient_prior, column_of_ones, default_key, default_prior, explicit_priors
 from lma_engine.space.operator import Operator, no_field
 
 _WATCHED_ROWS = 12
@@ -30,17 +32,27 @@ def build_model(
     nugget: bool = False,
     skew: bool = False,
     diagonal: float = 1.0,
+    constant: Floats | None = None,
+    gross_outliers: Bools | None = None,
+    node_links: Ints | None = None,
 ) -> Model:
     """Return the model for these rows, whose default priors depend on them alone.
 
-    `diagonal` is that of the sites' bounding box, in the mesh's unit.
+    `diagonal` is that of the sites' bounding box, in the mesh's unit. `constant` are coefficients that make the
+    predictor 1, where no column does that alone. `gross_outliers` do not count in the default priors. `node_links` are
+    the pairs of nodes that a row can share.
     """
     # A model that is only to be simulated from has no response, and takes the link's own scale for its priors.
     observed = not np.isnan(response).all()
     identity = observed and family.link == "identity"
-    residuals = _least_squares_residuals(design, family.empirical(response, size)) if observed else np.zeros(len(size))
-    response_sd = float(response.std(ddof=1)) if identity else 1.0
-    residual_sd = math.sqrt(residuals @ residuals / max(len(response) - design.shape[1], 1)) if identity else 1.0
+    ordinary = np.ones(len(size), bool) if gross_outliers is None else ~gross_outliers
+    residuals = np.zeros(len(size))
+    if observed:
+        residuals = least_squares_residuals(design, family.empirical(response, size), ordinary.astype(float))
+    response_sd = residual_sd = 1.0
+    if identity:
+        response_sd = float(response[ordinary].std(ddof=1))
+        residual_sd = math.sqrt(residuals[ordinary] @ residuals[ordinary] / max(ordinary.sum() - design.shape[1], 1))
     if not residual_sd > 1e-9 * response_sd:
         raise InputError("The covariates give the response exactly, so nothing is left to model. Drop one of them.")
 
@@ -55,8 +67,9 @@ def build_model(
             f"The prior {resolved['sigma'].text} lies below {least_sigma:.3g}, which is 1/10,000 of the response's "
             "sd. The sampler loses its precision there: allow a larger sigma."
         )
-    ones = np.flatnonzero((design == 1).all(axis=0))
-    intercept = int(ones[0]) if len(ones) else None
+    if constant is None:
+        constant = column_of_ones(design)
+    pooled = family.pooled(response[ordinary], size[ordinary]) if observed else 0.0
     model = Model(
         field=field,
         family=family,
@@ -65,21 +78,23 @@ def build_model(
         design=design,
         response=response,
         size=size,
-        coefficient_prior=coefficient_prior(
-            explicit.get("beta"), design, intercept, response_sd, family.pooled(response, size) if observed else 0.0
-        ),
+        coefficient_prior=coefficient_prior(explicit.get("beta"), design, constant, response_sd, pooled),
         priors=resolved,
         guesses={},
         least_sigma=least_sigma,
         watched_rows=_watched_rows(residuals),
+        gross_outliers=~ordinary,
+        node_pairs=_node_pairs(projection.shape[1], node_links if field.spatial else None),
     )
     model.guesses.update(_guesses(model, residual_sd * (0.7 if identity else 0.5), diagonal))
     return model
 
 
-def _least_squares_residuals(design: Floats, values: Floats) -> Floats:
-    scaled = design / np.maximum(np.abs(design).max(axis=0), 1e-300)
-    return values - scaled @ np.linalg.lstsq(scaled, values)[0]
+def _node_pairs(nodes: int, links: Ints | None) -> sp.csr_array:
+    pairs = sp.eye_array(nodes)
+    if links is not None:
+        pairs = pairs + sp.csr_array((np.ones(len(links)), (links.max(axis=1), links.min(axis=1))), (nodes, nodes))
+    return structure_of(pairs)
 
 
 def _watched_rows(residuals: Floats) -> Ints:
@@ -105,5 +120,5 @@ def _guesses(model: Model, sd: float, diagonal: float) -> dict[str, float]:
     tau = within_prior("tau", kappa**2, kappa**2) if "tau" in model.priors else 1.0
     guesses |= {"kappa": kappa, "tau": tau, "sd": sd, "spikiness": kappa**2 / tau}
     guesses["range"] = operator.range_factor / kappa if kappa else math.inf
-    guesses[model.field.scale] = sd / math.sqrt(operator.spectrum.variance(kappa) * model.noise_factor * tau)
+    guesses[model.field.scale] = sd / math.sqrt(operator.spectrum.variance(kappa) * model.variance_factor * tau)
     return guesses

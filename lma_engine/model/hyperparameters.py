@@ -32,7 +32,7 @@ class Hyperparameters(Record):
     power: Floats
     log_density: Matrix  # a `LogDensity` per row
     least_sigma: float
-    noise_factor: float
+    variance_factor: float
     range_factor: float
     eigenvalues: Floats
     eigenvalue_weights: Floats
@@ -74,7 +74,7 @@ def tabulate(model: Model) -> Hyperparameters:
         power=power,
         log_density=log_density,
         least_sigma=model.least_sigma,
-        noise_factor=model.noise_factor,
+        variance_factor=model.variance_factor,
         range_factor=model.operator.range_factor,
         eigenvalues=spectrum.eigenvalues,
         eigenvalue_weights=spectrum.weights,
@@ -130,7 +130,7 @@ def place(table: Hyperparameters, theta: Floats, values: Floats) -> float:
         # A power by squaring, with no inner loop, so that this one vectorises.
         term = (inverse if power & 1 else 1.0) * (inverse * inverse if power & 2 else 1.0)
         variance += weights[i] * term * ((inverse * inverse) ** 2 if power & 4 else 1.0)
-    sd_per_scale = math.sqrt(variance * table.noise_factor * values[TAU] * (1 + values[SKEW] ** 2))
+    sd_per_scale = math.sqrt(variance * table.variance_factor * values[TAU] * (1 + values[SKEW] ** 2))
     if readable[SCALE]:
         values[SCALE] /= sd_per_scale
     values[RANGE] = table.range_factor / values[KAPPA]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import scipy.sparse as sp
 
-from lma_engine.arrays import Floats, Ints
+from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.model.families.base import Family
 from lma_engine.model.fields.base import Field
 from lma_engine.model.priors import CoefficientPrior, Prior
@@ -37,12 +37,19 @@ class Model:
     guesses: dict[str, float]  # a plausible value of each readable quantity, from which chains start
     least_sigma: float  # σ's prior is truncated here
     watched_rows: Ints  # their predictor is kept draw by draw, and must converge too
+    gross_outliers: Bools  # under Student t errors, the rows that start with next to no weight
+    node_pairs: sp.csr_array  # the lower triangle of the pairs of nodes whose covariances a chain sums
     held_out: HeldOut | None = None
 
     @property
     def noise_factor(self) -> float:
         """Return s²/λ², where V = s²U. On a graph λ is the Laplace scale, which makes it 2."""
         return 2.0 if self.field.mixing and not self.operator.continuous else 1.0
+
+    @property
+    def variance_factor(self) -> float:
+        """Return ξ²/(τλ²), for the ξ of the GRF that has the same sd as this field has with no skew."""
+        return self.noise_factor * self.operator.laplace_variance_ratio if self.field.mixing else 1.0
 
     @property
     def variance_floor(self) -> float:

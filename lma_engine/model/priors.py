@@ -14,6 +14,7 @@ from lma_engine.model.laws import Law, parse_law
 from lma_engine.model.presets import PRESETS
 
 DEFAULT = "default"
+_NEARLY_CONSTANT = 0.03  # percentages that were rounded still sum to a constant
 
 
 class _Key(NamedTuple):
@@ -157,18 +158,44 @@ def default_prior(key: str, residual_sd: float, diagonal: float) -> Prior:
 
 
 def coefficient_prior(
-    explicit: Prior | None, design: Floats, intercept: int | None, response_sd: float, pooled: float
+    explicit: Prior | None, design: Floats, constant: Floats | None, response_sd: float, pooled: float
 ) -> CoefficientPrior:
-    """Return the explicit prior, or the default: weak slopes, and the intercept at the covariates' means."""
+    """Return the explicit prior, or the default: weak slopes, and the intercept at the covariates' means.
+
+    design · `constant` is 1. The prior is that of the same model written with an intercept in the place of the first
+    column that `constant` uses, so `0 + C(year)` is fitted as `C(year)` is.
+    """
     terms = design.shape[1]
     transform, mean = np.eye(terms), np.zeros(terms)
     if explicit is not None:
         return CoefficientPrior(transform, mean + explicit.law.arguments[0], np.full(terms, explicit.law.arguments[1]))
     spread = design.std(axis=0, ddof=1)
     sd = 2.5 * response_sd / np.where(spread > 0, spread, 1.0)
-    if intercept is not None:
-        transform[intercept], mean[intercept], sd[intercept] = design.mean(axis=0), pooled, 2.5 * response_sd
+    if constant is not None:
+        first = np.flatnonzero(constant)[0]
+        transform[:, first] -= constant / constant[first]
+        transform[first] = design.mean(axis=0)
+        mean[first] = pooled
+        sd[first] = 2.5 * response_sd
     return CoefficientPrior(transform, mean, sd)
+
+
+def column_of_ones(design: Floats) -> Floats | None:
+    """Return the coefficients that pick the design's intercept, if it has one."""
+    ones = np.flatnonzero((design == 1).all(axis=0))
+    return np.eye(design.shape[1])[ones[0]] if len(ones) else None
+
+
+def spanned_constant(design: Floats) -> Floats | None:
+    """Return coefficients that make the predictor 1 in every row, as a full set of dummies or of shares does."""
+    if (intercept := column_of_ones(design)) is not None:
+        return intercept
+    sizes = np.maximum(np.abs(design).max(axis=0), 1e-300)
+    scaled = design / sizes
+    weights = np.linalg.lstsq(scaled, np.ones(len(design)))[0]
+    if np.abs(scaled @ weights - 1).max() > _NEARLY_CONSTANT:
+        return None
+    return np.where(np.abs(weights) > _NEARLY_CONSTANT * np.abs(weights).max(), weights / sizes, 0.0)
 
 
 def with_defaults_written(written: Mapping[str, str], parameters: list[str], on_mesh: bool) -> dict[str, str]:

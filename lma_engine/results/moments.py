@@ -3,7 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Floats, Ints
+from lma_engine.linalg.structure import structure_of
+from lma_engine.results.responses import in_batches
 from lma_engine.sampling.tally import Moments
 
 
@@ -18,6 +20,21 @@ def predictor_moments(
     square = (projection @ w_w).multiply(projection).sum(axis=1)
     square += np.sum((2 * (projection @ sums.w_beta) + design @ sums.beta_beta) * design, axis=1)
     return mean + design @ sums.origin, _sd(square / count, mean)
+
+
+def rows_lacking_pairs(pairs: sp.csr_array, projection: sp.csr_array) -> Ints:
+    """Return the rows that lie between two nodes which are not among the pairs."""
+    touched = structure_of(projection)
+    nodes = touched.sum(axis=1)
+    present = (touched @ pairs).multiply(touched).sum(axis=1)
+    return np.flatnonzero(present < nodes * (nodes + 1) / 2)
+
+
+def predictor_sd_of_draws(fields: Floats, coefficients: Floats, projection: sp.csr_array, design: Floats) -> Floats:
+    sd = np.zeros(len(design))
+    for batch in in_batches(len(design)):
+        sd[batch] = (fields @ projection[batch].T + coefficients @ design[batch].T).std(axis=0)
+    return sd
 
 
 def field_moments(sums: Moments, pairs: sp.csr_array) -> tuple[Floats, Floats]:

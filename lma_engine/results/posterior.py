@@ -5,14 +5,16 @@ from functools import cached_property
 import numpy as np
 
 from lma_engine.arrays import Floats
-from lma_engine.errors import SamplingError, counted
+from lma_engine.errors import SamplingError, counted, rows_named
 from lma_engine.model.hyperparameters import reported_names
 from lma_engine.model.priors import KEYS
 from lma_engine.problem import Problem
 from lma_engine.results.diagnostics import FOR_A_FIT, FOR_A_FOLD, Diagnostics, diagnose
 from lma_engine.results.draws import ChainDraws, pooled_moments
-from lma_engine.results.moments import field_moments, predictor_moments
-from lma_engine.sampling.tally import Moments, moment_pairs, trace_width
+from lma_engine.results.moments import field_moments, predictor_moments, predictor_sd_of_draws, rows_lacking_pairs
+from lma_engine.sampling.tally import Moments, trace_width
+
+_DISPUTED_R_HAT, _DISPUTED_GAP = 1.1, 5  # the gap is between chains' medians, in units of σ
 
 
 class Posterior:
@@ -82,13 +84,22 @@ class Posterior:
 
     @cached_property
     def field(self) -> tuple[Floats, Floats]:
-        return field_moments(self.sums, moment_pairs(self.model))
+        return field_moments(self.sums, self.model.node_pairs)
 
     @cached_property
     def predictor(self) -> tuple[Floats, Floats]:
-        return predictor_moments(
-            self.sums, moment_pairs(self.model), self.problem.projection, self.problem.dataset.design
-        )
+        projection, design = self.problem.projection, self.problem.dataset.design
+        mean, sd = predictor_moments(self.sums, self.model.node_pairs, projection, design)
+        if self.problem.as_version_1 and self.model.field.spatial and self.draws_per_chain:
+            # Its sums can lack a covariance that a row needs. The thinned draws have them all.
+            lacking = rows_lacking_pairs(self.model.node_pairs, projection)
+            numbers, fields = self.kept
+            first = len(self.hyperparameters)
+            coefficients = self.draws[:, numbers, first : first + design.shape[1]]
+            sd[lacking] = predictor_sd_of_draws(
+                np.concatenate(fields), np.concatenate(coefficients), projection[lacking], design[lacking]
+            )
+        return mean, sd
 
     @cached_property
     def spikes(self) -> tuple[Floats, Floats]:
@@ -111,9 +122,25 @@ class Posterior:
     def cautions(self) -> list[str]:
         """What a reader must know before trusting the results."""
         cautions = [] if self.diagnostics.converged else [self.diagnostics.verdict()]
+        if disputed := self._disputed_rows():
+            cautions.append(
+                f"The chains disagree about whether the response in {rows_named(disputed)} is an error or part of the "
+                "field. If it is a mistake, correct it or leave it blank."
+            )
         if self.failures > 0.01 * sum(chain.state.done for chain in self.chains):
             cautions.append(
                 f"{counted(self.failures, 'proposal')} could not be evaluated in floating point, and part of the "
                 "posterior may be cut off. Use a coarser mesh, a lower alpha or order, or a prior against long ranges."
             )
         return cautions
+
+    def _disputed_rows(self) -> list[int]:
+        """Return the watched rows that some chains fit and others, under Student t errors, pass over."""
+        if self.model.family.name != "student_t" or self.diagnostics.converged or not self.draws_per_chain:
+            return []
+        watched, data = self.model.watched_rows, self.problem.dataset
+        medians = np.median(self.draws[..., -len(watched) :], axis=1)
+        sigma = np.median(self.draws[..., self.names.index("sigma")])
+        r_hat = self.diagnostics.r_hat[-len(watched) :]
+        disputed = (r_hat > _DISPUTED_R_HAT) & (np.ptp(medians, axis=0) > _DISPUTED_GAP * sigma)
+        return data.kept[data.fitted][watched[disputed]].tolist()

@@ -32,10 +32,10 @@ _ARRAY_GROUPS = ("arrays", "moments", "inherited")
 type Arrays = dict[str, Any]
 
 
-def check_version(version: object, name: object) -> None:
-    if version != VERSION:
+def check_version(version: object, name: object, latest: int = VERSION) -> None:
+    if version not in range(1, latest + 1):
         raise InputError(
-            f"{name} has version {version!r}, and this release reads version {VERSION}. Update LMA Explorer."
+            f"{name} has version {version!r}, and this release reads up to version {latest}. Update LMA Explorer."
         )
 
 
@@ -43,7 +43,19 @@ def write_space(path: Path, problem: Problem) -> None:
     """Keep the mesh or graph to the last bit, since a later release might build another from the same settings."""
     geography, space = problem.geography, problem.geography.space
     arrays = {"edges": space.edges} if isinstance(space, Graph) else dataclasses.asdict(space)
-    _write(path, {"region": geography.region and geography.region.wkb_hex}, arrays | {"totals": _totals(problem)})
+    header = {
+        "region": geography.region and geography.region.wkb_hex,
+        "laplace_variance_ratio": problem.operator.laplace_variance_ratio,
+    }
+    _write(path, header, arrays | {"totals": _totals(problem)})
+
+
+def saved_variance_ratio(path: Path) -> float:
+    """Return the ratio on which an intrinsic LMA's prior rests. Format version 1 took it as 1."""
+    ratio = float(_read(path)[0].get("laplace_variance_ratio", 1.0))
+    if not 0 < ratio < np.inf:
+        raise ValueError("the ratio of variances is not positive")
+    return ratio
 
 
 def check_data(path: Path, problem: Problem) -> None:

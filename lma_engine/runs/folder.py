@@ -18,13 +18,15 @@ from lma_engine.errors import InputError
 from lma_engine.model.fields import FIELDS
 from lma_engine.problem import Problem
 from lma_engine.results.comparison import Comparison
-from lma_engine.runs.checkpoint import VERSION, check_version, write_chains, write_folds, write_space
+from lma_engine.runs.checkpoint import check_version, write_chains, write_folds, write_space
 from lma_engine.runs.inputs import copy_input, with_inputs_moved
 from lma_engine.runs.job import Chains
 from lma_engine.runs.writing import write_bytes, write_json
 from lma_engine.space.mesh import Mesh
 from lma_engine.toml_text import toml_text
 
+# The version of the run as a whole, in run.json. A run keeps the one that it was begun with: see docs/runs.md.
+FORMAT_VERSION = 2
 CHECKPOINT, RECORD = "checkpoint", "run.json"
 _LOCK, _DRAFT = ".lock", ".writing-"
 _LIBRARIES = ("lma-explorer", "numpy", "scipy", "numba", "formulaic", "arviz-stats")
@@ -42,9 +44,9 @@ def read_record(folder: Path) -> dict[str, Any]:
     """Return run.json: the run's id, name, time of making, notes, and the versions that made it."""
     try:
         record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-        check_version(record["version"], folder)
+        check_version(record["version"], folder, FORMAT_VERSION)
         return {key: str(record[key]) for key in ("id", "name", "created", "subject")} | {
-            "version": VERSION,
+            "version": int(record["version"]),
             "notes": [str(note) for note in record["notes"]],
             "software": {str(name): str(number) for name, number in record["software"].items()},
         }
@@ -62,7 +64,7 @@ def rename_run(folder: Path, name: str) -> None:
 
 def new_record(problem: Problem, name: str) -> dict[str, Any]:
     return {
-        "version": VERSION,
+        "version": 1 if problem.as_version_1 else FORMAT_VERSION,
         "id": uuid.uuid4().hex[:12],
         "name": name,
         "created": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),

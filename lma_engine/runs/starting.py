@@ -5,9 +5,10 @@ from pathlib import Path
 
 from lma_engine.analysis import Analysis
 from lma_engine.errors import InputError, listing
+from lma_engine.geography import read_data, read_geography
 from lma_engine.problem import Problem, prepare
 from lma_engine.results.folds import Folds, make_folds
-from lma_engine.runs.folder import RunFolder, check_destination, is_run, new_record
+from lma_engine.runs.folder import RunFolder, check_destination, is_run, new_record, read_record
 from lma_engine.runs.run import Run
 from lma_engine.runs.saved import read_run
 from lma_engine.runs.settings import OPEN_ENDED, changes_between, with_settings
@@ -31,7 +32,8 @@ def start_run(
     resume = resume and out is not None and is_run(out)
     if out and not resume:
         check_destination(out, overwrite)
-    problem = prepare(analysis)
+    as_version_1 = bool(out and resume and read_record(out)["version"] == 1)
+    problem = prepare(analysis, read_geography(analysis, read_data(analysis, as_version_1)))
     folds = make_folds(problem) if cross_validate else None
     if out and resume:
         return _resumed(out, problem, executor, folds)

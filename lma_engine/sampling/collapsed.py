@@ -12,10 +12,9 @@ from lma_engine.compiled import compiled
 from lma_engine.errors import SamplingError
 from lma_engine.linalg.rows import multiply
 from lma_engine.model.families.base import DiscreteFamily
-from lma_engine.model.hyperparameters import SIGMA, SKEW, TAU, starting_region
+from lma_engine.model.hyperparameters import SCALE, SIGMA, SKEW, TAU, starting_region
 from lma_engine.model.model import Model
 from lma_engine.sampling.guide import Guide
-from lma_engine.sampling.marginal import noise_scale
 from lma_engine.sampling.mode import climb
 from lma_engine.sampling.moves.base import Move, calls_of, run_moves
 from lma_engine.sampling.moves.theta import collapsed_coordinates
@@ -153,7 +152,8 @@ def _standardise_noise(target: Target, spikes: Floats) -> None:
     field, point = target.system.field, target.current
     if len(spikes):
         multiply(field.rows, point.k_values, point.x, spikes)
-        variance = noise_scale(field, point.values) ** 2 * point.values[TAU] * (1 + point.values[SKEW] ** 2)
+        values = point.values
+        variance = target.table.variance_factor * values[SCALE] ** 2 * values[TAU] * (1 + values[SKEW] ** 2)
         for i in range(len(spikes)):
             spikes[i] /= math.sqrt(variance * field.weights[i])
 

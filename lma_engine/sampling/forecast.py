@@ -90,6 +90,7 @@ def _with_rows(model: Model, rows: HeldOut) -> Model:
         design=np.vstack([model.design, rows.design]),
         response=np.r_[model.response, rows.response],
         size=np.r_[model.size, rows.size],
+        gross_outliers=np.r_[model.gross_outliers, np.zeros(len(rows.size), bool)],
     )
 
 

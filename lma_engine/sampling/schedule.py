@@ -1,6 +1,7 @@
 """Which moves make up an iteration of the collapsed sampler."""
 
 from lma_engine.model.hyperparameters import SHAPE
+from lma_engine.model.model import Model
 from lma_engine.sampling.activity import Activity
 from lma_engine.sampling.guide import Guide
 from lma_engine.sampling.moves.base import Move
@@ -15,8 +16,26 @@ from lma_engine.sampling.moves.theta import GuidedStep, Independence, RandomWalk
 from lma_engine.sampling.target import Target
 from lma_engine.sampling.trend import Trend
 
+_CYCLE_BUDGET, _MOST_CYCLES = 4000, 20  # the budget is in rows and nodes
+
 
 def moves_for(target: Target, guide: Guide, trend: Trend) -> list[Move]:
+    """Return one iteration's moves."""
+    return _cycle(target, guide, trend) * _cycles_per_iteration(target.model)
+
+
+def _cycles_per_iteration(model: Model) -> int:
+    """Among few rows, a gross outlier takes df near 1, where σ and the rows' weights hold each other back.
+
+    Cycles of so small a model cost little beside a whole fit.
+    """
+    if not model.gross_outliers.any() or model.field.mixing:
+        return 1
+    size = len(model.response) + model.operator.shape[1]
+    return min(max(_CYCLE_BUDGET // size, 1), _MOST_CYCLES)
+
+
+def _cycle(target: Target, guide: Guide, trend: Trend) -> list[Move]:
     """A move may come more than once. Those of the field come after the last that leaves x out of date."""
     model, mixing, work = target.model, target.model.field.mixing, ThetaWork(target, guide, trend)
 

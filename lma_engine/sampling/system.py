@@ -16,6 +16,7 @@ from lma_engine.linalg.pattern import Pattern, analyse, slots_of
 from lma_engine.linalg.rows import SparseRows, column_pairs
 from lma_engine.linalg.structure import entry_rows, positions_in, ranges, structure_of, values_at
 from lma_engine.model.model import Model
+from lma_engine.model.outliers import least_squares_residuals
 from lma_engine.sampling.coordinates import Coordinates
 from lma_engine.sampling.elliptic import Elliptic
 
@@ -160,18 +161,29 @@ def _data_part(
         prior_precision=prior_root.T @ prior_root,
         prior_shift=prior_root.T @ ((prior.mean - prior.transform @ origin) / prior.sd),
         target=model.family.empirical(model.response, model.size) - base,
-        weight=np.ones(rows),
+        weight=_starting_weights(model),
         damping=np.zeros(rows),
         identity=identity,
         nugget=not identity and "sigma" in model.priors,
     )
 
 
+def _starting_weights(model: Model) -> Floats:
+    """Return each row's weight. A gross outlier at full weight would send the warm-up to a mode that fits it."""
+    weights = np.ones(len(model.response))
+    gross = model.gross_outliers
+    if gross.any():
+        residuals = least_squares_residuals(model.design, model.response, (~gross).astype(float))
+        weights[gross] = residuals[~gross].var() / residuals[gross] ** 2
+    return weights
+
+
 def _standardised_coefficients(model: Model) -> tuple[Floats, Floats]:
     """Return a rough estimate of β, and a transform that makes the design's columns nearly orthonormal."""
     prior, linear = model.coefficient_prior, model.family.empirical(model.response, model.size)
-    scale = linear.std() if model.family.link == "identity" else 1.0
-    data = np.column_stack([model.design, linear]) / scale
+    ordinary = ~model.gross_outliers
+    scale = linear[ordinary].std() if model.family.link == "identity" else 1.0
+    data = np.column_stack([model.design, linear])[ordinary] / scale
     belief = np.column_stack([prior.transform, prior.mean]) / prior.sd[:, None]
     triangle = np.linalg.qr(np.vstack([data, belief]), mode="r")[:-1]
     inverse = scipy.linalg.solve_triangular(triangle[:, :-1], np.eye(len(triangle)))

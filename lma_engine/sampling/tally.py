@@ -3,24 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from lma_engine.arrays import Floats, Indices, Matrix
 from lma_engine.compiled import Record, compiled
 from lma_engine.linalg.rows import SparseRows, multiply
-from lma_engine.linalg.structure import structure_of
 from lma_engine.model.hyperparameters import position_of, reported_names
 from lma_engine.model.model import Model
 from lma_engine.sampling.coordinates import Coordinates
 
 SPIKE_THRESHOLD = 3.0
-
-
-def moment_pairs(model: Model) -> sp.csr_array:
-    """Return the pairs of nodes that can share a row, whose covariances give any row's predictor sd."""
-    nodes = model.projection.shape[1]
-    pairs = sp.eye_array(nodes) + (structure_of(model.operator.stiffness) if model.operator.continuous else 0)
-    return structure_of(sp.tril(pairs)).sorted_indices()
 
 
 @dataclass(frozen=True)
@@ -30,7 +21,7 @@ class Moments:
     count: Floats
     origin: Floats
     w: Floats
-    w_w: Floats  # on `moment_pairs`
+    w_w: Floats  # on the model's `node_pairs`
     w_beta: Floats
     beta: Floats
     beta_beta: Floats
@@ -68,7 +59,7 @@ class Tally(Record):
 
 def new_tally(model: Model, coordinates: Coordinates) -> Tally:
     nodes, terms, spikes = model.projection.shape[1], model.design.shape[1], len(model.operator.sites)
-    pairs, watched = moment_pairs(model), model.projection[model.watched_rows]
+    pairs, watched = model.node_pairs, model.projection[model.watched_rows]
     return Tally(
         basis=SparseRows(coordinates.basis),
         basis_values=coordinates.basis.data,

@@ -47,6 +47,8 @@ class Operator:
     root_order: Ints | None = None
     # range = range_factor/κ. Zero on a graph, which has no range, and whose noise has no shape τ.
     range_factor: float = 0.0
+    # Where the rows of K are tied, an LMA has this share of the variance that independent noise would give it.
+    laplace_variance_ratio: float = 1.0
 
     @property
     def continuous(self) -> bool:

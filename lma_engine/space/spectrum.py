@@ -14,11 +14,11 @@ _LOWEST, _PROBES, _STEPS = 40, 24, 60
 
 def positive_spectrum(graph: Graph) -> tuple[Floats, Floats]:
     """Return eigenvalues μ and counts c such that Σ c f(μ) is the sum of f over the positive spectrum."""
-    parts = [_component_spectrum(graph.laplacian[nodes][:, nodes]) for nodes in graph.members if len(nodes) > 1]
+    parts = [component_spectrum(graph.laplacian[nodes][:, nodes]) for nodes in graph.members if len(nodes) > 1]
     return np.concatenate([[], *(part[0] for part in parts)]), np.concatenate([[], *(part[1] for part in parts)])
 
 
-def _component_spectrum(laplacian: sp.csr_array) -> tuple[Floats, Floats]:
+def component_spectrum(laplacian: sp.csr_array) -> tuple[Floats, Floats]:
     size = laplacian.shape[0]
     if size <= LARGEST_EXACT:
         return scipy.linalg.eigvalsh(laplacian.toarray())[1:], np.ones(size - 1)

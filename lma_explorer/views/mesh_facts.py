@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lma_engine.results.checks import EDGES_PER_RANGE
+from lma_engine.resolution import EDGES_PER_RANGE
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.cost import expected_cost
 from lma_engine.space.mesh import Mesh

@@ -124,9 +124,8 @@ class Forward:
         }
         if "sd" in drawn:
             drawn["xi"] = drawn["sd"] / self.twin.sd_per_xi(drawn["kappa"])
-            drawn["lambda"] = drawn["xi"] / math.sqrt(
-                self.twin.noise_factor * drawn.get("tau", 1) * (1 + drawn.get("skew", 0) ** 2)
-            )
+            factor = self.twin.noise_factor * self.model.operator.laplace_variance_ratio
+            drawn["lambda"] = drawn["xi"] / math.sqrt(factor * drawn.get("tau", 1) * (1 + drawn.get("skew", 0) ** 2))
         return drawn
 
     def _world(self, values, beta):

@@ -11,6 +11,7 @@ import pytest
 
 import lma_engine as lma
 from lma_engine.runs.archive import zipped
+from lma_engine.runs.folder import FORMAT_VERSION
 from lma_engine.runs.saved import read_run
 from lma_engine.runs.writing import as_csv, replacing
 from tests.runs.helpers import assert_same_draws, whole_run
@@ -93,17 +94,12 @@ def edit(path, old, new):
 @pytest.mark.parametrize("name", ["run.json", "analysis.toml", "checkpoint/lma.npz"])
 def test_a_newer_format_is_refused(copy, name):
     if name.endswith(".npz"):
-        np.savez(copy / name, header=np.frombuffer(b'{"version": 2}', np.uint8))
+        np.savez(copy / name, header=np.frombuffer(b'{"version": 9}', np.uint8))
+    elif name == "run.json":
+        edit(copy / name, f'"version": {FORMAT_VERSION}', '"version": 9')
     else:
-        edit(
-            copy / name,
-            *(
-                text.format(number)
-                for text in ['"version": {}' if name == "run.json" else "version = {}"]
-                for number in (1, 2)
-            ),
-        )
-    with pytest.raises(lma.InputError, match=r"version (is )?2, and this release reads version 1\. Update"):
+        edit(copy / name, "version = 1", "version = 9")
+    with pytest.raises(lma.InputError, match=r"version (is )?9, and this release reads (up to )?version \d\. Update"):
         read_run(copy)
 
 

@@ -76,7 +76,8 @@ class GibbsSampler(Sampler):
 
     def draw(self) -> Draw:
         state = self.state
-        spikes = state.operator @ state.w / np.sqrt(state.mean_variances(state.values))
+        variances = state.mean_variances(state.values) * self.model.variance_factor / self.model.noise_factor
+        spikes = state.operator @ state.w / np.sqrt(variances)
         return Draw(state.values, np.concatenate([state.w, state.beta]), spikes[: len(self.model.operator.sites)])
 
     def as_target(self) -> Target:
