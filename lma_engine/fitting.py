@@ -73,6 +73,8 @@ def _run(
     analysis = given if isinstance(given, Analysis) else Analysis.from_toml(given)
     with executor_for(analysis.chains * len(analysis.fields) * (1 + cross_validate), workers, client) as executor:
         run = start_run(analysis, executor, None if out is None else Path(out), cross_validate, overwrite, resume)
+        for note in run.notes_on_folds:
+            warnings.warn(note, stacklevel=3)
         run.follow()
     if run.error or len(run.fit.drawn()) < len(run.problem.models):
         raise run.error or KeyboardInterrupt

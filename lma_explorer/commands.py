@@ -41,7 +41,7 @@ def sample(
     """Fit, and show whatever has been drawn, even after a failure. Return whether a signal ended it."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch queue sends at its time limit
     run = start_run(analysis, executor, out, cross_validate, overwrite, resume)
-    print_notes([*run.problem.notes, f"Expect {describe_cost(run.problem, executor.size)}."])
+    print_notes([*run.problem.notes, *run.notes_on_folds, f"Expect {describe_cost(run.problem, executor.size)}."])
     interrupted = watch(run)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if posteriors := run.fit.drawn():

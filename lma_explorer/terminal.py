@@ -14,12 +14,14 @@ from lma_engine.results.comparison import Comparison
 from lma_engine.results.folds import Folds
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import parameter_table, spike_table
+from lma_engine.results.unseen_levels import unseen_level_notes
 from lma_engine.runs.pool import default_workers
 from lma_engine.runs.run import Run
 from lma_explorer.wording import (
     ERRORS_EXPLAINED,
     describe_cost,
     describe_diagnostics,
+    describe_lengths,
     describe_model,
     describe_progress,
     describe_space,
@@ -48,6 +50,12 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
     lines = {
         "Data": f"{problem.geography.table.name}: {facts['rows']:,} rows, {facts['rows_used']:,} fitted",
         "Space": f"{facts['support']}: {describe_space(problem.geography)}",
+    }
+    if "projection" in facts:
+        lines["Projection"] = facts["projection"]
+    if "unit" in facts:
+        lines["Unit of length"] = describe_lengths(problem.geography.places.plane)
+    lines |= {
         "Formula": analysis.formula,
         "Model": describe_model(problem),
         "Means": ", ".join(
@@ -70,6 +78,8 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
         table.add_row(label, text)
     _console().print(table)
     print_notes(problem.notes)
+    if folds:
+        print_notes(unseen_level_notes(problem, folds))
 
 
 def watch(run: Run) -> bool:

@@ -71,11 +71,11 @@ _SETTING_LABELS = {
     "by": "Held out together",
 }
 SCORE_LABELS = {
-    "log_score": "Log score",
-    "bcvs": "BCVS",
-    "crps": "CRPS",
-    "rmse": "RMSE",
-    "mae": "MAE",
+    "log_score": "Log score, total",
+    "bcvs": "BCVS, total",
+    "crps": "CRPS, mean",
+    "rmse": "Root mean square error",
+    "mae": "Mean absolute error",
     "coverage": "95% coverage",
 }
 NOT_A_MAP = "There are no shapes, so the maps are a diagram of the links. Its positions are not places."
@@ -167,6 +167,13 @@ def describe_unit(plane: Plane) -> str:
     return f" Lengths are in units of {plane.unit:,g} of the data's own." * (
         plane.unit_name == "units" and plane.unit != 1
     )
+
+
+def describe_lengths(plane: Plane) -> str:
+    """Return the unit of the range, and of every length under [mesh] and [priors]."""
+    if plane.unit_name != "units":
+        return plane.unit_name
+    return "the coordinates' own" if plane.unit == 1 else f"{plane.unit:,g} of the coordinates' own"
 
 
 def describe_prior(prior: Prior, plane: Plane) -> str:

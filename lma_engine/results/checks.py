@@ -10,14 +10,15 @@ from scipy.spatial import KDTree
 from lma_engine.arrays import Floats, Ints
 from lma_engine.data.sites import Sites
 from lma_engine.errors import listing, rounded
+from lma_engine.resolution import EDGES_PER_RANGE, cluster_advice, edge_advice
 from lma_engine.results.folds import sites_of
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.replicates import Replicates, replicate
+from lma_engine.results.unused_columns import residual_patterns
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
 
 _NEIGHBOURS = 6
-EDGES_PER_RANGE = 3
 _RARE = 0.01  # a posterior predictive probability below this fails
 _LEVELS = (np.arange(1000) + 0.5) / 1000
 
@@ -39,6 +40,7 @@ def run_checks(posterior: Posterior) -> list[Check]:
         _priors(posterior),
         _residuals(posterior, replicates),
         _reproduction(replicates),
+        _unused_columns(posterior, replicates),
     ]
 
 
@@ -50,9 +52,11 @@ def _range(posterior: Posterior) -> Iterator[Check]:
     edge = mesh.typical_edge(posterior.model.projection.indices)
     fine = edge * EDGES_PER_RANGE <= reach
     text = f"Edges at the data are about {rounded(edge)} {unit} long, and the range is about {rounded(reach)}."
-    remedy = " The mesh is too coarse to show this field."
-    remedy += f" Set the longest edge (max_edge) to {rounded(reach / 4, 2)} or less."
-    yield Check("Mesh against range", fine, text + remedy * (not fine))
+    # Where clusters share a node, the fitted range is that between clusters, however the field varies within them.
+    remedy = cluster_advice(posterior.problem.geography)
+    if not (fine or remedy):
+        remedy = f"The mesh is too coarse to show this field. {edge_advice(reach)}"
+    yield Check("Mesh against range", not remedy, f"{text} {remedy}".strip())
     diagonal = float(np.hypot(*(np.nanmax(sites.points, axis=0) - np.nanmin(sites.points, axis=0))))
     text = f"The range is {reach / diagonal:.0%} of the distance across the data."
     remedy = " The data cannot pin it down, and the mesh's edge distorts the field."
@@ -114,6 +118,20 @@ def _residuals(posterior: Posterior, replicates: Replicates) -> Check:
     remedy = "Use a finer mesh." if isinstance(space, Mesh) else "Try a lower order, or check the neighbours."
     remedy = remedy if posterior.model.field.spatial else "Add a field."
     return Check(name, False, f"Neighbours' residuals are still alike {figure}. {remedy}")
+
+
+def _unused_columns(posterior: Posterior, replicates: Replicates) -> Check:
+    name = "Unused columns"
+    patterns = residual_patterns(posterior.problem, replicates)
+    if not patterns:
+        return Check(name, True, "The residuals show no pattern along any column that the model leaves out.")
+    columns = listing((f"'{column}' ({share:.0%} of their variance)" for column, share in patterns), most=4)
+    return Check(
+        name,
+        False,
+        f"The residuals follow {columns}, which the model does not use. Leaving out a time, a group or a cause can "
+        "bias every coefficient, so add any such column to the formula. One that is another outcome can stay out.",
+    )
 
 
 def _neighbouring_sites(space: Mesh | Graph, at_sites: sp.csr_array) -> tuple[Ints, Ints]:

@@ -15,8 +15,18 @@ from lma_engine.model.fields import FIELDS
 from lma_engine.problem import Problem
 from lma_engine.results.folds import Folds
 from lma_engine.results.scores import FoldScores
+from lma_engine.results.unseen_levels import unseen_level_notes
 
 CLEAR = 2.0  # standard errors
+# How each score combines the held-out rows.
+AGGREGATES = {
+    "log_score": "total",
+    "bcvs": "total",
+    "crps": "mean",
+    "rmse": "root mean square",
+    "mae": "mean",
+    "coverage": "share",
+}
 _FEWEST_CARRYING_DRAWS = 25
 _MOST_ROWS_NAMED = 5
 
@@ -119,7 +129,7 @@ class Comparison:
 
     @property
     def cautions(self) -> list[str]:
-        cautions = []
+        cautions = list(self._unseen_levels)
         for field, rows in self.rows.items():
             if count := sum(each.bcvs_draws < _FEWEST_CARRYING_DRAWS for each in self._of(field)):
                 cautions.append(
@@ -133,6 +143,10 @@ class Comparison:
                     f"{rows_named(self.problem.dataset.kept[wide])}. The verdict does not use it."
                 )
         return cautions
+
+    @cached_property
+    def _unseen_levels(self) -> list[str]:
+        return unseen_level_notes(self.problem, self.folds)
 
     def row_table(self) -> pd.DataFrame:
         """Return a line for each held-out row, in input order, with every model's scores."""

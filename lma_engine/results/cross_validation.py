@@ -22,7 +22,10 @@ class CrossValidation:
         return self._fits
 
     def scores(self) -> pd.DataFrame:
-        """Return a line for each field. A column that ends in `_error` is a Monte Carlo error."""
+        """Return a line for each field. A column that ends in `_error` is a Monte Carlo error.
+
+        `log_score` and `bcvs` are totals over the held-out rows. The other scores are averages over them.
+        """
         totals = {field: self._comparison.totals(field) for field in self._fits}
         return pd.DataFrame.from_dict(totals, orient="index").drop(columns="pit").rename_axis("field")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from lma_engine.problem import Problem
 from lma_engine.results.checks import run_checks
-from lma_engine.results.comparison import Comparison
+from lma_engine.results.comparison import AGGREGATES, Comparison
 from lma_engine.results.datatree import datatree_of
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import parameter_table, row_table, spike_table
@@ -56,6 +56,8 @@ def _write_comparison(folder: Path, comparison: Comparison) -> None:
         "folds": len(comparison.folds),
         "folds_finished": len(comparison.scored),
         "by": comparison.folds.by,
+        "rows_scored": len(next(iter(comparison.rows.values()))),
+        "aggregates": AGGREGATES,
         "fields": {field: comparison.totals(field) for field in comparison.problem.models},
         "differences": differences,
         "verdict": comparison.verdict,

@@ -10,6 +10,7 @@ from lma_engine.problem import Problem
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.folds import Folds
+from lma_engine.results.unseen_levels import unseen_level_notes
 from lma_engine.runs.background import Background
 from lma_engine.runs.folder import RunFolder
 from lma_engine.runs.folds_job import FoldsJob
@@ -59,6 +60,10 @@ class Run(Background):
     def comparison(self) -> Comparison | None:
         """The latest cross-validation that has scored a fold."""
         return self.folds_job.comparison if self.folds_job and self.folds_job.comparison.scored else self._earlier
+
+    @property
+    def notes_on_folds(self) -> list[str]:
+        return unseen_level_notes(self.problem, self.folds_job.folds) if self.folds_job else []
 
     def progress(self, field: str) -> Progress:
         progress = self.fit.progress(field)

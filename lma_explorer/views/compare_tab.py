@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from lma_engine.results.comparison import Comparison
-from lma_engine.results.folds import USUAL_FOLDS
+from lma_engine.results.folds import USUAL_FOLDS, Folds
+from lma_engine.results.unseen_levels import unseen_level_notes
 from lma_explorer.drafts import Draft
 from lma_explorer.plots.fold_layers import paint_folds, paint_gains
 from lma_explorer.plots.markup import SPINNER, button, choices, drop_down, line, paragraph
@@ -40,6 +41,7 @@ class CompareTab(View):
         )
         self._layer = "0"
         self._scores: tuple[Comparison | None, str] = (None, "")
+        self._fold_notes: tuple[Folds | None, list[str]] = (None, [])
         self._mapped: object = None
 
     def refresh(self) -> None:
@@ -47,7 +49,13 @@ class CompareTab(View):
         comparison = run.comparison if run else None
         if comparison is not self._scores[0]:
             self._scores = comparison, comparison_section(comparison) if comparison else ""
-        body = paragraph(draft.folds_error, "caution") + self._progress() + (self._scores[1] or _INVITATION)
+        if draft.folds is not self._fold_notes[0]:
+            notes = unseen_level_notes(draft.problem, draft.folds) if draft.problem and draft.folds else []
+            self._fold_notes = draft.folds, notes
+        # Once there are scores, they carry the same notes.
+        cautions = [draft.folds_error] if comparison else [draft.folds_error, *self._fold_notes[1]]
+        body = "".join(paragraph(text, "caution") for text in cautions)
+        body += self._progress() + (self._scores[1] or _INVITATION)
         self._results.text = (
             f'<div class="tall">{self._controls(draft)}<div class="scroll" style="margin-top: 8px">{body}</div></div>'
         )
