@@ -85,7 +85,9 @@ def _is_part(path: Path) -> bool:
 
 def _sorted_by_kind(paths: list[Path]) -> dict[str, Contents]:
     found: dict[str, Contents] = {}
-    files = sorted(map(contents_of, paths), key=_could_be_drawn)
+    files = [contents_of(path) for path in paths]
+    if len(files) > 1:
+        files.sort(key=_could_be_drawn)
     for contents in files:
         kind = "polygons" if "table" in found and _could_be_drawn(contents) else contents.kind
         if other := found.get(kind):
@@ -168,7 +170,8 @@ def _with_own_shapes(draft: Draft, rows: Contents) -> Draft:
 
 
 def _table_of(draft: Draft) -> Table:
-    return read_table(draft.get("data"), **{key: draft.get(key) for key in READING_KEYS[1:]})
+    options: Draft = {key: draft.get(key) for key in READING_KEYS[1:]}
+    return read_table(draft.get("data"), **options)
 
 
 def _is_placed(table: Table) -> bool:

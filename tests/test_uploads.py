@@ -1,3 +1,4 @@
+import gzip
 import json
 
 import geopandas as gpd
@@ -10,6 +11,7 @@ from lma_engine.problem import prepare
 from lma_explorer.uploads import MOST_BYTES, draft_from_upload
 from tests.data import r_writer as r
 from tests.data.neighbour_writers import FORMS
+from tests.data.test_r_written import FOLDER
 from tests.support import survey
 
 AREAS = gpd.GeoDataFrame(
@@ -141,3 +143,39 @@ def test_an_upload_past_the_limit_is_not_saved(upload, tmp_path):
 @pytest.mark.parametrize("name", ["../../t.csv", "C:\\data\\t.csv", "/vsizip/a.zip!t.csv", "é" * 300 + ".csv"])
 def test_a_files_name_cannot_choose_its_place(upload, tmp_path, name):
     assert upload({name: POINTS["t.csv"]})["data"].parent.parent == tmp_path
+
+
+def r_files(*names):
+    return {name: (FOLDER / name).read_bytes() for name in names}
+
+
+def test_a_list_with_a_table_and_its_polygons_is_joined_to_itself(upload):
+    draft = upload(r_files("region.rda"))
+    assert (draft["sheet"], draft["shapes"], draft["id"]) == ("region$data", draft["data"], "name")
+    assert (draft["formula"], draft["exposure"], facts(draft)["edges"]) == ("cases ~ 1", "expected", 2)
+    again = upload(r_files("region.rda"), draft)
+    assert again["shapes"] == again["data"] != draft["data"]
+
+
+def test_polygons_inside_a_list_join_another_files_table(upload):
+    rates = {"rates.csv": b"area,rate\nwest,1.5\nmiddle,0.2\neast,3.1\n"}
+    for files in (rates | r_files("region.rda"), r_files("region.rda") | rates):
+        draft = upload(files)
+        assert (draft["data"].name, draft["shapes_id"], facts(draft)["edges"]) == ("rates.csv", "polygon_id", 2)
+
+
+@pytest.mark.parametrize("name", ["open_rings.rds", "named_corners.rds"])
+def test_a_matrix_of_corners_bounds_the_points_that_come_with_it(upload, name):
+    sites = csv(survey().query("x < 4"))
+    for draft in (upload(r_files(name) | sites), upload(r_files(name), upload(sites), as_boundary=True)):
+        assert (draft["mesh"]["boundary"].name, facts(draft)["support"]) == (name, "points")
+
+
+@pytest.mark.parametrize("name", ["dense_links.rds", "symmetric_links.rds"])
+def test_a_square_matrix_is_neighbours(upload, name):
+    assert upload(r_files(name), upload(r_files("region.rda")))["neighbours"].name == name
+
+
+def test_a_workspace_and_compressed_text_start_an_analysis(upload):
+    assert facts(upload(r_files("workspace.RData")))["rows_used"] == 6
+    assert facts(upload({"t.csv.gz": gzip.compress(POINTS["t.csv"])})) == facts(upload(POINTS))

@@ -1,6 +1,7 @@
 """Which columns hold the coordinates, going by their names."""
 
 import re
+from collections.abc import Iterator
 
 from lma_engine.data.keys import bare_name, folded_name
 from lma_engine.data.table import Table
@@ -53,6 +54,11 @@ def is_latitude(name: str) -> bool:
 
 def coordinate_pairs(table: Table) -> list[tuple[str, str]]:
     """Return the pair of columns with plain names such as lon and lat, or else every pair that could be meant."""
+    return next(_pairs_by_preference(table), [])
+
+
+def _pairs_by_preference(table: Table) -> Iterator[list[tuple[str, str]]]:
+    """Yield the pairs that are equally likely, the likeliest first."""
     folded = {folded_name(name) for name in table.columns}
 
     def first(names: tuple[str, ...]) -> str | None:
@@ -60,7 +66,7 @@ def coordinate_pairs(table: Table) -> list[tuple[str, str]]:
 
     for xs, ys in _PLAIN_PAIRS:
         if (x := first(xs)) and (y := first(ys)):
-            return [(x, y)]
+            yield [(x, y)]
     for xs, ys in _PAIRED_WORDS:
         rests = [
             {
@@ -74,12 +80,14 @@ def coordinate_pairs(table: Table) -> list[tuple[str, str]]:
             rest for rest in rests[0] if rest in rests[1] and ("x" not in xs or (rest and set(rest) <= _BESIDE_X))
         ]
         if shared:
-            return [(rests[0][rest], rests[1][rest]) for rest in shared]
+            yield [(rests[0][rest], rests[1][rest]) for rest in shared]
     x, y = (first(tuple(name for pair in _PLAIN_PAIRS for name in pair[axis])) for axis in (0, 1))
     if x and y:
-        return [(x, y)]
+        yield [(x, y)]
     bare = {bare_name(name): name for name in table.columns}
-    return [(bare[east], bare[north]) for east, north in _RARE_PAIRS if east in bare and north in bare][:1]
+    for east, north in _RARE_PAIRS:
+        if east in bare and north in bare:
+            yield [(bare[east], bare[north])]
 
 
 def guess_coordinate_columns(table: Table) -> tuple[str | None, str | None]:
@@ -92,7 +100,13 @@ def coordinate_columns(table: Table, x: str | None, y: str | None, notes: list[s
         return x, y
     given_x, given_y = (name and table.require(name, axis) for name, axis in ((x, "x"), (y, "y")))
     pairs = coordinate_pairs(table)
-    pairs = [pair for pair in pairs if given_x == pair[0] or given_y == pair[1]] or pairs
+    if given_x or given_y:
+        # One that is given takes its own partner, even where another pair is likelier.
+        partners = (
+            [pair for pair in likely if given_x == pair[0] or given_y == pair[1]]
+            for likely in _pairs_by_preference(table)
+        )
+        pairs = next(filter(None, partners), pairs)
     if len(pairs) > 1:
         choices = {f"{first} and {second}": first for first, second in pairs}
         message = (

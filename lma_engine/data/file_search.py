@@ -46,7 +46,7 @@ def joins(table: Table, shapes: Table, id_column: str | None = None) -> bool:
 def read_boundary_table(source: Any, notes: list[str]) -> Table:
     """Return the polygons, the lines or the corners that bound a mesh."""
     usual = _usual_table(source)
-    if usual is not None and (_is_drawn(usual) or not usual.sheets):
+    if usual is not None and (_is_drawn(usual) or (usual.geometry is None and not usual.sheets)):
         return usual
     tables = list(every_table(source))
     found = [each for each in tables if outlines(each)]

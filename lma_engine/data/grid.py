@@ -19,6 +19,7 @@ _LONGEST_NOTE = 30  # in rows
 _SUMMARY = re.compile(r"(?i)\W*((grand )?totals?|totale|totaal|sum|summe|suma|gesamt|mean|average|median)\W*")
 _REMARK = re.compile(r"(?i)[#*`]|(sources?|notes?)\b")
 _CODE_LABEL = re.compile(r"(?i).*(value|code|flag)s?\s*[:=]?|.*[:=]")
+_LEGEND_CODE = re.compile(r"-\d+|-?99[\d.,]*")  # in a cell of its own, beside its meaning
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +95,15 @@ def _outside_the_table(grid: Grid, filled: Bools, lines: Ints, declared: Collect
 
 def _is_remark(cells: list[str], usual_width: float, delimiter: str | None) -> bool:
     """Tell a declaration from a row of data such as "B7, -99, no data"."""
-    if _REMARK.match(cells[0]) or len(cells) == 1 or _CODE_LABEL.fullmatch(cells[0]):
+    if _REMARK.match(cells[0]) or len(cells) == 1 or declarations_in(cells[0]):
+        return True
+    if len(cells) == 2 and _CODE_LABEL.fullmatch(cells[0]):
         return True
     if delimiter == " ":
-        return len(cells) > usual_width or any(cell == "=" or cell.endswith(":") for cell in cells)
-    is_legend = len(cells) == 2 and is_number(cells[0]) and usual_width > 2
-    return is_legend or bool(declarations_in(cells[0]))
+        return len(cells) != usual_width or any(cell == "=" or cell.endswith(":") for cell in cells)
+    if len(cells) >= usual_width:
+        return False
+    return bool(_CODE_LABEL.fullmatch(cells[0]) or (len(cells) == 2 and _LEGEND_CODE.fullmatch(cells[0])))
 
 
 def _filled(cells: pd.Series) -> Bools:

@@ -25,13 +25,14 @@ _ABSENT = (
 _NOUN = r"(?:[ _.-]?(?:data|values?|observations?|measurements?|entries|cells|codes?|flags?|indicators?|strings?))"
 _MARKED = r"(?:coded|encoded|marked|flagged|denoted|indicated|represented|recorded|shown|given|written|entered|set)"
 _MEANS = r"(?:[=:]|\b(?:means?|indicates?|denotes?|marks?|represents?|signif(?:y|ies)|stands? for|is|are|for)\b)"
+_SPEAKS_OF_ABSENCE = re.compile(rf"{_ABSENT}|=\s?n/?a", re.IGNORECASE)
 _CODE_FIRST = re.compile(
     rf"(?P<codes>{_CODE}(?:(?:\s*,\s*|\s+(?:and|or)\s+){_CODE})*)\s*(?P<link>{_MEANS}|[-–]\s)?\s*"
-    rf"(?:(?:used )?(?:for|as) )?(?:an? |the )?(?:{_ABSENT}|n/?a){_NOUN}*\b",
+    rf"(?:(?:used )?(?:for|as) )?(?:an? |the )?(?:{_ABSENT}|(?:(?<==)|(?<==\s))n/?a){_NOUN}*\b",
     re.IGNORECASE,
 )
 _PHRASE_FIRST = re.compile(
-    rf"(?<![^\W_])(?P<phrase>{_ABSENT}{_NOUN}*)(?P<scope>\s+(?:for|in|of)\s+(?:column\s+)?[^\s:=]+)?"
+    rf"(?<![^\W_])(?P<phrase>{_ABSENT}{_NOUN}*)(?:\s+(?:for|in|of)(?:\s+[^\W\d][^\s:=]*){{1,3}}?)?"
     rf"(?P<verb>(?:\s+(?:is|are|was|were))?\s+{_MARKED}(?:\s+(?:as|by|with|to))?)?(?:\s+(?:is|are))?"
     rf"\s*[=:(]?\s*(?P<codes>{_CODE}(?!\s*=)(?:{_AND}{_CODE}(?!\s*=))*)",
     re.IGNORECASE,
@@ -54,6 +55,8 @@ def declarations_in(line: str) -> list[Declaration]:
 
 
 def _codes_in(clause: str) -> Codes:
+    if not _SPEAKS_OF_ABSENCE.search(clause):
+        return Codes()
     words: list[str] = []
     for found in _CODE_FIRST.finditer(clause):
         codes = _listed(found["codes"])
@@ -106,4 +109,4 @@ def _holds_words(cells: pd.Series, codes: Codes) -> bool:
     words = cells.dropna().astype(str).str.strip()
     words = words[~words.isin(codes.words) & ~words.str.lower().isin(MISSING)]
     fits = Numerals(words).fits
-    return words.empty or (fits["."] | fits[","]).mean() < _MOSTLY
+    return words.empty or bool((fits["."] | fits[","]).mean() < _MOSTLY)

@@ -52,7 +52,7 @@ def every_r_table(path: Path, name: str) -> Iterator[Table]:
         item = found[label].item
         if found[label].rank is Rank.IN_MODEL:
             continue
-        for column in _geometry_columns(item) or [None]:
+        for column in _geometry_columns(item) or [""]:
             with contextlib.suppress(InputError):
                 table = _table(item, name, False, column)
                 table.sheet = label
@@ -114,7 +114,7 @@ def _has_geometry(item: RObject) -> bool:
     return is_sp(item) or is_sfc(item) or "sfg" in classes(item) or bool(_geometry_columns(item))
 
 
-def _table(item: RObject, name: str, as_version_1: bool, geometry_column: str | None = None) -> Table:
+def _table(item: RObject, name: str, as_version_1: bool, geometry_column: str = "") -> Table:
     columns = Columns(as_version_1)
     notes: list[str] = []
     geometry = None

@@ -130,7 +130,8 @@ def _cell_centres(grid: RObject) -> Floats:
 
 def _sp_polygon(feature: RObject) -> shapely.Geometry:
     """sp lists an area's rings in any order. Each hole belongs to the smallest outer ring around it."""
-    outer, holes = [], []
+    outer: list[shapely.Polygon] = []
+    holes: list[shapely.Polygon] = []
     for ring in parts(feature.attribute("Polygons")):
         is_hole = numbers(ring.attribute("hole"))[0] == 1
         (holes if is_hole else outer).append(shapely.Polygon(_ring(ring.attribute("coords"))))

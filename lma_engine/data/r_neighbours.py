@@ -27,9 +27,10 @@ _SPARSE_CLASS = re.compile(r"[dln](?P<shape>[gs])(?P<layout>[CRT])Matrix")
 
 
 def read_r_neighbours(path: Path, name: str) -> NeighbourList:
-    places = [place for place in places_in(read_r_file(path, name)) if not place.in_model and _rank(place)]
-    best = min(map(_rank, places), default=None)
-    found = [place for place in places if _rank(place) == best]
+    places = (place for place in places_in(read_r_file(path, name)) if not place.in_model)
+    ranked = [(rank, place) for place in places if (rank := _rank(place))]
+    best = min((rank for rank, _ in ranked), default=None)
+    found = [place for rank, place in ranked if rank == best]
     # Weights are saved beside the nb that they were made from.
     found = [place for place in found if "listw" not in classes(place.item)] or found
     if len(found) != 1:

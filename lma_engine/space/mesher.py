@@ -9,10 +9,10 @@ import shapely
 from scipy.spatial import KDTree
 
 from lma_engine.arrays import Bools, Floats, Ints
-from lma_engine.errors import InputError
+from lma_engine.errors import InputError, counted
 from lma_engine.mesh_settings import MeshSettings
 from lma_engine.space.mesh import MOST_NODES, Mesh, distinct_places
-from lma_engine.space.outline import TOLERANCE, corners_in, simplified
+from lma_engine.space.outline import TOLERANCE, corners_in, is_detailed, simplified
 from lma_engine.space.triangulation import Refinement, triangulate
 
 # With no cutoff given, sites are thinned until at most this many remain.
@@ -25,6 +25,8 @@ _SPLITTING_ROUNDS = 12
 _CELLS_IN_REACH = 25  # of half the cutoff, within the cutoff of one site
 _SMALLEST_TILE = 16  # in points of a lattice
 _CONCAVITY, _NARROWEST_INLET = 0.15, 0.12
+_FURTHEST_STRAY = 0.05  # of the data's diagonal: a site further outside a boundary is taken for a mistake
+_STRAY_CLEARANCE = 1.2  # the margin's own outline is simplified by a twelfth of its width
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,12 @@ def generate_mesh(
     min_angle = 21.0 if settings.min_angle is None else settings.min_angle
 
     _check_size(1 / max_edge)
-    outline = None
-    notes: tuple[str, ...] = ()
-    if boundary is not None:
-        outline, notes = _suited(shapely.transform(boundary, scaled), sites, max_edge)
+    outline = None if boundary is None else shapely.transform(boundary, scaled)
+    notes: list[str] = []
+    if outline is not None and is_detailed(outline, max_edge):
+        outline = _simplified_with_note(outline, sites, max_edge, notes)
+        if settings.extension is None:
+            extension = _margin_for_strays(outline, sites, max_edge, notes)
     if extension > _WIDEST_MARGIN:
         raise InputError("The margin (extension) must be within 1,000 times the data's span. Check its unit.")
     inner, domain = _regions(sites, outline, max_edge, extension, settings.outline == "concave")
@@ -107,21 +111,42 @@ def generate_mesh(
     resolved = replace(settings, min_angle=min_angle, **{name: value * diagonal for name, value in lengths.items()})  # type: ignore[arg-type]
     region = shapely.transform(inner, lambda corners: corners * diagonal + origin)
     return GeneratedMesh(
-        Mesh(mesh.vertices * diagonal + origin, mesh.triangles), resolved, len(sites), sites_kept, region, notes
+        Mesh(mesh.vertices * diagonal + origin, mesh.triangles), resolved, len(sites), sites_kept, region, tuple(notes)
     )
 
 
-def _suited(boundary: shapely.Geometry, sites: Floats, max_edge: float) -> tuple[shapely.Geometry, tuple[str, ...]]:
-    """Return the boundary with no more detail than the mesh can use, and a note if it had more."""
+def _simplified_with_note(
+    boundary: shapely.Geometry, sites: Floats, max_edge: float, notes: list[str]
+) -> shapely.Geometry:
     outline = simplified(boundary, sites, max_edge)
     before, after = corners_in(boundary), corners_in(outline)
-    if after == before:
-        return boundary, ()
-    note = (
-        f"Simplified the boundary from {before:,} corners to {after:,}, moving it by at most {TOLERANCE:.0%} of the "
-        "longest edge (max_edge). Every site that was inside it still is."
+    if after < before:
+        notes.append(
+            f"Simplified the boundary from {before:,} corners to {after:,}, moving it by at most {TOLERANCE:.0%} of "
+            "the longest edge (max_edge). Every site that was inside it still is."
+        )
+    return outline
+
+
+def _margin_for_strays(outline: shapely.Geometry, sites: Floats, max_edge: float, notes: list[str]) -> float:
+    """Return a margin that takes in the sites just beyond a border, or 0 if there are none, or one is far beyond."""
+    filled = _without_holes(outline)
+    shapely.prepare(filled)
+    strays = sites[~shapely.intersects_xy(filled, *sites.T)]
+    if not 0 < len(strays) < len(sites) / 2:
+        return 0.0
+    furthest = float(shapely.distance(filled, shapely.points(strays)).max())
+    if furthest > _FURTHEST_STRAY:
+        return 0.0
+    notes.append(
+        f"Gave the mesh a narrow margin, to take in {counted(len(strays), 'site')} just outside the boundary. To have "
+        "their rows named instead, ask for no margin (extension = 0)."
     )
-    return outline, (note,)
+    return round(max(_STRAY_CLEARANCE * furthest, max_edge / 2), _DIGITS)
+
+
+def _without_holes(region: shapely.Geometry) -> shapely.Geometry:
+    return shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(region))))
 
 
 def _check_size(nodes: float) -> None:
@@ -147,7 +172,7 @@ def _regions(
         return hull.buffer(rim), hull.buffer(reach).simplify(reach / 12)
     if extension == 0:
         return outline, outline
-    filled = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(outline))))
+    filled = _without_holes(outline)
     return outline, filled.buffer(extension).simplify(extension / 12).difference(filled.difference(outline))
 
 

@@ -25,13 +25,18 @@ def corners_in(region: shapely.Geometry) -> int:
     return int((shapely.get_num_coordinates(rings) - 1).sum())
 
 
+def is_detailed(region: shapely.Geometry, max_edge: float) -> bool:
+    """Tell a surveyed border or coast from a boundary that was drawn for the mesh."""
+    if corners_in(region) <= _MOST_PLAIN_CORNERS or not region.is_valid:
+        return False
+    corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(region)), return_index=True)
+    lengths = np.linalg.norm(np.diff(corners, axis=0), axis=1)[np.diff(ring) == 0]
+    return bool(np.median(lengths) < _SHORT_SIDE * max_edge)
+
+
 def simplified(region: shapely.Geometry, sites: Floats, max_edge: float) -> shapely.Geometry:
     """Return a valid region with the same parts and holes, which covers every site that this one does."""
-    if corners_in(region) <= _MOST_PLAIN_CORNERS or not region.is_valid:
-        return region
     outline = _Outline(region, TOLERANCE * max_edge)
-    if outline.median_side() >= _SHORT_SIDE * max_edge:
-        return region
     shapely.prepare(region)
     covered = sites[shapely.intersects_xy(region, *sites.T)]
     faults = np.empty((0, 2))
@@ -67,10 +72,6 @@ class _Outline:
         self._kept: Bools = (sizes - 1 <= _MOST_PLAIN_RING_CORNERS)[self._ring]
         self._kept[np.cumsum(sizes) - sizes] = True
         self._kept[np.cumsum(sizes) - 1] = True
-
-    def median_side(self) -> float:
-        lengths = np.linalg.norm(np.diff(self._corners, axis=0), axis=1)
-        return float(np.median(lengths[np.diff(self._ring) == 0]))
 
     def region(self) -> shapely.Geometry:
         rings = shapely.linearrings(self._corners[self._kept], indices=self._ring[self._kept])

@@ -192,3 +192,64 @@ def test_polygons_across_the_dateline_keep_their_neighbours():
     found = geography(gpd.GeoDataFrame({"place": range(5)}, geometry=shapes, crs=4326))
     assert linked_places(found) == CHAIN
     np.testing.assert_allclose(found.places.plane.to_user(found.positions)[[0, 4], 0], [178, -178], atol=0.01)
+
+
+FLAT = shapely.Polygon([(9, 0), (10, 0), (11, 0)])
+
+
+@pytest.mark.parametrize("shape", [None, shapely.Polygon(), FLAT], ids=["missing", "empty", "flat"])
+@pytest.mark.parametrize("is_joined", [False, True])
+def test_an_area_with_no_shape_is_left_out_with_a_note(shape, is_joined):
+    frame = strip(range(6))
+    frame.loc[5, "geometry"] = shape
+    found = geography(rows(frame), shapes=frame, id="code") if is_joined else geography(frame, id="code")
+    assert (found.places.area_of_row.tolist(), linked_places(found)) == ([0, 1, 2, 3, 4, -1], CHAIN)
+    assert "1 area whose shape in DataFrame is empty, or is beyond repair: 01006." in notes_of(found)
+
+
+def test_an_area_keeps_its_rows_if_one_of_them_has_its_shape():
+    frame = pd.concat([strip(), strip([2]).assign(geometry=None)], ignore_index=True)
+    assert geography(frame, id="code").places.area_of_row.tolist() == [3, 0, 4, 1, 2, 2]
+
+
+def test_shapes_that_are_all_empty_are_refused():
+    with pytest.raises(InputError, match="Every shape in DataFrame is empty"):
+        geography(strip().assign(geometry=FLAT), id="code")
+
+
+@pytest.mark.parametrize(("name", "header"), [("n.gwt", "0 10 unknown unknown"), ("n.gwt", ""), ("n.txt", "i j w")])
+@pytest.mark.parametrize("base", [0, 1])
+def test_links_that_number_the_rows_but_lack_an_island_are_not_matched_unasked(tmp_path, name, header, base):
+    frame = pd.DataFrame({"place": range(10), "rank": np.array([3, 7, 1, 9, 0, 4, 8, 2, 6, 5]) + base})
+    frame["place"] += 0.5
+    chain = list(itertools.pairwise([0, 1, 2, 3, 5, 6, 7, 8, 9]))
+    path = saved(tmp_path, name, "\n".join([header, *(f"{a + base} {b + base} 1" for a, b in chain)]))
+    with pytest.raises(Question) as caught:
+        geography(frame, neighbours=path)
+    assert list(caught.value.choices.values()) == ["rank", "row_number"]
+    assert linked_places(geography(frame, neighbours=path, id="row_number")) == set(chain)
+
+
+def test_links_that_could_count_from_0_or_from_1_get_a_note(tmp_path):
+    found = geography(rows(), neighbours=saved(tmp_path, "n.gwt", "1 2 1\n2 3 1\n3 4 1\n"), id="row_number")
+    assert "could count from either 0 or 1" in notes_of(found)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("n.gal", "3\nAshe 1\nNew Hanover\nWake 0\n\nNew Hanover 1\nAshe\n"),
+        ("n.gal", "2\nNew Hanover 1\nAshe\nAshe 1\nNew Hanover\n"),
+        ("n.gwt", "0 2 map name\nAshe New Hanover 1\n"),
+    ],
+)
+def test_an_id_with_a_space_is_named(tmp_path, name, text):
+    with pytest.raises(InputError, match=r"holds a space .*New Hanover"):
+        geography(rows(), neighbours=saved(tmp_path, name, text), id="code")
+
+
+def test_the_shapes_are_found_in_a_later_layer(tmp_path):
+    strip().assign(geometry=strip().centroid).set_crs(32618).to_file(tmp_path / "s.gpkg", layer="centres")
+    strip().set_crs(32618).to_file(tmp_path / "s.gpkg", layer="areas")
+    found = geography(rows(), shapes=tmp_path / "s.gpkg", id="code")
+    assert (linked_places(found), found.notes) == (CHAIN, ["Took 'areas' of s.gpkg as the shapes."])
