@@ -10,8 +10,8 @@ from typing import Any, Self
 
 from lma_engine.data.keys import with_index_as_columns
 from lma_engine.errors import InputError, suggestion
+from lma_engine.family_names import family_and_link
 from lma_engine.mesh_settings import MeshSettings
-from lma_engine.model.families import LINKS
 from lma_engine.model.fields import FIELDS
 from lma_engine.model.priors import explicit_priors
 from lma_engine.neighbour_rules import is_neighbour_object, rule_of
@@ -25,11 +25,11 @@ METHODS = ("collapsed", "gibbs")
 # The arguments on which the table depends, and those on which the geography does.
 READING_KEYS = ("data", "sheet", "encoding", "decimal")
 _PLACE_KEYS = ("x", "y", "crs", "unit", "id", "neighbours", "shapes", "shapes_id", "link_areas", "unlink_areas")
-GEOGRAPHY_KEYS = (*READING_KEYS, *_PLACE_KEYS, "mesh", "alpha")
+GEOGRAPHY_KEYS = (*READING_KEYS, "keep", *_PLACE_KEYS, "mesh", "alpha")
 
 # Each key of the file is an attribute of the same name, but for `data.path`, which is `data`.
 _SECTIONS = {
-    "data": ("path", *READING_KEYS[1:], *_PLACE_KEYS),
+    "data": ("path", *READING_KEYS[1:], "keep", *_PLACE_KEYS),
     "mesh": tuple(each.name for each in dataclasses.fields(MeshSettings)),
     "model": ("formula", "family", "link", "exposure", "trials", "nugget", "fields", "skew", "alpha", "order"),
     "priors": (),
@@ -44,7 +44,7 @@ class Analysis:
 
     `data` and `shapes` take a path, a DataFrame or a GeoDataFrame. `neighbours` also takes libpysal's W or Graph,
     or a matrix. `mesh` takes a mesh file's path, or a dict of the keys of [mesh].
-    What is left as None is inferred from the data.
+    `keep` is a condition such as "depth > 0": other rows are left out. What is left as None is inferred from the data.
     """
 
     data: Any
@@ -52,6 +52,7 @@ class Analysis:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    keep: str | None = None
     x: str | None = None
     y: str | None = None
     crs: str | None = None
@@ -84,12 +85,13 @@ class Analysis:
 
     def __post_init__(self) -> None:
         self._check_types()
+        family, link = family_and_link(self.family, self.link)
         normalised = {
             "mesh": _mesh_settings(self.mesh),
             "fields": _field_names(self.fields),
             "priors": dict(self.priors),
-            "family": choice("model.family", self.family, LINKS),
-            "link": choice("model.link", self.link, {link: 0 for links in LINKS.values() for link in links}),
+            "family": family,
+            "link": link,
             "method": choice("sampler.method", self.method, METHODS),
         }
         normalised |= {key: id_pairs(f"data.{key}", getattr(self, key)) for key in ("link_areas", "unlink_areas")}
@@ -97,6 +99,7 @@ class Analysis:
             normalised["neighbours"] = str(rule)
         # An empty text is how a form leaves a setting blank.
         normalised |= {key: None for key in ("id", "neighbours", "crs", "sheet") if _is_blank(getattr(self, key))}
+        normalised["keep"] = (self.keep or "").strip() or None
         # A later change to the user's table must not reach a run that is saved afterwards.
         tables = {name: getattr(self, name) for name in ("data", "shapes")}
         normalised |= {
@@ -122,6 +125,7 @@ class Analysis:
             raise InputError(f'model.formula must be text such as "y ~ x1 + x2", and not {self.formula!r}.')
         for key in ("data.x", "data.y", "data.id", "data.shapes_id", "model.exposure", "model.trials", "cv.by"):
             check_type(key, getattr(self, key.partition(".")[2]), str, "a column's name, in quotes")
+        check_type("data.keep", self.keep, str, 'a condition in quotes, such as "depth > 0"')
         check_type("data.crs", self.crs, str, 'text such as "EPSG:4326" or "none"')
         check_type("data.sheet", self.sheet, str, "the name of a sheet or a layer, in quotes")
         check_encoding("data.encoding", self.encoding)
@@ -227,6 +231,8 @@ def _is_blank(value: Any) -> bool:
 def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return Path(value).as_posix()
+    if isinstance(value, str):
+        return str(value)
     return value.item() if hasattr(value, "item") else value
 
 

@@ -1,23 +1,26 @@
 """Where the rows of a table lie, and the mesh or graph that carries the field over them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 import shapely
 
 from lma_engine.analysis import Analysis
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Bools, Floats
 from lma_engine.data.areas import Areas, membership, read_areas
 from lma_engine.data.files import read_table
+from lma_engine.data.keep import with_rows_kept
 from lma_engine.data.mesh_files import read_boundary, read_holes, read_mesh
 from lma_engine.data.polygons import has_polygons, points_inside
 from lma_engine.data.sites import Sites, read_sites
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, rounded, rows_named
+from lma_engine.neighbour_rules import rule_of
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
 from lma_engine.space.mesher import generate_mesh
@@ -79,23 +82,58 @@ def read_data(analysis: Analysis, as_version_1: bool = False) -> Table:
 def read_geography(analysis: Analysis, table: Table | None = None) -> Geography:
     table = read_data(analysis) if table is None else table
     notes = list(table.notes)
+    table = with_rows_kept(table, analysis.keep, notes)
     # Rows that are predicted later follow this mark, where their own cells leave it open.
     decimal = analysis.decimal or ("," if table.delimiter not in (None, ",") and table.decimal_mark == "," else None)
     analysis = analysis.replace(sheet=table.sheet, encoding=table.encoding, decimal=decimal)
     given_areas = analysis.neighbours is not None or analysis.shapes is not None
-    if given_areas or (has_polygons(table) and analysis.x is None and analysis.y is None):
+    if given_areas or (_keeps_polygons(table) and analysis.x is None and analysis.y is None):
         return _areal_geography(table, analysis, notes)
     return _point_geography(table, analysis, notes)
 
 
+def _placed(table: Table, places: Any, located: Bools) -> Table:
+    """Return the table, with a number for each row's place if some rows share one."""
+    place_of_row = pd.factorize(places)[0]
+    is_shared = len(pd.unique(place_of_row[located])) < located.sum()
+    return table.view(table.left_out, place_of_row if is_shared else None)
+
+
+def _keeps_polygons(table: Table) -> bool:
+    return has_polygons(table) and has_polygons(replace(table, geometry=table.geometry[table.wanted]))
+
+
+def _areas_of(table: Table, analysis: Analysis, notes: list[str]) -> Areas:
+    """Read the areas of all rows, so that those of rows that are left out stay in the graph."""
+    if table.left_out is None:
+        return read_areas(table, analysis, notes)
+    whole = table.whole
+    if table.geometry is not None and analysis.shapes is None:
+        is_polygon = shapely.get_dimensions(table.geometry.to_numpy()) == 2
+        whole = replace(whole, geometry=table.geometry.where(table.wanted | is_polygon, None))
+    found = list[str]()
+    try:
+        areas = read_areas(whole, analysis, found)
+    except InputError:
+        if analysis.shapes is None and (analysis.neighbours is None or rule_of(analysis.neighbours)):
+            raise
+        # Another file gives the areas, and the fault may lie in the id of a row that is left out.
+        found.clear()
+        blanked = pd.DataFrame({column: table.cells(column) for column in table.columns})
+        areas = read_areas(replace(whole, frame=blanked), analysis, found)
+    notes += found
+    return areas
+
+
 def _areal_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geography:
-    areas = read_areas(table, analysis, notes)
+    areas = _areas_of(table, analysis, notes)
     if analysis.mesh.given():
         notes.append("[mesh] has no effect on areas.")
     projection = membership(areas.area_of_row, areas.graph.size)
     analysis = analysis.replace(
         crs=areas.plane.crs, id=areas.id, shapes_id=areas.shapes_id, neighbours=areas.neighbours, mesh=None
     )
+    table = _placed(table, areas.area_of_row, areas.located)
     return Geography(table, areas, areas.graph, projection, analysis, notes)
 
 
@@ -132,4 +170,5 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
             "Make the boundary larger or a hole smaller, or check that they and the mesh are in the same coordinates."
         )
     analysis = analysis.replace(x=sites.x, y=sites.y, crs=sites.plane.crs, unit=sites.plane.unit, mesh=settings)
+    table = _placed(table, sites.points[:, 0] + 1j * sites.points[:, 1], sites.located)  # a point as one number
     return Geography(table, sites, mesh, projection, analysis, notes, region)

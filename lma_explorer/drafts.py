@@ -71,9 +71,12 @@ def from_example(name: str) -> Draft:
 def from_problem(problem: Problem, folder: Path) -> Draft:
     """Return the draft of a run's problem, with its inputs copied into the folder so that it outlives the run."""
     analysis = with_inputs_moved(problem.analysis, lambda role, source: copy_input(role, source, folder))
+    if problem.geography.table.as_version_1:
+        # What is fitted from here on is saved in today's format, and so must be read as that is.
+        return from_analysis(analysis)
     placed = problem.geography.analysis.replace(**{key: getattr(analysis, key) for key in ("mesh", "neighbours")})
     geography = dataclasses.replace(problem.geography, analysis=placed)
-    return prepared(Draft(_arguments(analysis), geography.table, geography=geography))
+    return prepared(Draft(_arguments(analysis), geography.table.whole, geography=geography))
 
 
 def edited(old: Draft, arguments: dict[str, Any]) -> Draft:
@@ -86,7 +89,7 @@ def edited(old: Draft, arguments: dict[str, Any]) -> Draft:
         old.geography if changed.isdisjoint(GEOGRAPHY_KEYS) else None,
     )
     draft = prepared(draft)
-    same_places = changed.isdisjoint({*GEOGRAPHY_KEYS} - {"mesh", "neighbours", "link_areas", "unlink_areas"})
+    same_places = changed.isdisjoint({*GEOGRAPHY_KEYS} - {"keep", "mesh", "neighbours", "link_areas", "unlink_areas"})
     return replace(
         draft,
         blamed=frozenset() if not draft.error else old.blamed if draft.error == old.error else changed,

@@ -4,6 +4,7 @@ import keyword
 import re
 from typing import NamedTuple
 
+from lma_engine.data.expression_syntax import tokens_of
 from lma_engine.data.expressions import FUNCTIONS
 
 
@@ -17,20 +18,19 @@ class Picks(NamedTuple):
 
 
 def quoted(column: str) -> str:
-    plain = column.isidentifier() and not keyword.iskeyword(column) and column not in FUNCTIONS
+    plain = column.isidentifier() and not keyword.iskeyword(column) and column not in (*FUNCTIONS, "TRUE", "FALSE")
     return column if plain else f"`{column}`"
 
 
 def picks_of(formula: str) -> Picks:
     response, _, right = (part.strip() for part in formula.partition("~"))
     logged = re.fullmatch(r"log\((\w+|`[^`]*`)\)", response)
-    terms, depth, in_quotes = [""], 0, False
-    for character in right:
-        in_quotes ^= character == "`"
-        depth += 0 if in_quotes else (character in "([") - (character in ")]")
-        if character == "+" and depth == 0 and not in_quotes:
-            terms.append("")
-        else:
-            terms[-1] += character
+    terms, depth, start = [], 0, 0
+    for token in tokens_of(right):
+        depth += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
+        if token.text == "+" and depth == 0:
+            terms.append(right[start : token.start])
+            start = token.end
+    terms.append(right[start:])
     kept = dict.fromkeys(term.strip() for term in terms if term.strip() not in ("", "1"))
     return Picks(logged[1] if logged else response, bool(logged), tuple(kept))

@@ -3,23 +3,25 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-import scipy.linalg
 
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
-from lma_engine.data.column_checks import note_missing_codes
+from lma_engine.data.design import Coding
 from lma_engine.data.formula import ModelFormula
-from lma_engine.data.separation import separating_terms
+from lma_engine.data.repeats import notes_on_copies, notes_on_time
+from lma_engine.data.separation import unbounded_effects
+from lma_engine.data.sizes import as_successes, check_sizes_suit, read_size, size_name
+from lma_engine.data.suggestions import gaussian_misfit
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, counted, listing, rows_named
+from lma_engine.family_names import RespeltFamily
 from lma_engine.model.families import LINKS, family_named
 from lma_engine.model.families.base import Family
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Each array has a line per kept row: one that has a place and every covariate."""
+    """Each array has a line per kept row: one that has a place and every covariate, and is not left out."""
 
     table_rows: int
     kept: Ints  # positions in the table
@@ -28,97 +30,176 @@ class Dataset:
     response_name: str
     response: Floats
     size: Floats  # exposure or trials
+    size_name: str | None
     design: Floats
     terms: list[str]
-    formula: ModelFormula  # with the coding of these rows
+    formula: ModelFormula
+    coding: Coding  # of these rows
 
 
 def read_dataset(
     table: Table, analysis: Analysis, located: Bools, notes: list[str], needs_response: bool = True
 ) -> Dataset:
     """Read the rows. For a simulation the response's columns may be absent, and it is then NaN throughout."""
-    formula = ModelFormula(analysis.formula)
+    formula = ModelFormula(analysis.formula, table)
+    notes += formula.readings
     observed = needs_response or all(map(table.find, formula.response_variables.names))
     response = formula.response(table, notes) if observed else np.full(len(table), np.nan)
-    family = _family(analysis, response, notes)
-    size_column = analysis.exposure or analysis.trials
-    size = table.numbers(size_column, f"the {family.size_key}", notes) if size_column else np.ones(len(table))
-    note_missing_codes(str(size_column), pd.Series(size), notes)
-    present = ~np.isnan(response + size)
-    for rows, cause in family.faults(np.where(present, response, 0), np.where(present, size, 1)):
-        if rows.any():
-            raise InputError(
-                f"{table.name}, {rows_named(np.flatnonzero(rows))}: {cause}. "
-                f"Correct the data, or choose another family than {family.name}."
-            )
+    family = _family(analysis, formula, response, notes)
+    check_sizes_suit(analysis, formula, family, table)
+    size, sized_by = read_size(table, analysis, formula, family, notes), size_name(analysis, formula)
+    name = formula.response_name
+    if (
+        sized_by
+        and family.size_key == "trials"
+        and (successes := as_successes(response, size, name, table)) is not None
+    ):
+        notes.append(f"Read the response {name} as a proportion of the trials {sized_by}, and counted the successes.")
+        response, name = np.where(np.isnan(size), np.nan, successes), f"{name} * {sized_by}"
+    _check_rows(table, family, response, size)
 
     covariates = formula.covariate_frame(table, notes)
     complete = covariates.notna().all(axis=1).to_numpy()
-    gaps = listing(covariates.columns[covariates.isna().any()])
-    keep = located & complete
-    _note(notes, ~located, "Dropped {rows} with no location")
-    _note(notes, located & ~complete, "Dropped {rows} with no value of " + gaps)
-    _note(notes, keep & np.isnan(response), "Predicted, and did not fit, {rows} with no response")
+    gaps = listing(covariates.columns[covariates[table.wanted].isna().any()])
+    usable = table.wanted & located & complete
+    _note(notes, table.wanted & ~located, "Dropped {rows} with no location")
+    _note(notes, table.wanted & located & ~complete, "Dropped {rows} with no value of " + gaps)
+    can_be_fitted = usable & (size > 0) & ~(np.isnan(response) & observed)
+    if can_be_fitted.sum() < 3:
+        if not (size > 0).any():
+            raise InputError(f"{table.name}: column '{sized_by}' is blank or zero in every row. Choose another.")
+        raise _too_few_rows(table, can_be_fitted.sum(), gaps)
+
+    coding = Coding(formula, covariates[usable], can_be_fitted[usable], table)
+    _check_terms(coding, can_be_fitted.sum(), notes)
+    design, estimable, _ = coding.first_rows
+    kept = usable.copy()
+    kept[usable] = estimable
+    _note(notes, usable & ~kept, "Dropped {rows} with no response, whose prediction is not estimable from the others")
+    _note(notes, kept & np.isnan(response), "Predicted, and did not fit, {rows} with no response")
     _note(
         notes,
-        keep & ~np.isnan(response) & ~(size > 0),
-        f"Predicted, and did not fit, {{rows}} with no {family.size_key}",
+        kept & ~np.isnan(response) & ~(size > 0),
+        "Predicted, and did not fit, {rows} with no " + str(family.size_key),
     )
-    fitted = ((present | (not observed)) & (size > 0))[keep]
-    if fitted.sum() < 3:
-        if not (size > 0).any():
-            raise InputError(f"{table.name}: column '{size_column}' is blank or zero in every row. Choose another.")
-        raise InputError(
-            f"{table.name} has {counted(fitted.sum(), 'row')} with a response, a location and every covariate. "
-            "At least 3 are needed." + f" Values are missing in {gaps}." * bool(gaps)
-        )
-    design, terms = formula.design(covariates[keep], table)
-    if fitted.sum() <= len(terms):
-        raise InputError(
-            f"The formula has {len(terms)} terms, but only {fitted.sum()} rows can be fitted. Use fewer terms."
-        )
-    _check_identifiable(design, terms, fitted)
-    notes += [f"{name} has one level in all rows, so it has no effect of its own." for name in formula.single_levels()]
     dataset = Dataset(
-        len(table),
-        np.flatnonzero(keep),
-        fitted,
-        family,
-        formula.response_name,
-        response[keep],
-        size[keep],
-        design,
-        terms,
-        formula,
+        table_rows=len(table),
+        kept=np.flatnonzero(kept),
+        fitted=can_be_fitted[kept],
+        family=family,
+        response_name=name,
+        response=response[kept],
+        size=size[kept],
+        size_name=sized_by,
+        design=design if estimable.all() else design[estimable],
+        terms=coding.terms,
+        formula=formula,
+        coding=coding,
     )
     if observed:
         _check_variation(dataset, notes)
+        notes += _notes_on_repeats(dataset, table)
     return dataset
 
 
-def suggest_family(response: Floats, exposure: str | None, trials: str | None) -> str:
-    if exposure:
-        return "poisson"
-    return "binomial" if trials or set(np.unique(response[~np.isnan(response)])) == {0, 1} else "gaussian"
+def _notes_on_repeats(dataset: Dataset, table: Table) -> list[str]:
+    if table.place_of_row is None:
+        return []
+    formula, fitted = dataset.formula, dataset.fitted
+    rows = dataset.kept[fitted]
+    place = table.place_of_row[rows]
+
+    def columns(names: list[str]) -> set[str]:
+        return {column for name in names if (column := table.find(name))}
+
+    responses = columns(formula.response_variables.names)
+    sizes = columns([dataset.size_name or "", *(name for each in formula.sizes for name in each.variables.names)])
+    model = np.column_stack([dataset.design, dataset.size, dataset.response])[fitted]
+    return [
+        *notes_on_copies(table, rows, place, model, responses, dataset.family.link == "identity"),
+        *notes_on_time(table, rows, place, columns(formula.covariates.names), responses | sizes),
+    ]
 
 
-def _family(analysis: Analysis, response: Floats, notes: list[str]) -> Family:
+def _family(analysis: Analysis, formula: ModelFormula, response: Floats, notes: list[str]) -> Family:
     name = analysis.family
     if name is None:
-        linked = [family for family, links in LINKS.items() if analysis.link in links]
-        name = linked[0] if linked else suggest_family(response, analysis.exposure, analysis.trials)
-        values = response[~np.isnan(response)]
-        counts = name == "gaussian" and (values >= 0).all() and (values % 1 == 0).all()
-        notes.append(
-            f"Took the family as {name}." + " If the response is a count, choose the Poisson family." * bool(counts)
-        )
+        name = _default_family(analysis, formula, response[~np.isnan(response)])
+        notes.append(f"Took the family as {name}.")
+        if name == "gaussian":
+            notes[-1:] = _on_gaussian_default(notes[-1], formula.response_name, response[~np.isnan(response)])
     if analysis.link not in (None, *LINKS[name]):
         raise InputError(f"The {name} family cannot take the {analysis.link} link. Use {' or '.join(LINKS[name])}.")
     family = family_named(name, analysis.link)
-    for key, suits in (("exposure", "poisson or negative_binomial"), ("trials", "binomial")):
-        if getattr(analysis, key) and key != family.size_key:
-            raise InputError(f"model.{key} needs the family {suits}, and this one is {name}. Change one of them.")
+    if isinstance(name, RespeltFamily):
+        notes.append(f"Read the family {name.spelling} as {family.name}, with the {family.link} link.")
     return family
+
+
+def _default_family(analysis: Analysis, formula: ModelFormula, values: Floats) -> str:
+    if linked := [family for family, links in LINKS.items() if analysis.link in links]:
+        return linked[0]
+    if analysis.exposure:
+        return "poisson"
+    if analysis.trials or formula.trials:
+        return "binomial"
+    if formula.exposures and _are_counts(values):
+        return "poisson"
+    return "binomial" if set(np.unique(values)) == {0, 1} else "gaussian"
+
+
+def _are_counts(values: Floats) -> bool:
+    return bool((values >= 0).all() and (values % 1 == 0).all())
+
+
+def _on_gaussian_default(note: str, name: str, values: Floats) -> list[str]:
+    if _are_counts(values):
+        note += " If the response is a count, choose the Poisson family."
+    if not (misfit := gaussian_misfit(values)):
+        return [note]
+    if _are_counts(values):
+        remedy = "For counts, choose the poisson or the negative_binomial family."
+    elif (values == 0).any():
+        remedy = f'Fit two models: I({name} > 0) with the binomial family, and log({name}) with keep = "{name} > 0".'
+    else:
+        remedy = f"Model log({name})."
+    return [
+        note,
+        f"Warning: the response {name} {misfit}, which the Gaussian family suits badly. Its largest values may pass "
+        f"for spikes of the field, and intervals may reach below zero. {remedy}",
+    ]
+
+
+def _check_rows(table: Table, family: Family, response: Floats, size: Floats) -> None:
+    present = ~np.isnan(response + size)
+    for rows, cause in family.faults(np.where(present, response, 0), np.where(present, size, 1)):
+        if rows.any():
+            is_share = family.size_key == "trials" and (size[present] == 1).all() and 0 <= response[rows][0] <= 1
+            remedy = f"Correct the data, or choose another family than {family.name}."
+            raise InputError(
+                f"{table.name}, {rows_named(np.flatnonzero(rows))}: {cause}. "
+                + ("For a proportion, name the column of its trials (model.trials)." if is_share else remedy)
+            )
+
+
+def _too_few_rows(table: Table, count: int, gaps: str) -> InputError:
+    message = f"{table.name} has {counted(count, 'row')} with a response, a location and every covariate"
+    if table.left_out is not None:
+        message += ", among those that data.keep keeps"
+    message += ". At least 3 are needed."
+    return InputError(f"{message} Values are missing in {gaps}." if gaps else message)
+
+
+def _check_terms(coding: Coding, rows: int, notes: list[str]) -> None:
+    if rows <= len(coding.terms):
+        raise InputError(
+            f"The formula has {len(coding.columns)} terms, but only {rows} rows can be fitted. Use fewer terms."
+        )
+    if not coding.terms:
+        raise coding.formula.error('every term is zero in all rows that are fitted. Write "~ 1" for an intercept alone')
+    if len(coding.aliasing.dropped):
+        notes.append(coding.aliasing.note(coding.columns))
+    notes += [f"{name} has one level in all rows, so it has no effect of its own." for name in coding.single_levels()]
 
 
 def _note(notes: list[str], rows: Bools, sentence: str) -> None:
@@ -129,37 +210,11 @@ def _note(notes: list[str], rows: Bools, sentence: str) -> None:
 
 
 def _check_variation(dataset: Dataset, notes: list[str]) -> None:
-    response, size = dataset.response[dataset.fitted], dataset.size[dataset.fitted]
-    if dataset.family.link == "identity" and np.ptp(response) == 0:
+    fitted, response = dataset.fitted, dataset.response[dataset.fitted]
+    if dataset.family.link != "identity":
+        trials = dataset.size[fitted] if dataset.family.size_key == "trials" else None
+        notes += unbounded_effects(dataset.design[fitted], dataset.terms, dataset.coding.groupings(), response, trials)
+    elif np.ptp(response) == 0:
         raise InputError(
             f"The response {dataset.response_name} is {response[0]:g} in every row, so there is nothing to model."
         )
-    if dataset.family.name != "binomial":
-        return
-    successes, failures = response > 0, response < size
-    if not (successes.any() and failures.any()):
-        notes.append("Every trial has the same outcome, so the results will mostly repeat the priors.")
-        return
-    for terms in separating_terms(dataset.design[dataset.fitted], dataset.terms, successes, failures):
-        subject = f"{terms[0]} separates" if len(terms) == 1 else f"Together, {listing(terms)} separate"
-        notes.append(f"{subject} successes from failures perfectly, so only the prior bounds the effect.")
-
-
-def _check_identifiable(design: Floats, terms: list[str], fitted: Bools) -> None:
-    """Refuse a column that is constant beside the intercept, or that follows from the others."""
-    rows = design[fitted]
-    if "Intercept" in terms:
-        constant = [term for term, spread in zip(terms, np.ptp(rows, axis=0), strict=True) if spread == 0]
-        if constant := [term for term in constant if term != "Intercept"]:
-            raise InputError(
-                f"{listing(constant)} has one value in all rows that are fitted. Drop it from the formula"
-                + (", or drop the rows of a level that has no response." if "[" in constant[0] else ".")
-            )
-        rows = np.where(np.array(terms) == "Intercept", 1.0, rows - rows.mean(axis=0))
-    triangle = np.linalg.qr(rows / np.maximum(np.linalg.norm(rows, axis=0), 1e-300), mode="r")
-    if (dependent := np.flatnonzero(np.abs(triangle.diagonal()) < 1e-7)).size:
-        last = dependent[0]
-        weights = scipy.linalg.solve_triangular(triangle[:last, :last], triangle[:last, last]) if last else []
-        others = [terms[i] for i in np.flatnonzero(np.abs(weights) > 1e-6)]
-        cause = f"follows exactly from {listing(others)}" if others else "is zero in all rows that are fitted"
-        raise InputError(f"{terms[last]} {cause}, so its effect cannot be told apart. Drop it from the formula.")

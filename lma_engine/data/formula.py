@@ -1,219 +1,149 @@
-"""A formula applied to a table: the response, and the design matrix."""
+"""A formula applied to a table: its response, its covariates, and the trials or exposure that it gives."""
 
-import itertools
-import math
-import re
+import ast
+from collections.abc import Mapping
 from typing import Any
 
-import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.parser.types import Factor
-from formulaic.transforms import TRANSFORMS
-from formulaic.utils.stateful_transforms import stateful_eval
 
 from lma_engine.arrays import Floats
-from lma_engine.data.column_checks import note_missing_codes, with_labels_unified
-from lma_engine.data.expressions import MATHS, MOST_COLUMNS
-from lma_engine.data.formula_syntax import ParsedFormula, Variables, first_line
-from lma_engine.data.keys import canonical_key, folded_label
+from lma_engine.data.arithmetic import Arithmetic, ArithmeticOfVersion1
+from lma_engine.data.expression_syntax import RefusedError, column_of
+from lma_engine.data.expressions import Expression
+from lma_engine.data.formula_syntax import ParsedFormula
+from lma_engine.data.keys import as_in_formula
+from lma_engine.data.r_spellings import arguments_of
 from lma_engine.data.table import Table
+from lma_engine.data.variables import VariableReader, add_note
 from lma_engine.errors import InputError, listing, rows_named
-
-_MATHS = {name: getattr(np, name) for name in MATHS}
-_ROWS_FOR_A_BASIS = 2000  # its width does not depend on the rows
 
 
 class ModelFormula(ParsedFormula):
-    def __init__(self, text: str) -> None:
-        super().__init__(text)
-        self._coding: Any = None
-        self._levels: dict[str, pd.Series] = {}
+    """The table that it is made with is the fitted one. Any other holds new rows, and is read as that one was."""
+
+    def __init__(self, text: str, table: Table) -> None:
+        super().__init__(text, table.as_version_1)
+        self.reader = VariableReader(table)
+        self._learnt: dict[str, dict[str, Any]] = {}
+        self._words: set[str] = set()  # the covariates that are categories by their cells
+
+    def arithmetic(self, frame: pd.DataFrame, learnt: dict[str, dict[str, Any]]) -> Arithmetic:
+        kind = ArithmeticOfVersion1 if self.as_version_1 else Arithmetic
+        return kind(frame, self.reader.dates, learnt)
+
+    def compute(self, arithmetic: Arithmetic, expression: Expression) -> Any:
+        try:
+            return arithmetic.compute(expression)
+        except RefusedError as refusal:
+            raise self.error(str(refusal)) from None
 
     def response(self, table: Table, notes: list[str]) -> Floats:
         """Return the response of every row, with NaN where it is missing."""
+        # In I(seen == 'yes') the formula itself says which is 1.
+        is_compared = any(isinstance(getattr(node, "value", None), str) for node in ast.walk(self.left.tree))
         columns = {}
         for name in self.response_variables.names:
-            column = table.require(name, "the response", notes)
-            # In I(seen == 'yes') the formula itself says which is 1.
-            is_compared = re.search("['\"]", self.response_name) and name != self.response_name
-            if (truth := None if is_compared else table.truth_values(column)) is not None:
-                ones = listing(table.text(column)[truth == 1].unique())
+            column = table.find(name)
+            if column is None and name != "pi":
+                table.require(name, "the response")  # in y ~ x, a missing y is never the geometry's
+            truth = None if is_compared or column is None else table.truth_values(column)
+            if truth is None:
+                columns[name] = self.reader.read(table, name, self.response_variables, "the response", notes)
+            else:
+                ones = listing(table.text(table.require(name, "the response", notes))[truth == 1].unique())
                 notes.append(f"The response '{column}' is read as 1 for {ones or 'yes'}, and as 0 otherwise.")
-            columns[name] = self._column(table, name, self.response_variables, notes) if truth is None else truth
-        frame = pd.DataFrame(columns, index=table.frame.index)
-        present = frame.notna().all(axis=1).to_numpy()
-        if not present.any():
+                columns[name] = truth
+        frame = pd.DataFrame(columns, index=table.frame.index).dropna()
+        if frame.empty:
             raise InputError(f"{table.name}: the response {self.response_name} is missing in every row.")
-        if self._width(self.left[0].factors[0], frame[present])[1]:
-            example = frame[present].iloc[0, 0]
-            raise InputError(
-                f"{table.name}: the response {self.response_name} holds words or categories, such as '{example}', and "
-                f"must hold numbers. For a binary response write, for instance, I({self.response_name} == '{example}')."
-            )
-        matrix = self._evaluate(self.left, frame[present])[0]
-        response = np.full(len(table), np.nan)
-        response[present] = _finite(matrix, table)[:, 0]
-        return response
+        self._note_level_numbers([self.left], frame, notes)
+        values = self.compute(self.arithmetic(frame, {}), self.left)
+        if not pd.api.types.is_numeric_dtype(values):
+            values = self._categories_as_numbers(values, table, notes)
+        return self._for_every_row(values, self.response_name, table)
 
-    def covariate_frame(self, table: Table, notes: list[str]) -> pd.DataFrame:
-        columns = {name: self._column(table, name, self.covariates, notes) for name in self.covariates.names}
-        for name, values in columns.items():
-            if self._coding is None and not pd.api.types.is_numeric_dtype(values) and values.nunique() > 1:
-                levels = sorted(map(str, values.dropna().unique()))
-                sentence = f"Took '{name}' as {len(levels):,} categories: {listing(levels)}."
-                notes += [sentence] * (name not in self.covariates.categories)
-        return pd.DataFrame(columns, index=table.frame.index)
-
-    def _column(self, table: Table, name: str, side: Variables, notes: list[str]) -> pd.Series:
-        column = table.require(name, "the formula" if side is self.covariates else "the response", notes)
-        if name in side.in_arithmetic:
-            values = pd.Series(table.numbers(column, "the formula's arithmetic", notes))
-        else:
-            values = table.values(column, name in side.categories or name in self._levels, notes)
-        if pd.api.types.is_numeric_dtype(values):
-            note_missing_codes(name, values, notes)
-        return with_labels_unified(name, values, notes) if values.dtype == object else values
-
-    def design(self, covariates: pd.DataFrame, table: Table) -> tuple[Floats, list[str]]:
-        """Return the design matrix of rows that have every covariate, and its columns' names.
-
-        The first call fixes the coding: each factor's levels, and the basis of `poly`, splines and `scale`.
-        """
-        covariates, first = covariates.copy(), self._coding is None
-        for name, values in covariates.items():
-            is_category = name in self.covariates.categories or not pd.api.types.is_numeric_dtype(values)
-            if first and is_category:
-                covariates[name] = self._as_category(str(name), values)
-                self._levels[str(name)] = covariates[name].drop_duplicates()
-            elif name in self._levels:
-                covariates[name] = _as_fitted(values, self._levels[str(name)], table)
-            elif is_category:
-                raise InputError(
-                    f"{table.name}: column '{name}' must hold numbers, as it did when the model was fitted."
-                )
-        if first:
-            self._check_width(covariates)
-        else:
-            self._check_computed_levels(covariates)
-        matrix, self._coding = self._evaluate(self.right if first else self._coding, covariates)
-        if matrix.shape[1] > MOST_COLUMNS:
-            raise self.too_wide()
-        return _finite(matrix, table), [str(column) for column in matrix.columns]
-
-    def single_levels(self) -> list[str]:
-        """Return the factors that have one level in the kept rows, and so no effect of their own."""
-        states = self._coding.encoder_state.items()
-        return [name for name, (_, state) in states if len(state.get("categories", "no factor")) == 1]
-
-    def _check_width(self, covariates: pd.DataFrame) -> None:
-        """Count the design's columns before it is built. A term spans each subset of its factors, less a level each."""
-        factors = {factor.expr: factor for term in self.right for factor in term.factors}
-        widths = {text: self._width(factor, covariates) for text, factor in factors.items()}
-        blocks: dict[frozenset[str], int] = {}
-        for term in self.right:
-            texts = [factor.expr for factor in term.factors if factor.eval_method is not Factor.EvalMethod.LITERAL]
-            if math.prod(widths[text][0] for text in texts) > MOST_COLUMNS:
-                raise self.too_wide()
-            numeric = [text for text in texts if not widths[text][1]]
-            coded = [text for text in texts if widths[text][1] and widths[text][0] > 1]
-            for subset in (each for size in range(len(coded) + 1) for each in itertools.combinations(coded, size)):
-                used = (*numeric, *subset)
-                blocks[frozenset(used)] = math.prod(widths[text][0] - widths[text][1] for text in used)
-            if sum(blocks.values()) > MOST_COLUMNS:
-                raise self.too_wide()
-
-    def _width(self, factor: Factor, frame: pd.DataFrame) -> tuple[int, bool]:
-        """Return a factor's number of columns or of levels, and whether they are levels."""
-        if factor.eval_method is Factor.EvalMethod.LITERAL:
-            return 1, False
-        is_basis = factor.expr in self.covariates.bases
-        if factor.eval_method is Factor.EvalMethod.LOOKUP:
-            values = frame[factor.expr]
-        else:
-            rows = frame.iloc[:: len(frame) // _ROWS_FOR_A_BASIS + 1] if is_basis else frame
-            scope = TRANSFORMS | _MATHS | {"C": _categories} | dict(rows.items())
-            try:
-                with np.errstate(all="ignore"):
-                    values = stateful_eval(factor.expr, scope, None, {}, None)
-            except Exception as error:  # whatever the formula's own arithmetic raises
-                if len(rows) < len(frame):
-                    return 1, False  # a basis can need all the rows, and is counted again once it is built
-                raise self.error(f"{factor.expr} cannot be computed: {first_line(error)}") from None
-        if is_basis:
-            dropped = getattr(getattr(values, "__formulaic_metadata__", None), "spans_intercept", False)
-            return (len(values) if isinstance(values, dict) else np.shape(values)[-1]) - bool(dropped), False
-        if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
-            return len(pd.Categorical(values).categories), True
-        return (1, False) if pd.api.types.is_numeric_dtype(np.asarray(values)) else (pd.Series(values).nunique(), True)
-
-    def _check_computed_levels(self, covariates: pd.DataFrame) -> None:
-        """Refuse a new level of a term such as C(depth // 10), which formulaic would code as the first level."""
-        for expression, (_, state) in self._coding.encoder_state.items():
-            if "categories" in state and expression not in covariates:
-                coding = self._evaluate(formulaic.Formula(f"0 + {{{expression}}}"), covariates)[1]
-                levels = next(iter(coding.encoder_state.values()))[1]["categories"]
-                if unseen := [level for level in levels if level not in state["categories"]]:
-                    raise self.error(
-                        f"the new rows give {expression} levels that the model has not seen: {listing(unseen)}"
-                    )
-
-    def _as_category(self, name: str, values: pd.Series) -> pd.Series:
-        if (levels := values.nunique()) == len(values):
+    def size(self, expression: Expression, table: Table, purpose: str, notes: list[str]) -> Floats:
+        """Return the trials, or an offset's exposure, of every row, with NaN where a column is missing."""
+        uses = expression.variables
+        columns = {name: self.reader.read(table, name, uses, purpose, notes) for name in uses.names}
+        frame = pd.DataFrame(columns, index=table.frame.index).dropna()
+        values = self.compute(self.arithmetic(frame, self._learnt), expression)
+        values = pd.Series(values, frame.index, float)
+        if (inside := arguments_of(expression.tree, "exp", 1)) and np.isposinf(values).any():
             raise self.error(
-                f"'{name}' is not a number, as with '{values.iloc[0]}', and differs in every row. Drop it, or mend it"
+                f"{purpose} is too large in {rows_named(values.index[np.isposinf(values)])}. It is on the log scale: "
+                f"if it is the exposure itself, write offset(log({ast.unparse(inside[0])}))"
             )
-        if levels > MOST_COLUMNS:
-            raise self.error(f"'{name}' has {levels:,} categories, and the limit is {MOST_COLUMNS} design columns")
-        if isinstance(values.dtype, pd.CategoricalDtype):
-            return values.cat.remove_unused_categories()
-        # Whole numbers name their levels as 2, and not as 2.0.
-        return values.astype(np.int64) if pd.api.types.is_float_dtype(values) and (values % 1 == 0).all() else values
+        return self._for_every_row(values, f"{purpose}, {expression.text},", table)
 
-    def _evaluate(self, side: Any, frame: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
-        """Return a side's matrix, and the coding that gives the same columns for other rows."""
-        try:
-            with np.errstate(all="ignore"):
-                matrix = side.get_model_matrix(frame, context=_MATHS, na_action="ignore")
-        except Exception as error:  # whatever the formula's own arithmetic raises
-            raise self.error(f"it cannot be computed: {first_line(error)}") from None
-        plain = pd.DataFrame(np.asarray(matrix, float), columns=list(matrix.columns), index=frame.index)
-        return plain, matrix.model_spec
+    def covariate_frame(
+        self, table: Table, notes: list[str], supplied: Mapping[str, Floats] | None = None
+    ) -> pd.DataFrame:
+        """Return the covariates of every row. Those that are `supplied` are not looked for in the table."""
+        columns = {name: pd.Series(values) for name, values in (supplied or {}).items()}
+        for name in self.covariates.names:
+            if name not in columns:
+                columns[name] = self.reader.read(
+                    table, name, self.covariates, "the formula", notes, name in self._words
+                )
+        frame = pd.DataFrame(columns, index=table.frame.index)
+        if table is self.reader.first_table:
+            self._words = {name for name, values in columns.items() if not pd.api.types.is_numeric_dtype(values)}
+            self._note_categories(frame, notes)
+            self._note_level_numbers(list(self.factors.values()), frame, notes)
+        return frame
 
+    def _note_categories(self, frame: pd.DataFrame, notes: list[str]) -> None:
+        for name in self.covariates.names:
+            if name in self._words and name not in self.covariates.categories and frame[name].nunique() > 1:
+                levels = sorted(map(str, frame[name].dropna().unique()))
+                add_note(notes, f"Took '{name}' as {len(levels):,} categories: {listing(levels)}.")
 
-def _categories(values: Any, *_: Any, levels: Any = None, **__: Any) -> pd.Categorical:
-    """Stand in for C() where only the number of levels is wanted."""
-    if levels is not None and (others := set(pd.unique(pd.Series(values).dropna())) - set(levels)):
-        raise ValueError(f"its levels leave out {listing(sorted(map(str, others)))}")
-    return pd.Categorical(values, levels)
+    def _note_level_numbers(self, expressions: list[Expression], frame: pd.DataFrame, notes: list[str]) -> None:
+        """as.numeric of a factor is seldom what was meant, in R too."""
+        for node in (node for expression in expressions for node in ast.walk(expression.tree)):
+            inside = arguments_of(node, "as_numeric", 1) if isinstance(node, ast.Call) else None
+            name = column_of(inside[0]) if inside and isinstance(inside[0], ast.Name) else None
+            if name and isinstance(frame[name].dtype, pd.CategoricalDtype):
+                add_note(
+                    notes,
+                    f"'{name}' is a factor, so as.numeric numbers its levels from 1, as in R. For the numbers in its "
+                    f"labels, write as.numeric(as.character({name})).",
+                )
 
-
-def _as_fitted(values: pd.Series, levels: pd.Series, table: Table) -> pd.Series:
-    """Return new rows' categories as the fitted ones, of the same type."""
-    keys = [canonical_key(level) for level in levels]
-    exact, folded = ({form(key): i for i, key in enumerate(keys)} for form in (str, folded_label))
-    folded = folded if len(folded) == len(keys) else {}
-    # Levels such as 01 and 1 are told apart where the fit did so.
-    as_typed = {str(level): i for i, level in enumerate(levels)}
-    places = {
-        value: as_typed.get(str(value), exact.get(key := canonical_key(value), folded.get(folded_label(key))))
-        for value in values.unique()
-    }
-    position = values.astype(object).map(places)
-    if (unseen := position.isna()).any():
-        raise InputError(
-            f"{table.name}: '{values.name}' is {canonical_key(values[unseen].iloc[0])!r} "
-            f"in {rows_named(values.index[unseen])}, which the model has not seen. "
-            f"Its levels are {listing(levels, 12)}."
-        )
-    return levels.iloc[position.to_numpy(int)].set_axis(values.index)
-
-
-def _finite(matrix: pd.DataFrame, table: Table) -> Floats:
-    for name, values in matrix.items():
-        if (bad := ~np.isfinite(values.to_numpy())).any():
+    def _categories_as_numbers(self, values: pd.Series, table: Table, notes: list[str]) -> pd.Series:
+        """Read a factor of 0 and 1 as those numbers, and the second of two other levels as a success, as R does."""
+        name, factor = self.response_name, values.astype("category")
+        if len(factor.cat.categories) > 2:
+            factor = factor.cat.remove_unused_categories()
+        levels = list(factor.cat.categories)
+        numbers = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce")
+        if numbers.notna().all() and (len(levels) != 2 or set(numbers) == {0, 1}):
+            notes.append(f"The response {name} is a factor, whose labels are read as numbers.")
+            return values.astype(object).map(dict(zip(levels, numbers, strict=True)))
+        column = self.response_variables.names[0]
+        column = as_in_formula(column)
+        if len(levels) != 2:
             raise InputError(
-                f"{table.name}: {name} is not a finite number in {rows_named(matrix.index[bad])}, as happens with the "
-                "log of zero or of a negative value. Correct those rows, or change the formula."
+                f"{table.name}: the response {name} holds words or categories ({listing(levels)}), and must hold "
+                f"numbers. For a binary response say which is the success, as in I({column} == '{levels[-1]}')."
             )
-    return matrix.to_numpy(float)
+        notes.append(
+            f"The response {name} is read as 1 for {levels[1]}, its second level, and as 0 for {levels[0]}. "
+            f"For the opposite, write I({column} == '{levels[0]}')."
+        )
+        return (factor == levels[1]).astype(float).mask(factor.isna())
+
+    def _for_every_row(self, values: pd.Series, name: str, table: Table) -> Floats:
+        numbers = values.astype(float)
+        self.check_finite(numbers, name, table)
+        return numbers.reindex(table.frame.index).to_numpy(float, copy=True)
+
+    def check_finite(self, values: pd.Series, name: str, table: Table) -> None:
+        if (bad := ~np.isfinite(values.to_numpy())).any():
+            remedy = "leave them out (data.keep)" if table is self.reader.first_table else "remove them"
+            raise InputError(
+                f"{table.name}: {name} is not a finite number in {rows_named(values.index[bad])}, as happens with the "
+                f"log of zero or of a negative value. Correct those rows, {remedy}, or change the formula."
+            )

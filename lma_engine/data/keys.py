@@ -7,6 +7,7 @@ from typing import Any
 
 # Given as an id, this numbers the rows from 1, unless a column has the name.
 ROW_NUMBER = "row_number"
+_LONGEST_CODE = 2
 _WHOLE = re.compile(r"(\d+)(?:[.,]0*)?")
 _EXPONENT = re.compile(r"\d(\.\d+)?e\+[01]\d")  # R writes 100000 as 1e+05
 
@@ -37,6 +38,15 @@ def bare_name(name: str) -> str:
 def folded_label(label: str) -> str:
     """Return a category's label without the differences that come of typing it twice."""
     return " ".join(unicodedata.normalize("NFKC", label).split()).casefold().removesuffix(".")
+
+
+def as_in_formula(column: str) -> str:
+    return column if column.isidentifier() else f"`{column}`"
+
+
+def is_short_code(label: str) -> bool:
+    """Tell whether a label is so short that its case can be its meaning, as in the genotypes AA, Aa and aa."""
+    return len(folded_label(label)) <= _LONGEST_CODE
 
 
 def with_index_as_columns(frame: Any) -> Any:

@@ -8,6 +8,7 @@ import shapely
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats
 from lma_engine.data.coordinate_columns import coordinate_columns, is_latitude, is_longitude
+from lma_engine.data.fill_values import note_fill_values
 from lma_engine.data.plane import PLANAR, Plane, choose_plane, could_be_degrees, crs_of, largest_distortion
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, counted, rows_named
@@ -31,12 +32,14 @@ class Sites:
 def read_sites(table: Table, analysis: Analysis, notes: list[str]) -> Sites:
     x, y, crs = analysis.x, analysis.y, analysis.crs
     if table.geometry is not None and x is None and y is None:
-        coordinates = _of_geometry(table)
+        coordinates = geometry_coordinates(table)
     else:
         x, y = coordinate_columns(table, x, y, notes)
         if table.require(x, "x") == table.require(y, "y"):
             raise InputError(f"x and y are both '{x}'. Choose a different column for each.")
         coordinates = np.column_stack([table.numbers(x, "x", notes), table.numbers(y, "y", notes)])
+        for name, values in zip((x, y), coordinates.T, strict=True):
+            note_fill_values(name, values, notes)
     located = np.isfinite(coordinates).all(axis=1)
     if not located.any():
         raise InputError(f"{table.name}: no row has both coordinates.")
@@ -60,13 +63,20 @@ def read_sites(table: Table, analysis: Analysis, notes: list[str]) -> Sites:
     return Sites(points, plane, x, y)
 
 
-def _of_geometry(table: Table) -> Floats:
+def is_of_points(table: Table) -> bool:
+    """Tell whether the table has geometry, in which no row is more than a point."""
+    if table.geometry is None:
+        return False
+    return bool((shapely.get_num_coordinates(table.geometry.to_numpy()[table.wanted]) <= 1).all())
+
+
+def geometry_coordinates(table: Table) -> Floats:
     shapes = table.geometry.to_numpy()
-    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    present = table.wanted & ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
     if (others := np.flatnonzero(present & (shapely.get_num_coordinates(shapes) != 1))).size:
         raise InputError(f"{table.name} must hold points or polygons alone, but see {rows_named(others)}.")
     coordinates = np.full((len(table), 2), np.nan)
-    coordinates[present] = shapely.get_coordinates(shapes)
+    coordinates[present] = shapely.get_coordinates(shapes[present])
     return coordinates
 
 

@@ -1,9 +1,10 @@
 """A table as it was read, and its columns as numbers, categories or keys."""
 
 import contextlib
+import hashlib
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,15 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lma_engine.arrays import Bools, Floats
-from lma_engine.data.keys import bare_name, folded_name
+from lma_engine.arrays import Bools, Floats, Ints
+from lma_engine.data.keys import as_in_formula, bare_name, folded_name
 from lma_engine.data.number_text import MISSING, STAND_IN, Numerals
 from lma_engine.errors import InputError, Question, counted, listing, rows_named, suggestion
 
-_TRUTH = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0, "y": 1.0, "n": 0.0, "t": 1.0, "f": 0.0}
+TRUTH = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0, "y": 1.0, "n": 0.0, "t": 1.0, "f": 0.0}
 _WITH_SIGN = re.compile(r"[$€£]\s?-?[\d., ]+|-?[\d., ]+\s?[%‰$€£°]")
 _DECIMAL_MARKS = {"Decimal point": ".", "Decimal comma": ","}
 _EVIDENCE_ROWS = 2000
+_VIEWS_HELD = 3
 
 
 class _Reading(NamedTuple):
@@ -43,6 +45,11 @@ class Table:
     crs_assumed: bool = False  # a GeoJSON file that names no CRS is in degrees by its standard alone
     # A run's draws belong to the rows and design that its release made of the inputs, faults and all.
     as_version_1: bool = False  # read for a run that was saved in format version 1
+    # These three belong to a view.
+    left_out: Bools | None = field(default=None, init=False)  # by data.keep; their cells are read as blank
+    place_of_row: Ints | None = field(default=None, init=False)  # a number for each site or area, if rows share some
+    _origin: "Table | None" = field(default=None, init=False, repr=False)
+    _views: dict[bytes, "Table"] = field(default_factory=dict, init=False, repr=False)
     _readings: dict[str, _Reading] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -51,6 +58,41 @@ class Table:
     @property
     def columns(self) -> list[str]:
         return list(self.frame.columns)
+
+    @property
+    def wanted(self) -> Bools:
+        """The rows that are not left out."""
+        return np.ones(len(self), bool) if self.left_out is None else ~self.left_out
+
+    @property
+    def whole(self) -> "Table":
+        """The table as it was read."""
+        return self if self._origin is None else self._origin
+
+    def view(self, left_out: Bools | None, place_of_row: Ints | None = None) -> "Table":
+        """Return the table with these rows left out, and at these places. Every row keeps its number.
+
+        Asking again gives the same object, by which the app knows that the data have not changed.
+        """
+        whole = self.whole
+        if left_out is None and place_of_row is None:
+            return whole
+        key = b"".join(b"-" if each is None else hashlib.sha256(each).digest() for each in (left_out, place_of_row))
+        # The table of an example is shared by all visitors' threads, so its views are replaced and never edited.
+        views = whole._views
+        if key not in views:
+            view = replace(whole)
+            view.left_out, view.place_of_row, view._origin = left_out, place_of_row, whole
+            whole._views = views = dict(list(views.items())[-_VIEWS_HELD:]) | {key: view}
+        return views[key]
+
+    def cells(self, column: str) -> pd.Series:
+        """Return a column as it is stored, but blank in the rows that are left out."""
+        cells = self.frame[column]
+        if self.left_out is None:
+            return cells
+        # A plain column of truths would become one of objects.
+        return (cells.astype("boolean") if cells.dtype == bool else cells).mask(self.left_out)
 
     def find(self, wanted: str) -> str | None:
         """Return the column of this name, overlooking case, accents, stray spaces, and last of all signs."""
@@ -84,11 +126,11 @@ class Table:
 
     def text(self, column: str) -> pd.Series:
         """Return the cells as trimmed text, with NaN for those that are missing."""
-        return _words(self.frame[column])
+        return _words(self.cells(column))
 
     def values(self, column: str, as_category: bool = False, notes: list[str] | None = None) -> pd.Series:
         """Return a column as floats if it holds numbers, and as categories if it holds words."""
-        cells = self.frame[column]
+        cells = self.cells(column)
         if pd.api.types.is_complex_dtype(cells):
             raise InputError(f"{self.name}: column '{column}' holds complex numbers. Keep their real part.")
         if pd.api.types.is_numeric_dtype(cells):
@@ -105,7 +147,7 @@ class Table:
             raise InputError(
                 f"{self.name}: column '{column}' holds numbers, but also {words[reading.is_word].iloc[0][:60]!r}, in "
                 f"{rows_named(np.flatnonzero(reading.is_word))}. Put a plain number there, or leave the cell blank. "
-                f"If the column holds categories, write C({column if column.isidentifier() else f'`{column}`'})."
+                f"If the column holds categories, write C({as_in_formula(column)})."
             )
         return cells if declared else words.astype(object)
 
@@ -115,7 +157,7 @@ class Table:
         for column in frame.select_dtypes(include=["object", "string"]):
             if column != self.find(keep_as_text or ""):
                 with contextlib.suppress(InputError):
-                    frame[column] = self.values(str(column))
+                    frame[column] = self.whole.values(str(column))
         return frame
 
     def numbers(self, wanted: str, purpose: str, notes: list[str] | None = None) -> Floats:
@@ -135,13 +177,17 @@ class Table:
             raise InputError(f"{self.name}: column '{column}' is infinite in {rows_named(infinite)}. Correct it.")
         return values.to_numpy(float)
 
+    def numbers_among_words(self, column: str) -> Floats:
+        """Return the numbers of a column of text, with NaN for each cell that is not one."""
+        return self._reading(column).numbers
+
     def truth_values(self, column: str) -> pd.Series | None:
         """Return yes and no, or true and false, as 1 and 0, if the column holds nothing else."""
-        cells = self.frame[column]
+        cells = self.cells(column)
         if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
             return None
         words = self.text(column).str.lower()
-        return words.map(_TRUTH).astype(float) if words.notna().any() and words.dropna().isin(_TRUTH).all() else None
+        return words.map(TRUTH).astype(float) if words.notna().any() and words.dropna().isin(TRUTH).all() else None
 
     @cached_property
     def decimal_mark(self) -> str | None:
@@ -151,7 +197,8 @@ class Table:
     @cached_property
     def _proven_marks(self) -> set[str]:
         marks = set()
-        for _, cells in self.frame.head(_EVIDENCE_ROWS).select_dtypes(["object", "string"]).items():
+        rows = np.flatnonzero(self.wanted)[:_EVIDENCE_ROWS]
+        for _, cells in self.frame.iloc[rows].select_dtypes(["object", "string"]).items():
             numerals = Numerals(_words(cells).mask(_stored_as_numbers(cells)))
             if (mark := numerals.proven_mark) and numerals.fits[mark].sum() >= 0.9 * numerals.words.notna().sum():
                 marks.add(mark)
@@ -167,7 +214,7 @@ class Table:
 
     def _reading(self, column: str) -> _Reading:
         if column not in self._readings:
-            cells, words = self.frame[column], self.text(column)
+            cells, words = self.cells(column), self.text(column)
             # A workbook's column can mix true numbers with text, and no decimal mark applies to those.
             stored = _stored_as_numbers(cells)
             numerals = Numerals(words.mask(stored))

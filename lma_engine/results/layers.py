@@ -7,20 +7,25 @@ from lma_engine.arrays import Floats
 from lma_engine.problem import Problem
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import JointDraws
+from lma_engine.results.trend import design_at
 from lma_engine.space.mesh import Mesh
 
 _MOST_VALUES = 3_000_000  # draws × nodes
 _FEWEST_DRAWS = 200
 
 
-def node_design(problem: Problem) -> Floats:
-    """Return the covariates that a map takes at each node: an area's own average, or else that of all rows."""
-    data = problem.dataset
-    design = np.tile(data.design[data.fitted].mean(axis=0), (problem.geography.nodes, 1))
-    if not isinstance(problem.geography.space, Mesh):
-        rows = problem.projection.sum(axis=0)
-        design[rows > 0] = (problem.projection.T @ data.design)[rows > 0] / rows[rows > 0, None]
-    return design
+def map_design(problem: Problem, projection: sp.csr_array) -> Floats:
+    """Return the design that a map takes at the places to which this projects from the nodes.
+
+    An area takes the average of its own rows, or else of all. On a mesh, see `design_at`.
+    """
+    data, geography = problem.dataset, problem.geography
+    if isinstance(geography.space, Mesh):
+        return design_at(problem, projection @ geography.positions)
+    design = np.tile(data.design[data.fitted].mean(axis=0), (geography.nodes, 1))
+    rows = problem.projection.sum(axis=0)
+    design[rows > 0] = (problem.projection.T @ data.design)[rows > 0] / rows[rows > 0, None]
+    return projection @ design
 
 
 def expected_responses(posterior: Posterior, projection: sp.csr_array | None = None) -> Floats:
@@ -30,7 +35,7 @@ def expected_responses(posterior: Posterior, projection: sp.csr_array | None = N
         projection = sp.csr_array(sp.eye_array(problem.geography.nodes))
     draws = JointDraws.of(posterior, max(_MOST_VALUES // problem.geography.nodes, _FEWEST_DRAWS))
     with np.errstate(over="ignore"):
-        return problem.dataset.family.inverse_link(draws.predictor(projection, projection @ node_design(problem)))
+        return problem.dataset.family.inverse_link(draws.predictor(projection, map_design(problem, projection)))
 
 
 def observed_rates(problem: Problem) -> Floats:

@@ -1,5 +1,6 @@
 """Rows to predict: placed, and coded as the fitted ones were."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,15 +14,19 @@ from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.data.area_ids import is_row_number, keys_of, respelt, typed_ids
 from lma_engine.data.areas import Areas, membership
 from lma_engine.data.coordinate_columns import guess_coordinate_columns
+from lma_engine.data.design import CodedRows
 from lma_engine.data.files import read_table
 from lma_engine.data.keys import canonical_key
 from lma_engine.data.limits import MOST_ROWS
+from lma_engine.data.other_pairs import OtherPair, geometry_in_other_pair, shared_pair
 from lma_engine.data.plane import in_data_crs
 from lma_engine.data.polygons import points_inside
 from lma_engine.data.sites import Sites
+from lma_engine.data.sizes import read_size
 from lma_engine.data.table import Table
-from lma_engine.errors import InputError, Question, counted, rows_named
+from lma_engine.errors import InputError, Question, counted, listing, rows_named
 from lma_engine.problem import Problem
+from lma_engine.results.trend import coordinate_covariates, design_at
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
 
@@ -42,35 +47,74 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
         if source is not None:
             raise InputError("Give new rows or a grid, and not both.")
         return _grid(problem, grid)
-    geography, data, notes = problem.geography, problem.dataset, list[str]()
-    table = geography.table if source is None else _read(source, problem.analysis, notes)
     if source is None:
-        projection, placed = geography.projection, geography.places.located
-    elif isinstance(geography.places, Sites) and isinstance(geography.space, Mesh):
-        projection, placed = _on_mesh(table, geography.places, geography.space, notes)
+        return _own_rows(problem)
+    geography, data, notes = problem.geography, problem.dataset, list[str]()
+    table, supplied = _read(source, problem.analysis, notes), dict[str, Floats]()
+    if isinstance(geography.places, Sites) and isinstance(geography.space, Mesh):
+        points = _points_of(table, geography.table, geography.places, notes)
+        projection, placed = geography.space.locate(points)
+        _note_blank(notes, ~np.isnan(points[:, 0]) & ~placed, "the place lies outside the mesh")
+        # A trend in coordinates that the new rows do not have as columns follows from their places.
+        lacking = [
+            name for name in data.formula.covariates.names if name in data.formula.reader.axes or not table.find(name)
+        ]
+        supplied = coordinate_covariates(problem, points, lacking)
     elif isinstance(geography.places, Areas):
         projection, placed = _in_areas(table, geography.places, notes)
 
-    covariates = data.formula.covariate_frame(table, notes)
-    size, size_column = np.ones(len(table)), problem.analysis.exposure or problem.analysis.trials
-    if size_column and table.find(size_column):
-        size = table.numbers(size_column, f"the {data.family.size_key}", notes)
-        for rows, cause in data.family.faults(np.zeros(len(size)), np.nan_to_num(size)):
-            if rows.any():
-                raise InputError(f"{table.name}, {rows_named(np.flatnonzero(rows))}: {cause}.")
-    elif size_column:
-        notes.append(f"{table.name} has no column '{size_column}', so it is taken as 1.")
+    covariates = data.formula.covariate_frame(table, notes, supplied)
+    size = read_size(table, problem.analysis, data.formula, data.family, notes)
+    for rows, cause in data.family.faults(np.zeros(len(size)), np.nan_to_num(size)):
+        if rows.any():
+            raise InputError(f"{table.name}, {rows_named(np.flatnonzero(rows))}: {cause}.")
     complete = covariates.notna().all(axis=1).to_numpy() & ~np.isnan(size)
     _note_blank(notes, placed & ~complete, "a value is missing")
-    if not (usable := np.flatnonzero(placed & complete)).size:
-        raise InputError(f"No row of {table.name} can be predicted. {' '.join(notes)}")
-    if isinstance(geography.space, Graph):
-        unseen = np.setdiff1d(geography.space.islands, problem.projection[np.flatnonzero(data.fitted)].indices)
-        if (alone := usable[np.isin(projection[usable].indices, unseen)]).size:
-            notes.append(f"An island with no data has only the field's prior, which is very wide: {rows_named(alone)}.")
-    design = data.formula.design(covariates.iloc[usable], table)[0]
+    usable, design = np.flatnonzero(placed & complete), np.zeros((0, len(data.terms)))
+    if usable.size:
+        coded = data.coding.code(covariates.iloc[usable], table)
+        known = _predictable(coded, usable, notes)
+        usable, design = usable[known], coded.design[known]
     frame = pd.DataFrame(source) if isinstance(source, pd.DataFrame) else table.frame
-    return NewRows(frame, usable, projection[usable], design, size[usable], notes)
+    return _checked(problem, NewRows(frame, usable, projection[usable], design, size[usable], notes), table)
+
+
+def _own_rows(problem: Problem) -> NewRows:
+    data, table, notes = problem.dataset, problem.geography.table, list[str]()
+    sized = np.flatnonzero(~np.isnan(data.size))
+    usable = data.kept[sized]
+    blank = ~np.isin(np.arange(len(table)), usable)
+    _note_blank(notes, ~table.wanted, "data.keep leaves them out")
+    _note_blank(notes, blank & table.wanted, "a value is missing, or the fitted rows say nothing of one")
+    rows = NewRows(table.frame, usable, problem.projection[sized], data.design[sized], data.size[sized], notes)
+    return _checked(problem, rows, table)
+
+
+def _predictable(coded: CodedRows, positions: Ints, notes: list[str]) -> Bools:
+    """Return the rows of which the fitted ones can speak, and name the others."""
+    known = np.ones(len(positions), bool)
+    for term, rows, bounds, extended in coded.beyond:
+        cause = f"{term} was fitted from {bounds} only"
+        if extended:
+            notes.append(f"Extrapolated {rows_named(positions[rows])} along a straight line, since {cause}.")
+        else:
+            _note_blank_at(notes, positions[rows], cause)
+            known &= ~rows
+    cause = "the prediction is not estimable: it depends on an aliased column, whose effect the fitted rows do not show"
+    _note_blank_at(notes, positions[known & ~coded.estimable], cause)
+    return known & coded.estimable
+
+
+def _checked(problem: Problem, rows: NewRows, table: Table) -> NewRows:
+    if not rows.usable.size:
+        raise InputError(f"No row of {table.name} can be predicted. {' '.join(rows.notes)}")
+    if isinstance(graph := problem.geography.space, Graph):
+        unseen = np.setdiff1d(graph.islands, problem.projection[np.flatnonzero(problem.dataset.fitted)].indices)
+        if (alone := rows.usable[np.isin(rows.projection.indices, unseen)]).size:
+            rows.notes.append(
+                f"An island with no data has only the field's prior, which is very wide: {rows_named(alone)}."
+            )
+    return rows
 
 
 def _read(source: Any, analysis: Analysis, notes: list[str]) -> Table:
@@ -84,21 +128,42 @@ def _read(source: Any, analysis: Analysis, notes: list[str]) -> Table:
 
 
 def _note_blank(notes: list[str], rows: Bools, cause: str) -> None:
-    if rows.any():
-        notes.append(f"Left {counted(rows.sum(), 'row')} blank, since {cause}: {rows_named(np.flatnonzero(rows))}.")
+    _note_blank_at(notes, np.flatnonzero(rows), cause)
 
 
-def _on_mesh(table: Table, sites: Sites, mesh: Mesh, notes: list[str]) -> tuple[sp.csr_array, Bools]:
-    x, y = (sites.x, sites.y) if sites.x else guess_coordinate_columns(table)
-    if table.geometry is not None and not (sites.x and table.find(sites.x)):
+def _note_blank_at(notes: list[str], positions: Ints, cause: str) -> None:
+    if len(positions):
+        notes.append(f"Left {counted(len(positions), 'row')} blank, since {cause}: {rows_named(positions)}.")
+
+
+def _points_of(table: Table, fitted: Table, sites: Sites, notes: list[str]) -> Floats:
+    """Return the new rows' places on the plane, with NaN where one is not known."""
+    if sites.x and sites.y and table.find(sites.x) and table.find(sites.y):
+        coordinates = _columns(table, (sites.x, sites.y), notes)
+    elif table.geometry is not None and (found := geometry_in_other_pair(table, fitted, sites)):
+        return _mapped(*found, notes)
+    elif table.geometry is not None:
         coordinates = points_inside(in_data_crs(table, sites.plane, notes))
+    elif other := shared_pair(table, fitted, sites):
+        return _mapped(other, _columns(table, other.columns, notes), notes)
     else:
-        coordinates = np.column_stack([table.numbers(x or "x", "x", notes), table.numbers(y or "y", "y", notes)])
-    known = np.isfinite(coordinates).all(axis=1)
-    projection, inside = mesh.locate(sites.plane.from_user(coordinates))
+        x, y = (sites.x, sites.y) if sites.x else guess_coordinate_columns(table)
+        coordinates = _columns(table, (x or "x", y or "y"), notes)
+    _note_blank(notes, ~np.isfinite(coordinates).all(axis=1), "a coordinate is missing")
+    points = sites.plane.from_user(coordinates)
+    return np.where(np.isfinite(coordinates).all(axis=1, keepdims=True), points, np.nan)
+
+
+def _columns(table: Table, pair: Sequence[str], notes: list[str]) -> Floats:
+    return np.column_stack([table.numbers(name, axis, notes) for name, axis in zip(pair, "xy", strict=True)])
+
+
+def _mapped(pair: OtherPair, coordinates: Floats, notes: list[str]) -> Floats:
+    points, known = pair.to_plane(coordinates), np.isfinite(coordinates).all(axis=1)
+    notes.append(pair.note())
     _note_blank(notes, ~known, "a coordinate is missing")
-    _note_blank(notes, known & ~inside, "the place lies outside the mesh")
-    return projection, inside
+    _note_blank(notes, known & np.isnan(points[:, 0]), "the place is too far from the fitted rows to be converted")
+    return points
 
 
 def _in_areas(table: Table, areas: Areas, notes: list[str]) -> tuple[sp.csr_array, Bools]:
@@ -138,9 +203,19 @@ def _grid(problem: Problem, spacing: float) -> NewRows:
     projection, inside = mesh.locate(points)
     if not (count := int(inside.sum())):
         raise InputError("No point of this grid lies in the mesh. Use a smaller spacing.")
-    notes = [f"Left out {counted((~inside).sum(), 'grid point')} outside the mesh."] * (count < len(points))
-    notes += ["On a grid, each design column is held at its mean."] * bool(data.formula.covariates.names)
-    notes += [f"A grid takes 1 as its {data.family.size_key}."] * bool(data.family.size_key)
+    notes = []
+    if count < len(points):
+        notes.append(f"Left out {counted((~inside).sum(), 'grid point')} outside the mesh.")
+    trend = coordinate_covariates(problem, points[:1], data.formula.covariates.names)
+    held = [name for name in data.formula.covariates.names if name not in {*trend, *data.formula.reader.constants}]
+    if trend and held:
+        notes.append(
+            f"On a grid, terms in {listing(trend)} follow the place, and other columns are held at their means."
+        )
+    elif held:
+        notes.append("On a grid, each design column is held at its mean.")
+    if data.family.size_key:
+        notes.append(f"A grid takes 1 as its {data.family.size_key}.")
     frame = pd.DataFrame(sites.plane.to_user(points[inside]), columns=[sites.x or "x", sites.y or "y"])
-    design = np.broadcast_to(data.design[data.fitted].mean(axis=0), (count, len(data.terms)))
+    design = design_at(problem, points[inside])
     return NewRows(frame, np.arange(count), projection[np.flatnonzero(inside)], design, np.ones(count), notes)

@@ -11,7 +11,7 @@ import shapely
 from lma_engine.arrays import Bools, Floats
 from lma_engine.data.areas import Areas, membership
 from lma_engine.problem import Problem
-from lma_engine.results.layers import expected_responses, node_design, observed_rates
+from lma_engine.results.layers import expected_responses, map_design, observed_rates
 from lma_engine.results.posterior import Posterior
 from lma_engine.space.mesh import Mesh
 
@@ -64,7 +64,7 @@ class Transect:
         near = np.flatnonzero(np.isfinite(distance))
         beta = posterior.sums.beta / posterior.sums.count + posterior.sums.origin
         size = data.size[data.fitted][near]
-        shift = (data.design[data.fitted][near] - projection[near] @ node_design(problem)) @ beta
+        shift = (data.design[data.fitted][near] - map_design(problem, projection[near])) @ beta
         rows = pd.DataFrame(
             {"distance": distance[near], "response": data.response[data.fitted][near], "size": size}
             | {"shift": shift * size, "row": data.kept[data.fitted][near]}

@@ -5,7 +5,7 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from lma_engine.data.suggestions import suggested_family
+from lma_engine.data.suggestions import gaussian_misfit, suggested_family
 from lma_engine.model.families import LINKS, family_named
 from lma_engine.model.fields import FIELDS
 from lma_explorer.drafts import Draft
@@ -45,6 +45,9 @@ class ModelStep(Step):
             label="Formula", helper_text="Or type it, as in y ~ log(x) + C(group).", **CONTROL
         )
         self.on_change(self.formula, lambda text: state.edit(formula=text), "formula")
+        self.keep = self.bound(
+            pmui.TextInput(label="Keep only rows where", helper_text="Optional, as in depth > 0.", **CONTROL), "keep"
+        )
 
         self.family = self.on_change(pmui.Select(label="Family", **SELECT), self._change_family, "family")
         self.link = self.bound(
@@ -75,12 +78,13 @@ class ModelStep(Step):
             "order",
         )
         self.layout = column(
-            *(self.response, self.logged, self.covariates, self.formula, self.family, self.link),
+            *(self.response, self.logged, self.covariates, self.formula, self.keep, self.family, self.link),
             *(*self.sizes.values(), self.nugget, self.fields, self.skew, self.alpha, self.order),
         )
 
     def show(self, draft: Draft) -> None:
         self.formula.value = draft.arguments["formula"]
+        self.keep.value = draft.arguments.get("keep") or ""
         picks, columns = picks_of(self.formula.value), {name: quoted(name) for name in draft.table.columns}
         choose(self.response, columns, picks.response)
         self.logged.value = picks.logged
@@ -90,7 +94,7 @@ class ModelStep(Step):
 
         family = family_named(self.setting("family") or "gaussian")
         choose(self.family, {label: name for name, label in FAMILY_LABELS.items()}, family.name)
-        self.set_help("family", _FAMILY_HELP[family.name])
+        self.set_help("family", _family_warning(draft) or _FAMILY_HELP[family.name])
         choose(self.link, LINKS[family.name], self.setting("link") or family.link)
         self.link.visible = len(LINKS[family.name]) > 1
         for key, widget in self.sizes.items():
@@ -115,14 +119,24 @@ class ModelStep(Step):
         self.state.edit(family=name, link=None, nugget=self.nugget.value and family.takes_nugget, **cleared)
 
 
+def _family_warning(draft: Draft) -> str:
+    """Return why the Gaussian family suits the response badly, where it was only the default."""
+    data = draft.problem.dataset if draft.problem else None
+    if data is None or draft.arguments.get("family") or data.family.name != "gaussian":
+        return ""
+    misfit = gaussian_misfit(data.response[data.fitted])
+    return f"This may suit badly: the response {misfit}. The notes say what to try." if misfit else ""
+
+
 def _with_picks(draft: Draft, picks: Picks) -> dict[str, Any]:
     """Return the formula, and for a response of another kind the family that it suggests."""
     changes: dict[str, Any] = {"formula": picks.formula()}
     if picks[:2] == picks_of(draft.arguments["formula"])[:2]:
         return changes
     column = picks.response.strip("`")
-    suggested = {"family": "gaussian"} if picks.logged else suggested_family(draft.table, column)
+    table = draft.geography.table if draft.geography else draft.table
+    suggested: dict[str, Any] = {"family": "gaussian"} if picks.logged else suggested_family(table, column)
     present = draft.arguments.get("family") or (draft.problem.analysis.family if draft.problem else None)
-    if present and LINKS[present] == LINKS[suggested["family"]]:
+    if present and present != "gaussian" and LINKS[present] == LINKS[suggested["family"] or "gaussian"]:
         return changes | {key: None for key in ("exposure", "trials") if draft.arguments.get(key) == column}
     return changes | {"link": None, "exposure": None, "trials": None, "nugget": False} | suggested

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 from lma_engine import InputError
@@ -73,9 +72,8 @@ def test_suspicious_values_are_noted():
         (changed(3, count=2, effort=0), {"formula": "count ~ 1", "exposure": "effort"}, "row 4: .* exposure is zero"),
         (changed(3, found=99), {"formula": "found ~ 1", "trials": "effort"}, "row 4: .* more successes"),
         (changed(3, effort=0), {"formula": "log(effort) ~ 1"}, r"log\(effort\) is not a finite number in row 4"),
-        (survey().assign(flat=2), {"formula": "value ~ flat"}, "flat has one value"),
+        (survey().assign(flat=0), {"formula": "value ~ 0 + flat"}, "every term is zero"),
         (survey().assign(flat=2), {"formula": "flat ~ 1"}, "is 2 in every row"),
-        (survey(), {"formula": "value ~ x + depth + I(2 * depth + 1)"}, "follows exactly from depth,"),
         (survey(), {"formula": "depth ~ I(2 * depth)"}, "give the response exactly"),
         (survey(), {"formula": "kind ~ 1"}, "holds words"),
         (survey(), {"formula": "value ~ dpeth"}, "Did you mean 'depth'"),
@@ -83,9 +81,9 @@ def test_suspicious_values_are_noted():
         (survey(), {"formula": "value ~ depth + depth^2"}, r"Write I\(depth\*\*2\)"),
         (survey(), {"formula": "value ~ log(effort)**2"}, "crosses terms"),
         (survey(), {"formula": "value ~ ."}, "Name the covariates"),
-        (survey().assign(day=pd.date_range("2020", periods=40)), {"formula": "value ~ day"}, "'day' is not a number"),
+        (survey().assign(name=[f"site {i}" for i in range(40)]), {"formula": "value ~ name"}, "differs in every row"),
         (survey(), {"formula": "value ~ depth +"}, "cannot be read"),
-        (survey(), {"formula": "value / effort ~ 1"}, "single response"),
+        (survey(), {"formula": "poly(value, 2) ~ 1"}, "must be one column"),
         (survey(), {"formula": "value ~ (1 | kind)"}, "formula"),
         (survey(2), {}, "At least 3"),
     ],

@@ -5,24 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lma_engine import InputError
-from lma_engine.data.dataset import read_dataset
-from lma_engine.data.files import read_table
 from lma_engine.problem import Fold, prepare
 from lma_engine.results.new_rows import new_rows
+from tests.data.datasets import dataset, notes_of
 from tests.support import survey, survey_analysis
-
-TABLE = read_table(survey())
-
-
-def dataset(formula, frame=None, notes=None, **options):
-    table = TABLE if frame is None else read_table(frame)
-    analysis = survey_analysis(formula=formula, **options)
-    return read_dataset(table, analysis, np.ones(len(table), bool), [] if notes is None else notes)
-
-
-def notes_of(formula, frame, **options):
-    dataset(formula, frame, notes := [], **options)
-    return " ".join(notes)
 
 
 @pytest.mark.parametrize("term", ["`forêt %`", "foret", "I(`Forêt %` + 0)", "`fore\u0302t_%`"])
@@ -90,7 +76,7 @@ def test_separation_by_several_terms_or_by_the_first_level_is_named():
     frame = survey(400)
     assert "Together, x and y separate" in notes_of("I(x > y) ~ x + y", frame)
     frame["seen"] = (frame.value > 0) & (frame.kind != "bog")
-    assert "Together, kind[T.fen] and kind[T.marsh] separate" in notes_of("seen ~ depth + kind", frame)
+    assert "No trial is a success where kind is bog" in notes_of("seen ~ depth + kind", frame)
     assert "separate" not in notes_of("I(value > 0) ~ depth + x + kind", frame)
 
 
@@ -110,7 +96,17 @@ def test_a_factor_of_one_level_and_short_codes_in_two_cases_are_named():
         ("I((([x] == [x]) + 8) ** 9 ** 9)", "only arithmetic"),
         ("poly(depth, 400 * 400)", "plain numbers"),
         ("poly(poly(depth, 30), 30)", "several columns"),
-        ("log(depth, x)", "takes one value"),
+        ("exp(depth, x)", "takes one value"),
+        ("log(depth, 2, x)", "takes one value"),
+        ("I(ifelse(x > 5, 'a', 'b') * 99999999999)", "only arithmetic"),
+        ("I(ifelse(x > 5, kind, kind) * 99999999999)", "must hold numbers"),
+        ("I(as.character(kind) * 99999999999)", "must hold numbers"),
+        ("I(c(1, 2) * 99999999999 + x)", "only arithmetic"),
+        ("I(x %in% 1:99999999999)", "1,000 at most"),
+        ("I(x + 9^9^9)", "not valid arithmetic|too large"),
+        ("round(x, 99999999999)", "15 at most"),
+        ("offset(open('x'))", "not allowed"),
+        ("I(" + "(" * 5000 + "x" + ")" * 5000 + ")", "not valid arithmetic"),
         ("C(kind, levels=['bog', 'fen'])", "leave out marsh"),
         ("*".join(f"I(x + {i})" for i in range(40)), "500 design columns"),
         ("C(x * 2):C(y * 2)", "500 design columns"),
@@ -133,9 +129,10 @@ def test_500_design_columns_are_allowed_and_501_are_not():
         dataset("value ~ C(a) * C(b) + z", frame)
 
 
-_ATOMS = st.sampled_from(["x", "depth", "kind", "effort", "`y`", "0", "1", "2", "0.5", "1e400", "'bog'", "[1]", "np"])
-_CALLS = ["I", "C", "log", "np.exp", "poly", "bs", "cr", "scale", "minimum", "eval", ""]
-_SIGNS = ["+", "-", "*", ":", "/", "**", "^", "==", ">", "|", "&", "%", ",", " in ", "."]
+_ATOMS = st.sampled_from(["x", "depth", "kind", "effort", "`y`", "0", "1", "2", "0.5", "1e400", "'bog'", "TRUE", "np"])
+_CALLS = ["I", "C", "log", "np.exp", "poly", "bs", "cr", "scale", "minimum", "eval", "", "!", "c", "factor"]
+_CALLS += ["as.numeric", "as.Date", "as.character", "ifelse", "offset", "cbind", "trials", "relevel", "round", "pmax"]
+_SIGNS = ["+", "-", "*", ":", "/", "**", "^", "==", ">", "|", "&", "%", ",", " in ", ".", "%in%", "%%", "&&", "="]
 EXPRESSIONS = st.recursive(
     _ATOMS,
     lambda inner: (
