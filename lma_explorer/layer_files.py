@@ -1,5 +1,7 @@
 """A run's layers as tables, a GeoPackage and a GeoTIFF, in the user's own coordinates."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -123,7 +125,7 @@ def geotiff(run: Run, threshold: float) -> bytes:
         area = rasterio.features.rasterize(numbered, (height, width), fill=-1, transform=place, dtype="int32")
         bands = (np.append(values, np.nan)[area].astype(np.float32) for values in layers.values())
     options = {"driver": "GTiff", "dtype": "float32", "nodata": np.nan, "compress": "deflate", "interleave": "band"}
-    with rasterio.MemoryFile() as memory:
+    with _own_projections(), rasterio.MemoryFile() as memory:
         with memory.open(
             width=width, height=height, count=len(layers), crs=_crs(geography), transform=place, **options
         ) as file:
@@ -131,6 +133,17 @@ def geotiff(run: Run, threshold: float) -> bytes:
                 file.write(band, number)
                 file.set_band_description(number, name)
         return bytes(memory.read())
+
+
+@contextlib.contextmanager
+def _own_projections() -> Iterator[None]:
+    """PostGIS and other programs set PROJ_LIB for all of Windows, to a database that rasterio's PROJ may refuse."""
+    import rasterio.env
+
+    with rasterio.Env():  # this reads the variable, so it comes first
+        if own := rasterio.env.PROJDataFinder().search_wheel():
+            rasterio.env.set_proj_data_search_path(own)
+        yield
 
 
 def _crs(geography: Geography) -> str | None:

@@ -64,6 +64,15 @@ def test_layers_are_made_whatever_the_temporary_folder_is_called(areas, tmp_path
         assert raster.crs == "EPSG:32119"
 
 
+def test_a_geotiff_is_made_though_another_program_has_set_the_folder_of_projections(areas, tmp_path):
+    (tmp_path / "proj.db").write_bytes(b"")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PROJ_DATA", str(tmp_path))
+        content = exports_of(areas[0])["layers.tif"].make()
+    with rasterio.open(io.BytesIO(content)) as raster:
+        assert raster.crs.to_epsg() == 32119
+
+
 def test_points_return_in_their_own_coordinates_and_order(points, tmp_path):
     run, _, frame = points
     exports = exports_of(run, threshold=1.5)
