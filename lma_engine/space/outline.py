@@ -6,6 +6,7 @@ another. No corner is moved or added.
 """
 
 import re
+from typing import Any
 
 import numpy as np
 import shapely
@@ -17,7 +18,8 @@ _MOST_PLAIN_CORNERS = 100  # a boundary with no more is never changed
 _SHORT_SIDE = 0.25  # of the longest edge: a boundary is detailed if most of its sides are shorter
 _MOST_PLAIN_RING_CORNERS = 8  # nor is a ring with no more
 _RING_TOLERANCE = 0.15  # of the root of a ring's area, so that a small hole or island keeps its form
-_MOST_ROUNDS = 500
+_MOST_ROUNDS = 200
+_NO_SIDES = np.empty(0, np.int64)
 
 
 def corners_in(region: shapely.Geometry) -> int:
@@ -39,18 +41,20 @@ def simplified(region: shapely.Geometry, sites: Floats, max_edge: float) -> shap
     outline = _Outline(region, TOLERANCE * max_edge)
     shapely.prepare(region)
     covered = sites[shapely.intersects_xy(region, *sites.T)]
-    faults = np.empty((0, 2))
+    at_fault = _NO_SIDES
     for _ in range(_MOST_ROUNDS):
-        if outline.split(faults):
-            faults = np.empty((0, 2))
+        if outline.split(at_fault):
+            at_fault = _NO_SIDES
             continue
         result = outline.region()
-        faults = np.vstack([outline.crossings(), _fault_of(result)])
-        if not len(faults):
+        if len(at_fault := outline.crossing_sides()):
+            continue
+        if not len(places := _fault_of(result)):
             shapely.prepare(result)
-            faults = covered[~shapely.intersects_xy(result, *covered.T)]
-        if not len(faults):
+            places = covered[~shapely.intersects_xy(result, *covered.T)]
+        if not len(places):
             return result
+        at_fault = outline.sides_that_cut_off(places)
     return region
 
 
@@ -78,16 +82,34 @@ class _Outline:
         polygons = shapely.polygons(rings, indices=self._part_of_ring)
         return polygons[0] if len(polygons) == 1 else shapely.multipolygons(polygons)
 
-    def crossings(self) -> Floats:
-        """Return the middle of each side that crosses another."""
+    def crossing_sides(self) -> Ints:
+        starts, _, lines = self._sides()
+        return starts[np.unique(shapely.STRtree(lines).query(lines, "crosses")[0])]
+
+    def sides_that_cut_off(self, places: Floats) -> Ints:
+        """Return the sides that have one of the places between them and their stretch, or else the nearest ones."""
+        starts, stops, lines = self._sides()
+        is_shortcut = stops > starts + 1
+        starts, stops, tree = starts[is_shortcut], stops[is_shortcut], shapely.STRtree(lines[is_shortcut])
+        points = shapely.points(places)
+        place, side = tree.query(points, "dwithin", self._tolerances.max())
+        found = []
+        for near in np.unique(side):
+            pocket = shapely.Polygon(self._corners[starts[near] : stops[near] + 1])
+            shapely.prepare(pocket)
+            if shapely.intersects_xy(pocket, *places[place[side == near]].T).any():
+                found.append(near)
+        return starts[found or tree.query_nearest(points)[1]]
+
+    def _sides(self) -> tuple[Ints, Ints, Any]:
+        """Return each side's first corner, by which it is known, its last corner, and its line."""
         kept = np.flatnonzero(self._kept)
         in_one_ring = np.diff(self._ring[kept]) == 0
-        ends = self._ends(kept[:-1][in_one_ring], kept[1:][in_one_ring])
-        sides = shapely.linestrings(ends)
-        return ends[np.unique(shapely.STRtree(sides).query(sides, "crosses")[0])].mean(axis=1)
+        starts, stops = kept[:-1][in_one_ring], kept[1:][in_one_ring]
+        return starts, stops, shapely.linestrings(self._ends(starts, stops))
 
-    def split(self, faults: Floats) -> bool:
-        """Split the sides that stray too far, and the one that is nearest to each fault. Tell whether any was."""
+    def split(self, at_fault: Ints) -> bool:
+        """Split these sides, and those that stray too far. Tell whether any was."""
         kept, dropped = np.flatnonzero(self._kept), np.flatnonzero(~self._kept)
         if not len(dropped):
             return False
@@ -99,9 +121,7 @@ class _Outline:
         is_split = distances[furthest] > self._tolerances[corners]
         # A ring needs three corners, and its first again.
         is_split |= np.bincount(self._ring[kept])[self._ring[corners]] < 4
-        if len(faults):
-            lines = shapely.linestrings(self._ends(kept[sides], kept[sides + 1]))
-            is_split[shapely.STRtree(lines).query_nearest(shapely.points(faults))[1]] = True
+        is_split |= np.isin(kept[sides], at_fault)
         self._kept[corners[is_split]] = True
         return bool(is_split.any())
 

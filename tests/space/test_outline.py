@@ -58,6 +58,19 @@ def test_the_mesh_follows_its_edge_length_and_not_the_boundarys_detail():
     assert np.abs(coarse.mesh.signed_areas).sum() == pytest.approx(COAST.area, rel=0.02)
 
 
+def test_a_spiky_coast_keeps_the_sites_that_crowd_it():
+    rng = np.random.default_rng(0)
+    angles = np.linspace(0, 2 * np.pi, 20_000, endpoint=False)
+    walk = np.cumsum(rng.normal(0, 0.003, len(angles)))
+    radii = np.exp(walk - np.linspace(0, walk[-1], len(angles)))
+    coast = shapely.Polygon(radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)]))
+    shapely.prepare(coast)
+    sites = inside(coast, 50_000)
+    result = simplified(coast, sites, 0.2)
+    assert corners_in(result) < 1000
+    assert shapely.intersects_xy(result, *sites.T).all()
+
+
 def test_a_drawn_boundary_stays_exactly_as_it_is():
     drawn = shapely.Point(0, 0).buffer(1, quad_segs=20)
     generated = generate_mesh(inside(drawn), MeshSettings(max_edge=1), drawn)
