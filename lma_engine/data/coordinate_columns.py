@@ -54,10 +54,10 @@ def is_latitude(name: str) -> bool:
 
 def coordinate_pairs(table: Table) -> list[tuple[str, str]]:
     """Return the pair of columns with plain names such as lon and lat, or else every pair that could be meant."""
-    return next(_pairs_by_preference(table), [])
+    return next(pairs_by_preference(table), [])
 
 
-def _pairs_by_preference(table: Table) -> Iterator[list[tuple[str, str]]]:
+def pairs_by_preference(table: Table) -> Iterator[list[tuple[str, str]]]:
     """Yield the pairs that are equally likely, the likeliest first."""
     folded = {folded_name(name) for name in table.columns}
 
@@ -104,7 +104,7 @@ def coordinate_columns(table: Table, x: str | None, y: str | None, notes: list[s
         # One that is given takes its own partner, even where another pair is likelier.
         partners = (
             [pair for pair in likely if given_x == pair[0] or given_y == pair[1]]
-            for likely in _pairs_by_preference(table)
+            for likely in pairs_by_preference(table)
         )
         pairs = next(filter(None, partners), pairs)
     if len(pairs) > 1:

@@ -18,6 +18,7 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 1_000_000
 _CELLS_AT_ONCE = 200_000
 _DECLARED = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)
+_QUOTED_WITH_ESCAPES = re.compile(r'(?<![^\s,;|])"(?:\\"|[^"\n])*+"(?![^\s,;|])')
 
 # A cell can hold a whole polygon as text, which is longer than the module allows by default.
 csv.field_size_limit(MOST_UNPACKED_BYTES)
@@ -27,6 +28,13 @@ def delimiter_of(text: str) -> str:
     if (declared := _DECLARED.match(text)) and declared[1] in _DELIMITERS:
         return declared[1]
     return max(_DELIMITERS, key=lambda candidate: _regularity(text[:_SAMPLE_CHARACTERS], candidate))
+
+
+def with_quotes_doubled(text: str) -> str:
+    """Respell the quotes within cells as CSV has them, if each has a backslash before it, as from R's write.table."""
+    if '\\"' not in text or '"' in _QUOTED_WITH_ESCAPES.sub("", text):
+        return text
+    return text.replace('\\"', '""')
 
 
 def rows_of(text: str, delimiter: str, name: str) -> Iterator[list[str]]:

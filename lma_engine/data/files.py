@@ -11,7 +11,7 @@ import pandas as pd
 
 from lma_engine.data.archives import opened_zip, tables_in, unpacked
 from lma_engine.data.compression import COMPRESSED_SUFFIXES, content_suffix, is_compressed, unpacked_file
-from lma_engine.data.delimited import read_grid
+from lma_engine.data.delimited import read_grid, with_quotes_doubled
 from lma_engine.data.frames import blank_declared_codes, declared_in_frame, from_frame, read_parquet
 from lma_engine.data.geojson import read_geojson
 from lma_engine.data.grid import table_in
@@ -143,7 +143,8 @@ def _read_delimited(path: Path, name: str, options: _Options) -> Table:
     check_shape(name, count_pieces(path, b"\r\n") - 1)
     notes: list[str] = []
     text = read_text(path, name, notes, options.encoding)
-    table = table_in(read_grid(text.content, name), name, notes, options.as_version_1)
+    content = text.content if options.as_version_1 else with_quotes_doubled(text.content)
+    table = table_in(read_grid(content, name), name, notes, options.as_version_1)
     table.encoding = text.encoding
     return table
 

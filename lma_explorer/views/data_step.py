@@ -11,6 +11,7 @@ from lma_explorer.views.base import column, row
 from lma_explorer.views.step import CONTROL, SELECT, Step, choose, column_options
 
 _OTHER = "other"
+_LONGEST_CRS_LABEL = 30  # a CRS that has no code is known by its whole definition
 _COORDINATES = {"Planar, as given": "none", "Longitude and latitude": "EPSG:4326", "As the file says, or guess": ""}
 _MARKS = {"A point, as in 1.5": ".", "A comma, as in 1,5": ","}
 _UPLOADS = (
@@ -71,7 +72,9 @@ class DataStep(Step):
         self.about.text = paragraph(EXAMPLES[draft.example].summary, "") if draft.example else ""
         for widget, key, blank in ((self.x, "x", "Choose"), (self.y, "y", "Choose"), (self.id, "id", "None")):
             choose(widget, column_options(draft, blank), self.setting(key) or "")
-        choose(self.crs, _COORDINATES | {"Another CRS…": _OTHER}, self.setting("crs") or "")
+        crs = self.setting("crs") or ""
+        spelt_out = {"A custom CRS": crs} if len(crs) > _LONGEST_CRS_LABEL else {}
+        choose(self.crs, _COORDINATES | spelt_out | {"Another CRS…": _OTHER}, crs)
         choose(self.sheet, list(draft.table.sheets), draft.table.sheet or "")
         self.sheet.visible = len(draft.table.sheets) > 1
         # These two show only where the file left room for a guess.

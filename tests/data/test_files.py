@@ -37,6 +37,23 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
     assert table.values("site").tolist() == ["A", "B", "C"]
 
 
+@pytest.mark.parametrize(
+    ("content", "cells"),
+    [
+        ('"site" "n"\n"the \\"Long Lake\\" inlet" 1\n"6\\"" 2\n', ['the "Long Lake" inlet', '6"']),
+        ('"site","n"\n"C:\\data\\",1\n"b",2\n', ["C:\\data\\", "b"]),
+    ],
+)
+def test_a_backslash_escapes_a_quote_only_where_r_wrote_it_so(tmp_path, content, cells):
+    (tmp_path / "t.txt").write_text(content)
+    assert read_table(tmp_path / "t.txt").text("site").tolist() == cells
+
+
+def test_an_old_run_keeps_its_backslashes(tmp_path):
+    (tmp_path / "t.txt").write_text('"site"\t"n"\n"a\\"b"\t1\n"c"\t2\n')
+    assert read_table(tmp_path / "t.txt", as_version_1=True).text("site")[0] == 'a\\b"'
+
+
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet"])
 def test_workbooks_and_parquet(tmp_path, suffix):
     frame, path = pd.DataFrame({"a": [1.5, np.nan, 1e-9], "b": ["x", "y", "z"]}), tmp_path / f"t.{suffix}"
