@@ -182,6 +182,9 @@ class Arithmetic:
                 self.beyond.append(Beyond(ast.unparse(node), outside, f"{shown(low)} to {shown(high)}", extended))
             if not extended:
                 value = value.clip(low, high)
+        if function in ("scale", "standardize") and not (learnt or arguments or options) and _is_constant(value):
+            # With no spread to divide by, it is only centred, and is then dropped as any constant column is.
+            learnt.update(center=value.iloc[0], scale=None)
         result = TRANSFORMS[function](value, *arguments, **options, _state=learnt)
         is_column = not isinstance(result, Mapping) and np.ndim(result) == 1
         return self._column(np.asarray(result)) if is_column else result
@@ -246,6 +249,10 @@ def _levels(node: ast.Call, present: list[Any]) -> list[Any]:
     if others := [level for level in present if level not in levels]:
         raise RefusedError(f"its levels leave out {listing(others)}")
     return levels
+
+
+def _is_constant(value: Any) -> bool:
+    return isinstance(value, pd.Series) and value.nunique(dropna=False) == 1
 
 
 def _is_words(value: Any) -> bool:

@@ -174,12 +174,13 @@ def _check_rows(table: Table, family: Family, response: Floats, size: Floats) ->
     present = ~np.isnan(response + size)
     for rows, cause in family.faults(np.where(present, response, 0), np.where(present, size, 1)):
         if rows.any():
-            is_share = family.size_key == "trials" and (size[present] == 1).all() and 0 <= response[rows][0] <= 1
             remedy = f"Correct the data, or choose another family than {family.name}."
-            raise InputError(
-                f"{table.name}, {rows_named(np.flatnonzero(rows))}: {cause}. "
-                + ("For a proportion, name the column of its trials (model.trials)." if is_share else remedy)
-            )
+            if family.size_key == "trials" and (response[rows] % 1 > 0).all() and np.nanmin(response) >= 0:
+                if np.nanmax(response) <= 1:
+                    remedy = "For a proportion, name the column of its trials (model.trials)."
+                elif np.nanmax(response) <= 100:
+                    remedy += " For a percentage of the trials, divide it by 100, as in I(p / 100)."
+            raise InputError(f"{table.name}, {rows_named(np.flatnonzero(rows))}: {cause}. {remedy}")
 
 
 def _too_few_rows(table: Table, count: int, gaps: str) -> InputError:

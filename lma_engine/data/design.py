@@ -202,7 +202,9 @@ class Coding:
         try:
             for name, levels in self._levels.items():
                 column = values[name].astype(object)
-                categories = pd.Series(pd.Categorical(column.where(column.isin(levels)), levels), index)
+                # Only `at_places` has unseen levels, and it discards their columns.
+                column = column.where(column.isin(levels) | column.isna(), levels[0])
+                categories = pd.Series(pd.Categorical(column, levels), index)
                 arguments, options = _contrasts_of(self.formula.factors[name])
                 context[name] = C(categories, *arguments, **options)
             with np.errstate(all="ignore"):

@@ -189,8 +189,8 @@ class _Parser:
         if token.kind == "end":
             return RefusedError(f"{shown} cannot be read, since it ends too soon. Check its brackets")
         if token.text == "=":
-            remedy = "Compare with ==, and not with ="
-        elif token.text in "'\"`":
+            return RefusedError("a single = compares nothing. Compare with ==")
+        if token.text in "'\"`":
             remedy = "Close the quotes"
         else:
             remedy = "Put a column name that has spaces or signs between backticks"

@@ -100,6 +100,7 @@ def test_a_simulated_response_keeps_the_formulas_trials():
         ("k | weights(n) ~ a", {}, r"only trials\(n\)"),
         ("share ~ a", {"trials": "deaths.female"}, "not a whole number of successes"),
         ("share ~ a", {"family": "binomial"}, "name the column of its trials"),
+        ("I(100 * share) ~ a", {"trials": "n"}, "divide it by 100"),
         ("v ~ I(0 < a < 1)", {}, "cannot be chained"),
         ("v ~ I(kind = 'bog')", {}, "needs a column"),
         ("v ~ relevel(kind, ref = 'swamp')", {}, "no level 'swamp'"),

@@ -1,4 +1,5 @@
 import io
+import tomllib
 from functools import partial
 
 import geopandas
@@ -6,8 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lma_engine.geography import read_data, read_geography
 from lma_engine.model.priors import KEYS, explicit_priors
+from lma_engine.problem import prepare
+from lma_engine.runs.saved import read_run
 from lma_engine.runs.turns import Turns
+from lma_explorer import drafts
 from lma_explorer.formula_text import Picks, picks_of, quoted
 from lma_explorer.library import Library
 from lma_explorer.link_edits import with_islands_linked, with_link_toggled
@@ -16,10 +21,11 @@ from lma_explorer.plots.backdrop import backdrop_of
 from lma_explorer.plots.tables import preview
 from lma_explorer.prior_text import LAW_LABELS, law_near
 from lma_explorer.report import report_of
+from lma_explorer.reproduction import as_python, as_toml
 from lma_explorer.state import State
 from lma_explorer.views.status import status_bar
 from tests.runs.helpers import assert_same_draws, ended, whole_run
-from tests.support import SAMPLES, sample, survey
+from tests.support import SAMPLES, sample, survey, survey_analysis
 
 
 @pytest.fixture
@@ -238,3 +244,37 @@ def test_areas_with_no_shapes_are_said_to_be_a_diagram_and_have_no_transect(stat
     report = report_of(ended(state.runs.shown))
     assert "Its positions are not places" in report
     assert "Transect" not in report
+
+
+def test_keep_survives_edits_a_saved_run_and_the_exports(state, tmp_path):
+    state.upload({"survey.csv": survey().to_csv(index=False).encode()})
+    state.edit(formula="value ~ depth", keep="kind != 'bog'", fields=("grf",), chains=1, draws=5, warmup=5).result()
+    table, wanted = state.draft.geography.table, np.flatnonzero(survey().kind != "bog").tolist()
+    state.edit_mesh(max_edge=3.0).result()
+    assert state.draft.geography.table is table
+    state.fit().result()
+    run = ended(state.runs.shown)
+    assert tomllib.loads(as_toml(run))["data"]["keep"] == "kind != 'bog'"
+    assert "keep=\"kind != 'bog'\"," in as_python(run)
+    run.save(tmp_path / "run", False)
+    assert read_run(tmp_path / "run").problem.dataset.kept.tolist() == wanted
+    rows = pd.read_csv(tmp_path / "run/grf.rows.csv")
+    assert (len(rows), rows.row[rows.status == "fitted"].tolist()) == (40, wanted)
+
+    state.restore_settings()
+    state.edit(keep="depth >").result()
+    assert (state.draft.blamed, state.draft.mapped is not None) == ({"keep"}, True)
+    state.edit(keep=None).result()
+    assert (state.draft.problem.dataset.fitted.sum(), state.outdated) == (40, True)
+
+
+def test_the_draft_of_a_run_of_version_1_is_read_as_a_new_analysis_is(tmp_path):
+    analysis = survey_analysis(formula="value ~ I((x > 5) + (y > 4))", fields=["grf"])
+    old = prepare(analysis, read_geography(analysis, read_data(analysis, as_version_1=True)))
+    new = drafts.from_problem(old, tmp_path).problem
+    assert (old.dataset.design[:, 1].max(), new.dataset.design[:, 1].max()) == (1, 2)
+
+
+def test_the_pickers_keep_rs_terms_whole():
+    picks = picks_of("cbind(k, n - k) ~ I(kind == 'a)+b') + offset(log(a + b)) + {x + y}")
+    assert picks == ("cbind(k, n - k)", False, ("I(kind == 'a)+b')", "offset(log(a + b))", "{x + y}"))

@@ -74,3 +74,14 @@ def test_a_priors_curve_is_its_density_on_the_quantity_itself():
     expected = np.diff(0.1 ** (2 / np.exp(curves["Range"].edges)))
     np.testing.assert_allclose(curves["Range"].prior, expected / expected.max(), atol=0.01)
     assert curves["Range"].sentence == "95% sure that the range exceeds 1.5 units."
+
+
+def test_maps_and_cuts_follow_a_trend_in_the_coordinates():
+    frame = survey().assign(value=lambda rows: (rows.x - 5) ** 2 + rows.value / 10)
+    posterior = posterior_of(survey_analysis(frame, formula="value ~ poly(x, 2)", warmup=50), "grf", 50, chains=1)
+    at_rows = expected_responses(posterior, posterior.problem.projection).mean(axis=0)
+    np.testing.assert_allclose(at_rows, posterior.predictor[0])
+    cut = Transect(posterior.problem, np.array([[1.0, 4.0], [9.0, 4.0]]))
+    np.testing.assert_allclose(cut.band(posterior)[1], (cut.distances - 4) ** 2, atol=0.3)
+    dots = cut.data(posterior)
+    np.testing.assert_allclose(dots.value, frame.value[dots.row])

@@ -42,6 +42,12 @@ def test_new_rows_follow_an_aliased_design_and_one_that_is_not_estimable_is_name
     assert problem.without(make_folds(problem).fold(0), 10).models["grf"].held_out.design.shape == (4, 3)
 
 
+def test_a_constant_column_is_dropped_when_it_is_scaled_too():
+    problem = problem_of(survey().assign(year=2003.1), formula="value ~ scale(year) + depth")
+    assert problem.dataset.terms == ["Intercept", "depth"]
+    assert new_rows(problem, survey()[:2].assign(year=[2004, 2003.1])).usable.tolist() == [1]
+
+
 def test_a_level_with_no_response_is_never_the_reference_and_is_not_predicted():
     frame = survey().assign(value=lambda rows: rows.value.mask(rows.kind == "bog"))
     problem, others = problem_of(frame, formula="value ~ kind"), np.flatnonzero(frame.kind != "bog").tolist()
