@@ -52,7 +52,10 @@ def holds_dates(table: Table, column: str) -> bool:
         return False
     if cells.dtype.kind in "Mm" or isinstance(cells.dtype, pd.PeriodDtype):
         return True
-    words = table.text(column).dropna()
+    # Trimming every cell of a long column takes a while, and is needed only if most are blank.
+    words = table.text(column, slice(None, None, len(cells) // _EVIDENCE_CELLS + 1)).dropna()
+    if 2 * len(words) < _EVIDENCE_CELLS:
+        words = table.text(column).dropna()
     tried = words.iloc[:: len(words) // _EVIDENCE_CELLS + 1]
     return 2 * sum(_match(word) is not None for word in tried) > len(tried)
 

@@ -69,7 +69,7 @@ def notes_on_time(
     table: Table, rows: Ints, place: Ints, covariates: Collection[str], passed_over: Collection[str]
 ) -> list[str]:
     """Return a note if fitted `rows` return to their places at other times."""
-    places = len(np.unique(place))
+    places = len(pd.unique(place))
     enough = max(_LEAST_SHARE * len(rows), 2)
     if len(rows) - places < enough:
         return []

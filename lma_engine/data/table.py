@@ -124,9 +124,9 @@ class Table:
         message = f"{problem} '{self.sheet}' was read: choose the sheet or layer (data.sheet)."
         return Question(message, "sheet", {name: name for name in self.sheets})
 
-    def text(self, column: str) -> pd.Series:
+    def text(self, column: str, rows: slice = slice(None)) -> pd.Series:
         """Return the cells as trimmed text, with NaN for those that are missing."""
-        return _words(self.cells(column))
+        return _words(self.cells(column).iloc[rows])
 
     def values(self, column: str, as_category: bool = False, notes: list[str] | None = None) -> pd.Series:
         """Return a column as floats if it holds numbers, and as categories if it holds words."""
