@@ -59,7 +59,7 @@ def first_page(browser: Any, address: str, is_drawn: str) -> tuple[App, float]:
 
 
 def bare_page(browser: Any, folder: Path) -> tuple[float, float]:
-    (script := folder / "bare.py").write_text(_BARE_PAGE)
+    (script := folder / "bare.py").write_text(_BARE_PAGE, encoding="utf-8")
     with serving(folder, *PANEL_SERVE[:2], script, *PANEL_SERVE[4:], "--warm") as served:
         app, load = first_page(browser, served.address, "true")
         label = "[...Bokeh.documents[0].all_models].some(model => model.label === 'Press {}')"

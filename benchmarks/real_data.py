@@ -33,7 +33,9 @@ def sic2004(response: str, pool: WorkerPool) -> Comparison:
     stations, geography = pd.concat([pd.read_csv(analysis.data), others]), read_geography(analysis)
     assert isinstance(geography.space, Mesh)
     with tempfile.TemporaryDirectory() as folder:
-        (mesh := Path(folder, "mesh.json")).write_text(mesh_as_json(geography.space, geography.places.plane))
+        (mesh := Path(folder, "mesh.json")).write_text(
+            mesh_as_json(geography.space, geography.places.plane), encoding="utf-8"
+        )
         problem = prepare(
             analysis.replace(data=stations, formula=f"log({response}) ~ 1", mesh=mesh, folds="fold", draws=2000)
         )

@@ -85,19 +85,23 @@ def our_rates(analysis: Analysis) -> dict[str, Rate]:
 
 def nuts_runs(case: Path, field: str, arguments: argparse.Namespace) -> dict[str, Rate]:
     """Run each form that is not on record. NUTS takes hours over all the cases, so a record lets it be run in parts."""
-    record = json.loads(arguments.record.read_text()) if arguments.record and arguments.record.exists() else {}
+    record = (
+        json.loads(arguments.record.read_text(encoding="utf-8"))
+        if arguments.record and arguments.record.exists()
+        else {}
+    )
     keys = {form: f"{case.stem}, {field}, {form}" for form in FORMS}
     for form, key in keys.items():
         if key not in record and arguments.nuts_python:
             script = arguments.nuts or case.parents[1] / "reference" / "nuts.py"
             record[key] = run_nuts(arguments.nuts_python, script, case, field, form, arguments.cap)
             if arguments.record:
-                arguments.record.write_text(json.dumps(record, indent=1))
+                arguments.record.write_text(json.dumps(record, indent=1), encoding="utf-8")
     return {form: Rate(*record[key]) for form, key in keys.items() if key in record}
 
 
 def compare(case: Path, arguments: argparse.Namespace) -> Iterator[Line]:
-    analysis, written = Analysis.from_toml(case), tomllib.loads(case.read_text())
+    analysis, written = Analysis.from_toml(case), tomllib.loads(case.read_text(encoding="utf-8"))
     for field, ours in our_rates(analysis).items():
         gibbs = None
         if case.stem in PAPERS_STUDIES:

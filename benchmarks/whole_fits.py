@@ -45,7 +45,7 @@ def main() -> None:
         for number, path in enumerate(arguments.analyses):
             run, load = Path(folder) / str(number), os.getloadavg()[0]
             wall, cpu = timed("-m", "lma_explorer", "fit", path, "--out", run, "--workers", "2")
-            fields = json.loads((run / "summary.json").read_text())["fields"].values()
+            fields = json.loads((run / "summary.json").read_text(encoding="utf-8"))["fields"].values()
             sampling = ", ".join(f"{field['cpu_seconds']:.1f}" for field in fields)
             converged = "yes" if all(field["converged"] for field in fields) else "no"
             name = path.parent.name if path.stem == "analysis" else path.stem

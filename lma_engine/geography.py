@@ -152,6 +152,7 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
         holes = read_holes(settings.holes, sites.plane, notes) if settings.holes else None
         generated = generate_mesh(points, settings, boundary, holes, coarse=(analysis.alpha or 2) > 2)
         mesh, settings, region = generated.mesh, generated.settings, generated.region
+        notes += generated.notes
         if generated.sites_kept < generated.sites:
             notes.append(
                 f"The mesh has nodes at {generated.sites_kept:,} of the {generated.sites:,} sites. "

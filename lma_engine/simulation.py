@@ -68,7 +68,7 @@ def simulate(
         data.response_name if data.response_name.isidentifier() else "simulated"
     )
     frame = _with_columns(problem, {column: response, "true_predictor": predictor, "true_field": at_rows})
-    formula = f"{column if column.isidentifier() else f'`{column}`'} ~{analysis.formula.partition('~')[2]}"
+    formula = data.formula.with_response(column)
     truth = {name: float(values[position_of(name)]) for name in reported_names(model)}
     return Simulation(
         data=frame,

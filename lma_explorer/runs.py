@@ -1,7 +1,6 @@
 """One visitor's runs: the one on show, which may be running, and the library that keeps them all."""
 
 import io
-import shutil
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +12,7 @@ from lma_engine.runs.folder import RunFolder, new_record
 from lma_engine.runs.run import Run
 from lma_engine.runs.starting import continued, draws_to_add, most_draws
 from lma_engine.runs.turns import Ticket, Turns
+from lma_engine.runs.writing import remove_folder
 from lma_explorer.library import Library
 
 
@@ -76,7 +76,7 @@ class Runs:
             self.open(key)
         except InputError:
             if key not in known:
-                shutil.rmtree(self.library.folder / key)
+                remove_folder(self.library.folder / key)
                 self.library.refresh()
             raise
 

@@ -36,7 +36,8 @@ class State:
 
     def __init__(self, turns: Turns, library: Library, start: Path | None = None) -> None:
         """`start` is an analysis file, or a run, zipped or not."""
-        self._queue, self._scratch = ThreadPoolExecutor(1), tempfile.TemporaryDirectory(prefix="lma-explorer-")
+        self._queue = ThreadPoolExecutor(1)
+        self._scratch = tempfile.TemporaryDirectory(prefix="lma-explorer-", ignore_cleanup_errors=True)
         self._latest: tuple[Future[None], str] | None = None
         self._gesture = ("", 0.0)
         self.pages: set[Callable[[], None]] = set()  # each asks an open page to redraw

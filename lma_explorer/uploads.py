@@ -30,6 +30,7 @@ from lma_explorer.formula_text import quoted
 MOST_BYTES = 100 * 10**6
 _INDEX_PARTS = (".sbn", ".sbx", ".qix", ".qpj", ".qmd", ".xml")  # these come along with a shapefile, and are not needed
 ACCEPTED = tuple(dict.fromkeys((*SUFFIXES, *SHAPEFILE_PARTS, *_INDEX_PARTS, *NEIGHBOUR_SUFFIXES)))
+_DEVICE_ON_WINDOWS = re.compile(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)\.")
 _COLUMN_KEYS = ("x", "y", "exposure", "trials")
 
 type Draft = dict[str, Any]  # the arguments of an Analysis
@@ -63,7 +64,7 @@ def _saved(files: dict[str, bytes], folder: Path) -> list[Path]:
     for name, content in files.items():
         # The browser supplies the name, so only its last part is used, and nothing that GDAL would interpret.
         plain = re.sub(r'[\x00-\x1f:!?*"<>|{}]', "_", PureWindowsPath(name).name).encode(errors="replace")
-        path = folder / plain[-200:].decode(errors="ignore")
+        path = folder / _DEVICE_ON_WINDOWS.sub(r"_\g<0>", plain[-200:].decode(errors="ignore"))
         if path.suffix.lower() not in ACCEPTED or path.parent != folder:
             raise unknown_kind(path.name if path.parent == folder else name, ACCEPTED)
         if path.name.lower() in paths:

@@ -158,7 +158,7 @@ def setting_label(key: str) -> str:
 
 def response_label(problem: Problem) -> str:
     """Return the name of the response as maps show it: per unit of any exposure, or per trial."""
-    name, per = problem.dataset.response_name, problem.analysis.exposure or problem.analysis.trials
+    name, per = problem.dataset.response_name, problem.dataset.size_name
     return f"{name} per {per}" if per else name
 
 

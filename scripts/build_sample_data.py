@@ -67,7 +67,7 @@ def on_a_fixed_mesh(analysis: lma.Analysis) -> lma.Analysis:
 def write_simulation(simulation: lma.Simulation, path: Path) -> None:
     simulation.data.to_csv(path, index=False, float_format="%.6g")
     truth = {name: float(f"{value:.6g}") for name, value in simulation.parameters.items()}
-    path.with_name("truth.json").write_text(json.dumps(truth, indent=2) + "\n")
+    path.with_name("truth.json").write_text(json.dumps(truth, indent=2) + "\n", encoding="utf-8")
 
 
 def build_prevalence() -> None:

@@ -52,7 +52,7 @@ def unpacked_bytes(path: Path, name: str) -> bytes:
 @contextlib.contextmanager
 def unpacked_file(path: Path, name: str) -> Iterator[Path]:
     """Yield a temporary copy that is not compressed, under the suffix of its format."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         copy = Path(folder) / f"content{content_suffix(path)}"
         with copy.open("wb") as file:
             file.writelines(_chunks(path, name))

@@ -150,7 +150,7 @@ def _read_delimited(path: Path, name: str, options: _Options) -> Table:
 
 
 def _read_zip(path: Path, name: str, options: _Options) -> Table:
-    with opened_zip(path, name) as archive, tempfile.TemporaryDirectory() as folder:
+    with opened_zip(path, name) as archive, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         entries = tables_in(archive, _UNZIPPED, name)
         several = len(entries) > 1
         entry = chosen_sheet(entries, options.sheet if several else None, name, "file")

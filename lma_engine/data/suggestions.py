@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lma_engine.arrays import Floats
-from lma_engine.data.coordinate_columns import coordinate_pairs
+from lma_engine.data.coordinate_columns import pairs_by_preference
 from lma_engine.data.fill_values import fill_values
 from lma_engine.data.keys import bare_name, folded_name
 from lma_engine.data.table import Table
@@ -30,7 +30,7 @@ _FEWEST_FOR_A_SHAPE = 10
 
 def likely_response(table: Table) -> str:
     """Return the first column of numbers that varies, and is not a coordinate, an id, an exposure or trials."""
-    coordinates = {name for pair in coordinate_pairs(table) for name in pair}
+    coordinates = {name for pairs in pairs_by_preference(table) for pair in pairs for name in pair}
     fallback = None
     for name in table.columns:
         try:

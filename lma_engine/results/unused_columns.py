@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from lma_engine.arrays import Floats, Ints
+from lma_engine.data.dates import holds_dates, read_dates
 from lma_engine.data.sites import Sites
 from lma_engine.errors import InputError
 from lma_engine.problem import Problem
@@ -86,6 +87,7 @@ def _unused_columns(problem: Problem, rows: Ints) -> Iterator[tuple[str, pd.Seri
     whole = problem.geography.table
     used: list[str | None] = [*formula.covariates.names, *formula.response_variables.names]
     used += [analysis.exposure, analysis.trials, analysis.id]
+    used += [name for size in formula.sizes for name in size.variables.names]
     if isinstance(places, Sites):
         used += [places.x, places.y]
     used_columns = {whole.find(name) for name in used if name}
@@ -94,7 +96,10 @@ def _unused_columns(problem: Problem, rows: Ints) -> Iterator[tuple[str, pd.Seri
     for name in unused:
         # A column that the model does not use may hold anything.
         with contextlib.suppress(InputError, TypeError):
-            yield name, table.values(name, as_category=True)
+            if holds_dates(table, name):
+                yield name, pd.Series(read_dates(table, name).days)
+            else:
+                yield name, table.values(name, as_category=True)
 
 
 def _restates(values: pd.Series, response: Floats, size: Floats) -> bool:

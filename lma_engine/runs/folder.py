@@ -7,6 +7,7 @@ import shutil
 import tempfile
 import tomllib
 import uuid
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -21,7 +22,7 @@ from lma_engine.results.comparison import Comparison
 from lma_engine.runs.checkpoint import check_version, write_chains, write_folds, write_space
 from lma_engine.runs.inputs import copy_input, with_inputs_moved
 from lma_engine.runs.job import Chains
-from lma_engine.runs.writing import write_bytes, write_json
+from lma_engine.runs.writing import patiently, write_bytes, write_json
 from lma_engine.space.mesh import Mesh
 from lma_engine.toml_text import toml_text
 
@@ -29,6 +30,7 @@ from lma_engine.toml_text import toml_text
 FORMAT_VERSION = 2
 CHECKPOINT, RECORD = "checkpoint", "run.json"
 _LOCK, _DRAFT = ".lock", ".writing-"
+_OF_FILE_MANAGERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 _LIBRARIES = ("lma-explorer", "numpy", "scipy", "numba", "formulaic", "arviz-stats")
 _OWN_FILES = (
     *("summary.json", "cv.json", "cv.rows.csv", "mesh.json"),
@@ -91,8 +93,8 @@ def check_destination(folder: Path, overwrite: bool = False) -> None:
 
 
 def is_scaffolding(path: Path) -> bool:
-    """Return whether a file is the lock, or was left half written by a process that was killed."""
-    return path.name == _LOCK or path.name.startswith(_DRAFT) or path.suffix == ".writing"
+    """Return whether a file is the lock, a file manager's own, or was left half written by a killed process."""
+    return path.name in (_LOCK, *_OF_FILE_MANAGERS) or path.name.startswith(_DRAFT) or path.suffix == ".writing"
 
 
 class RunFolder:
@@ -123,15 +125,15 @@ class RunFolder:
         """Write all that precedes the draws. It is put aside first, since the inputs may be an earlier run's."""
         for leftover in self.path.glob(f"{_DRAFT}*"):
             shutil.rmtree(leftover, ignore_errors=True)
-        with tempfile.TemporaryDirectory(prefix=_DRAFT, dir=self.path) as name:
+        with tempfile.TemporaryDirectory(prefix=_DRAFT, dir=self.path, ignore_cleanup_errors=True) as name:
             _write_beginning(draft := Path(name), problem, record)
             # Whatever else the folder's owner has put there stays.
             for earlier in _OWN_FILES:
-                (self.path / earlier).unlink(missing_ok=True)
+                patiently(partial((self.path / earlier).unlink, missing_ok=True))
             for earlier in (CHECKPOINT, "inputs"):
                 shutil.rmtree(self.path / earlier, ignore_errors=True)
             for path in sorted(draft.iterdir(), key=lambda path: path.name not in ("analysis.toml", RECORD)):
-                path.replace(self.path / path.name)
+                patiently(partial(path.replace, self.path / path.name))
 
     def checkpoint(self, problem: Problem, chains: dict[str, Chains], comparison: Comparison | None) -> None:
         """Write what has changed. Each file stands alone, so any mixture of old and new ones can be resumed."""

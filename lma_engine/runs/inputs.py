@@ -9,7 +9,7 @@ from lma_engine.analysis import Analysis
 from lma_engine.data.frames import declared_in_frame
 from lma_engine.data.missing_codes import Blanker
 from lma_engine.data.neighbour_files import SAVED_SUFFIX, write_neighbours
-from lma_engine.data.shape_files import SHAPEFILE_PARTS
+from lma_engine.data.shape_files import shapefile_parts
 from lma_engine.neighbour_rules import rule_of
 from lma_engine.validation import is_path
 
@@ -40,7 +40,7 @@ def copy_input(role: str, source: Any, folder: Path) -> Path:
     stem = f"{role}_{path.stem}" if (folder / path.name).exists() else path.stem
     parts = [path]
     if path.suffix.lower() == ".shp":
-        parts = [p for p in path.parent.iterdir() if p.stem == path.stem and p.suffix.lower() in SHAPEFILE_PARTS]
+        parts = list(shapefile_parts(path).values())
     for part in parts:
         shutil.copyfile(part, folder / f"{stem}{part.suffix}")
     return folder / f"{stem}{path.suffix}"

@@ -1,5 +1,6 @@
 """Starting a run, or going on with one."""
 
+import filecmp
 import math
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from lma_engine.geography import read_data, read_geography
 from lma_engine.problem import Problem, prepare
 from lma_engine.results.folds import Folds, make_folds
 from lma_engine.runs.folder import RunFolder, check_destination, is_run, new_record, read_record
+from lma_engine.runs.inputs import inputs_of
 from lma_engine.runs.run import Run
 from lma_engine.runs.saved import read_run
 from lma_engine.runs.settings import OPEN_ENDED, changes_between, with_settings
@@ -65,11 +67,19 @@ def draws_to_add(run: Run) -> int:
     return step * math.ceil(extra / step)
 
 
+def _has_same_mesh_files(first: Analysis, second: Analysis) -> bool:
+    pairs = [[inputs_of(analysis).get(role) for analysis in (first, second)] for role in ("mesh", "boundary")]
+    return all(filecmp.cmp(one, other, shallow=False) for one, other in pairs if one and other)
+
+
 def _resumed(out: Path, wanted: Problem, executor: Executor, folds: Folds | None) -> Run:
     folder = RunFolder(out)
     try:
         saved = read_run(out)
         changes = [change for change in changes_between(saved.problem, wanted) if change.key not in OPEN_ENDED]
+        if _has_same_mesh_files(saved.problem.analysis, wanted.analysis):
+            # The run keeps its own mesh, whatever another release's mesher makes of the same settings.
+            changes = [change for change in changes if change.key != "mesh"]
         if changes:
             differences = listing(f"{key} is {new}, and was {old}" for key, old, new in changes)
             raise InputError(f"The run in {out} is of another analysis: {differences}. Resume from its analysis.toml.")

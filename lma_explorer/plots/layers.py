@@ -113,7 +113,8 @@ LAYERS = {
     ),
     "fitted": Layer(
         "Fitted",
-        "The posterior median of the expected response. Between points, covariates are held at their averages.",
+        "The posterior median of the expected response. Between points, a trend in the coordinates follows "
+        "the place, and other covariates are held at their averages.",
         _fitted,
         lambda problem, _: f"Fitted {response_label(problem)}",
         "ascending",

@@ -22,6 +22,7 @@ def test_check_prints_what_was_understood():
         "rows": 49,
         "rows_used": 49,
         "support": "areas",
+        "projection": "planar as given, with no CRS",
         "family": "gaussian",
         "nodes": 49,
         "edges": 115,
