@@ -17,7 +17,7 @@ from lma_engine.problem import prepare
 from lma_engine.sampling.chain import ChainRunner, first_state
 from lma_engine.sampling.collapsed import CollapsedSampler
 from lma_engine.sampling.moves.base import calls_of, run_moves
-from lma_engine.sampling.target import log_posterior
+from lma_engine.sampling.target.density import log_posterior
 
 WARMUP, ITERATIONS = 500, 300
 

@@ -16,7 +16,8 @@ from lma_engine.compiled.lanes import LANES, LANES_TYPE, VECTOR, as_type
 from lma_engine.compiled.signatures import intrinsic
 
 # log 2 in two parts. The first has so few bits that its product with an exponent is exact.
-_LOG_TWO_HIGH, _LOG_TWO_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_LOG_TWO_HIGH = 6.93147180369123816490e-01
+_LOG_TWO_LOW = 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest whole number in the low bits
 _ROOT_HALF_BITS = struct.unpack("q", struct.pack("d", math.sqrt(0.5)))[0]
 
@@ -151,6 +152,23 @@ def one_less_exp(x: float) -> float:
 def softplus(x: float) -> float:
     """Return log(1 + exp x)."""
     return log1p(exp(-abs(x))) + if_less(x, 0.0, 0.0, x)
+
+
+@inlined
+def inverse_softplus(x: float) -> float:
+    return x + log(one_less_exp(x))
+
+
+_BEYOND_LINEAR = (1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 720)  # exp(r) − 1 − r, over r²
+
+
+@inlined
+def gamma_log_kernel(b: float, r: float) -> float:
+    """Return b(1 + r − exp r). Less Stirling's error, it is the log density of √b·r, for r = log(Gamma(b)/b).
+
+    Default priors reach b = 10¹⁵, where the usual form of the density is lost to rounding.
+    """
+    return -b * if_less(abs(r), 3e-3, r * r * polynomial(r, _BEYOND_LINEAR), exp(r) - 1 - r)
 
 
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)

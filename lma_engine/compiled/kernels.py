@@ -54,7 +54,8 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
-        self.function, self.symbol = function, f"{function.__module__}.{function.__name__}"
+        self.function = function
+        self.symbol = f"{function.__module__}.{function.__name__}"
         self.defined.append(self)
         # Callers read the address from here, so that their cached code holds a name and no address.
         self._slot = ctypes.c_void_p()
@@ -109,7 +110,8 @@ def _address_of_kernel(context: Any, builder: Any, kernel_type: KernelType, kern
 
 def _cached(function: Callable[..., Any]) -> Any:
     config = cast(Any, numba.config)
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    previous = config.CACHE_DIR
+    config.CACHE_DIR = str(cache_folder())
     try:
         return cast(Any, numba).njit(cache=True, _nrt=False, nogil=True, **_ARITHMETIC)(function)
     finally:

@@ -18,7 +18,8 @@ from lma_engine.compiled.signatures import intrinsic
 LANES = 8
 type Lanes = Any
 
-_DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
+_DOUBLE = ir.DoubleType()
+_INT = ir.IntType(32)
 VECTOR = ir.VectorType(_DOUBLE, LANES)
 
 
@@ -152,7 +153,8 @@ def _permuted(context: Any, builder: Any, values: Any, instruction: str, sources
     # Elsewhere, each place reads its lane from the stack, where a zero follows the eighth.
     table = context.insert_const_bytes(builder.module, b"".join(map(bytes, sources)), instruction)
     row = builder.gep(table, [builder.mul(values[1], values[1].type(LANES))])
-    stack, result = cgutils.alloca_once(builder, _DOUBLE, size=LANES + 1), VECTOR(None)
+    stack = cgutils.alloca_once(builder, _DOUBLE, size=LANES + 1)
+    result = VECTOR(None)
     builder.store(values[0], builder.bitcast(stack, VECTOR.as_pointer()), align=8)
     builder.store(_DOUBLE(0), builder.gep(stack, [_INT(LANES)]))
     for i in range(LANES):

@@ -30,20 +30,20 @@ _GENERATOR_WORDS = {
 }
 
 
-class _Field(typing.NamedTuple):
+class _Member(typing.NamedTuple):
     type: Any
     word: int
     variable: bool
 
 
 class _RecordType(types.Type):
-    def __init__(self, name: str, fields: dict[str, _Field]) -> None:
-        self.fields = fields
+    def __init__(self, name: str, members: dict[str, _Member]) -> None:
+        self.members = members
         super().__init__(name)
 
     @property
     def key(self) -> Any:
-        return self.name, tuple(self.fields.items())
+        return self.name, tuple(self.members.items())
 
 
 register_model(_RecordType)(models.OpaqueModel)
@@ -51,29 +51,29 @@ register_model(_RecordType)(models.OpaqueModel)
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Record:
-    """Its annotated fields are shared between Python and kernels, so both see what either writes into an array.
+    """Its annotated members are shared between Python and kernels, so both see what either writes into an array.
 
-    A field is converted to its annotated type, which may copy it, so an array is shared by reading it from a record.
-    A field of a type that kernels cannot use is Python's alone.
+    A member is converted to its annotated type, which may copy it, so an array is shared by reading it from a record.
+    A member of a type that kernels cannot use is Python's alone.
     """
 
     _numba_type_: ClassVar[_RecordType]
     _length: ClassVar[int]
 
     def __init_subclass__(cls) -> None:
-        fields, cls._length = {}, 0
+        members, cls._length = {}, 0
         for name, annotation in typing.get_type_hints(cls).items():
             variable = typing.get_origin(annotation) is Variable
             if kind := numba_type(typing.get_args(annotation)[0] if variable else annotation):
-                fields[name] = _Field(kind, cls._length, variable)
+                members[name] = _Member(kind, cls._length, variable)
                 generator = isinstance(kind, types.NumPyRandomGeneratorType)
                 cls._length += len(_GENERATOR_WORDS) if generator else 1 + getattr(kind, "ndim", 0)
-        cls._numba_type_ = _RecordType(cls.__name__, fields)
+        cls._numba_type_ = _RecordType(cls.__name__, members)
 
     def __init__(self, **values: Any) -> None:
         words = np.zeros(self._length, np.int64)
         vars(self).update(_words=words, _records={}, address=words.ctypes.data)
-        if missing := self._numba_type_.fields.keys() - values.keys():
+        if missing := self._numba_type_.members.keys() - values.keys():
             raise TypeError(f"{type(self).__name__} lacks {sorted(missing)}")
         for name, value in values.items():
             self._write(name, value)
@@ -86,28 +86,29 @@ class Record:
     else:
 
         def __getattr__(self, name: str) -> Any:
-            """Read a variable. Every other field is an ordinary attribute."""
-            if name not in self._numba_type_.fields:
+            """Read a variable. Every other member is an ordinary attribute."""
+            if name not in self._numba_type_.members:
                 raise AttributeError(name)
-            kind, word, _ = self._numba_type_.fields[name]
+            kind, word, _ = self._numba_type_.members[name]
             if kind == types.float64:
                 return float(self._words.view(float)[word])
             value = int(self._words[word])
             return self._records[value] if isinstance(kind, _RecordType) else value
 
         def __setattr__(self, name: str, value: Any) -> None:
-            if name in self._numba_type_.fields and not self._numba_type_.fields[name].variable:
+            if name in self._numba_type_.members and not self._numba_type_.members[name].variable:
                 if value is vars(self)[name]:  # as after `record.array += 1`
                     return
                 raise AttributeError(f"{name} is not a variable")
             self._write(name, value)
 
     def _write(self, name: str, value: Any) -> None:
-        kind, word, variable = self._numba_type_.fields.get(name, (None, 0, False))
+        kind, word, variable = self._numba_type_.members.get(name, (None, 0, False))
         words = vars(self)["_words"][word:]
         if isinstance(kind, types.Array):
             value = _with_margins(np.require(value, str(kind.dtype), requirements=["C", "W", "A"]))
-            words[0], words[1 : 1 + kind.ndim] = value.ctypes.data, np.reshape(value.shape, kind.ndim)
+            words[0] = value.ctypes.data
+            words[1 : 1 + kind.ndim] = np.reshape(value.shape, kind.ndim)
         elif isinstance(kind, _RecordType) and type(value)._numba_type_ == kind:
             words[0], vars(self)["_records"][value.address] = value.address, value
         elif isinstance(kind, KernelType) and value is None:
@@ -176,11 +177,11 @@ def _unbox(kind: _RecordType, record: Any, c: Any) -> NativeValue:
 
 
 @infer_getattr
-class _FieldTypes(AttributeTemplate):
+class _MemberTypes(AttributeTemplate):
     key = _RecordType
 
     def generic_resolve(self, kind: _RecordType, name: str) -> Any:  # type: ignore[override]
-        return kind.fields[name].type if name in kind.fields else None
+        return kind.members[name].type if name in kind.members else None
 
 
 def _pointer(builder: Any, record: Any, word: int, held: Any) -> Any:
@@ -189,7 +190,7 @@ def _pointer(builder: Any, record: Any, word: int, held: Any) -> Any:
 
 @lower_getattr_generic(_RecordType)
 def _read(context: Any, builder: Any, record_type: _RecordType, record: Any, name: str) -> Any:
-    kind, word, variable = record_type.fields[name]
+    kind, word, variable = record_type.members[name]
 
     def load(offset: int, held: Any) -> Any:
         value = builder.load(_pointer(builder, record, word + offset, held))
@@ -198,7 +199,8 @@ def _read(context: Any, builder: Any, record_type: _RecordType, record: Any, nam
         return value
 
     if isinstance(kind, types.Array):
-        array, size = context.make_array(kind)(context, builder), _WORD(kind.dtype.bitwidth // 8)
+        array = context.make_array(kind)(context, builder)
+        size = _WORD(kind.dtype.bitwidth // 8)
         shape = [builder.and_(load(1 + axis, _WORD), _WORD(2**48 - 1)) for axis in range(kind.ndim)]  # not negative
         strides = [builder.mul(shape[1], size), size] if kind.ndim == 2 else [size]
         populate_array(array, load(0, array.data.type), shape, strides, size, meminfo=None)
@@ -217,7 +219,7 @@ def _read(context: Any, builder: Any, record_type: _RecordType, record: Any, nam
 
 @lower_setattr_generic(_RecordType)
 def _assign(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
-    kind, word, variable = signature.args[0].fields[name]
+    kind, word, variable = signature.args[0].members[name]
     if not variable:
         raise AttributeError(f"{name} is not a variable")
     value = context.cast(builder, values[1], signature.args[1], types.int64 if kind == types.boolean else kind)

@@ -37,14 +37,20 @@ def _subtract(values: Floats, at: int, lanes: Lanes) -> None:
 
 @inlined
 def _gather_updates(pattern: Pattern, values: Floats, panel: int) -> None:
-    stride, spare, rows = entry(pattern.strides, panel), pattern.spare, pattern.rows
+    stride = entry(pattern.strides, panel)
+    spare = pattern.spare
+    rows = pattern.rows
     origin = entry(pattern.offsets, panel) - entry(pattern.firsts, panel) * stride
     for update in range(entry(pattern.update_starts, panel), entry(pattern.update_starts, panel + 1)):
-        source, top = entry(pattern.update_source, update), entry(pattern.update_top, update)
-        base, step = entry(pattern.offsets, source), entry(pattern.strides, source)
+        source = entry(pattern.update_source, update)
+        top = entry(pattern.update_top, update)
+        base = entry(pattern.offsets, source)
+        step = entry(pattern.strides, source)
         depth = entry(pattern.firsts, source + 1) - entry(pattern.firsts, source)
-        end, listed = top + entry(pattern.update_width, update), entry(pattern.row_starts, source)
-        first_strip, last_strip = entry(pattern.strip_starts, update), entry(pattern.strip_starts, update + 1)
+        end = top + entry(pattern.update_width, update)
+        listed = entry(pattern.row_starts, source)
+        first_strip = entry(pattern.strip_starts, update)
+        last_strip = entry(pattern.strip_starts, update + 1)
         for j in range(top, end, 4):
             at0 = origin + entry(rows, listed + j) * stride
             at1 = origin + entry(rows, listed + j + 1) * stride if j + 1 < end else spare
@@ -55,7 +61,8 @@ def _gather_updates(pattern: Pattern, values: Floats, panel: int) -> None:
             for strip in range(first_strip, last_strip):
                 sums = tile(values, base + entry(pattern.strip_top, strip), step, values, base + j, step, depth)
                 place = entry(pattern.strip_place, strip)
-                row, mask = (place >> LANES) * LANES, place & 255
+                row = (place >> LANES) * LANES
+                mask = place & 255
                 _subtract(values, at0 + row, spread(sums[0], mask))
                 _subtract(values, at1 + row, spread(sums[1], mask))
                 _subtract(values, at2 + row, spread(sums[2], mask))
@@ -65,24 +72,33 @@ def _gather_updates(pattern: Pattern, values: Floats, panel: int) -> None:
 @inlined
 def _factorise_panel(pattern: Pattern, values: Floats, panel: int) -> None:
     """Take four columns at a time. Their diagonal block lies in the first tile, and gives the multipliers of all."""
-    base, stride, first = entry(pattern.offsets, panel), entry(pattern.strides, panel), entry(pattern.firsts, panel)
-    width, spare = entry(pattern.firsts, panel + 1) - first, pattern.spare
+    base = entry(pattern.offsets, panel)
+    stride = entry(pattern.strides, panel)
+    first = entry(pattern.firsts, panel)
+    width = entry(pattern.firsts, panel + 1) - first
+    spare = pattern.spare
     for j in range(0, width, 4):
-        at0, top = base + j * stride, j & -LANES
+        at0 = base + j * stride
+        top = j & -LANES
         at1 = at0 + stride if j + 1 < width else spare
         at2 = at0 + 2 * stride if j + 2 < width else spare
         at3 = at0 + 3 * stride if j + 3 < width else spare
         r0 = r1 = r2 = r3 = l10 = l20 = l30 = l21 = l31 = l32 = 0.0
         for row in range(top, stride, LANES):
             sums = tile(values, base + row, stride, values, base + j, stride, j)
-            v0, v1 = load(values, at0 + row) - sums[0], load(values, at1 + row) - sums[1]
-            v2, v3 = load(values, at2 + row) - sums[2], load(values, at3 + row) - sums[3]
+            v0 = load(values, at0 + row) - sums[0]
+            v1 = load(values, at1 + row) - sums[1]
+            v2 = load(values, at2 + row) - sums[2]
+            v3 = load(values, at3 + row) - sums[3]
             if row == top:
                 i = j - top
                 r0 = 1 / math.sqrt(lane(v0, i))
-                l10, l20, l30 = lane(v0, i + 1) * r0, lane(v0, i + 2) * r0, lane(v0, i + 3) * r0
+                l10 = lane(v0, i + 1) * r0
+                l20 = lane(v0, i + 2) * r0
+                l30 = lane(v0, i + 3) * r0
                 r1 = 1 / math.sqrt(lane(v1, i + 1) - l10 * l10)
-                l21, l31 = (lane(v1, i + 2) - l20 * l10) * r1, (lane(v1, i + 3) - l30 * l10) * r1
+                l21 = (lane(v1, i + 2) - l20 * l10) * r1
+                l31 = (lane(v1, i + 3) - l30 * l10) * r1
                 r2 = 1 / math.sqrt(lane(v2, i + 2) - l20 * l20 - l21 * l21)
                 l32 = (lane(v2, i + 3) - l30 * l20 - l31 * l21) * r2
                 r3 = 1 / math.sqrt(lane(v3, i + 3) - l30 * l30 - l31 * l31 - l32 * l32)
@@ -95,4 +111,7 @@ def _factorise_panel(pattern: Pattern, values: Floats, panel: int) -> None:
             store(values, at3 + row, (v3 - v0 * l30 - v1 * l31 - v2 * l32) * r3)
         # Those past the panel's width are overwritten by the next panel, or land in the padding.
         reciprocals = values[pattern.reciprocals + first + j :]
-        reciprocals[0], reciprocals[1], reciprocals[2], reciprocals[3] = r0, r1, r2, r3
+        reciprocals[0] = r0
+        reciprocals[1] = r1
+        reciprocals[2] = r2
+        reciprocals[3] = r3

@@ -31,7 +31,8 @@ class BackEnds:
     """Chooses who factorises on a pattern."""
 
     def __init__(self, pattern: Pattern, symmetric: sp.sparray) -> None:
-        self.pattern, self.links = pattern, structure_of(symmetric)
+        self.pattern = pattern
+        self.links = structure_of(symmetric)
 
     def use_cholmod(self, wanted: bool) -> None:
         if wanted and not is_installed():
@@ -62,7 +63,8 @@ class BackEnds:
 
     def _seconds(self, matrix: Floats, cholmod: bool) -> float:
         self.use_cholmod(cholmod)
-        values, seconds = values_on(self.pattern, sp.csr_array(self.links.shape)), []
+        values = values_on(self.pattern, sp.csr_array(self.links.shape))
+        seconds = []
         for _ in range(3):
             values[:] = matrix
             start = time.thread_time()
@@ -75,7 +77,8 @@ class Cholmod:
     def __init__(self, pattern: Pattern, links: sp.csr_array) -> None:
         from sksparse import cholmod
 
-        self.pattern, self._not_definite = pattern, cholmod.CholmodNotPositiveDefiniteError
+        self.pattern = pattern
+        self._not_definite = cholmod.CholmodNotPositiveDefiniteError
         ordered = (links + sp.eye_array(pattern.size))[pattern.order][:, pattern.order]
         self.lower = sp.csc_matrix(sp.tril(ordered)).sorted_indices()
         self.sources = self._slots(self.lower)

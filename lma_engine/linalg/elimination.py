@@ -33,8 +33,11 @@ class Elimination(NamedTuple):
 def eliminate(symmetric: sp.sparray, order: Ints) -> Elimination:
     """`order` gives the original index of each position. The result is in positions."""
     lower = sp.csr_array(sp.tril(sp.csr_array(symmetric)[order][:, order], k=-1))
-    matrix, size = (lower.indptr.astype(np.int64), lower.indices.astype(np.int64)), len(order)
-    parent, counts, visited = np.full(size, -1), np.ones(size, np.int64), np.arange(size)
+    matrix = (lower.indptr.astype(np.int64), lower.indices.astype(np.int64))
+    size = len(order)
+    parent = np.full(size, -1)
+    counts = np.ones(size, np.int64)
+    visited = np.arange(size)
     _follow_paths(*matrix, parent, visited, counts, np.zeros(0, np.int64))
     starts = np.r_[0, np.cumsum(counts)]
     rows = np.repeat(np.arange(size), counts)

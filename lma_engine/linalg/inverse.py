@@ -46,7 +46,8 @@ def _share_room(pattern: Pattern) -> tuple[Ints, int]:
     """Return where each front begins, and the length of all. A front gives up its room once its children are made."""
     parents = pattern.parents.tolist()
     waiting = np.bincount(pattern.parents + 1, minlength=len(parents) + 1)[1:].tolist()
-    rooms, free = np.zeros(len(parents), int), list(range(len(parents)))
+    rooms = np.zeros(len(parents), int)
+    free = list(range(len(parents)))
     for panel, parent in reversed(list(enumerate(parents))):
         rooms[panel] = heapq.heappop(free)
         if parent >= 0:
@@ -76,11 +77,16 @@ def invert(inverse: Inverse, factor: Floats) -> None:
 @inlined
 def _inherit_front(inverse: Inverse, front: Floats, panel: int) -> None:
     """This retraces the panel's update of its parent, and reads where that wrote."""
-    pattern, places = inverse.pattern, inverse.places
+    pattern = inverse.pattern
+    places = inverse.places
     _, width, height, _, _, stride = panel_shape(pattern, panel)
-    parent, update, row = entry(pattern.parents, panel), entry(inverse.parent_updates, panel), width
-    origin, step = entry(inverse.front_starts, parent), entry(pattern.strides, parent)
-    first, end = entry(pattern.strip_starts, update), entry(pattern.strip_starts, update + 1)
+    parent = entry(pattern.parents, panel)
+    update = entry(inverse.parent_updates, panel)
+    row = width
+    origin = entry(inverse.front_starts, parent)
+    step = entry(pattern.strides, parent)
+    first = entry(pattern.strip_starts, update)
+    end = entry(pattern.strip_starts, update + 1)
     for strip in range(first, end):
         place = entry(pattern.strip_place, strip)
         for bit in range(LANES):
@@ -122,8 +128,11 @@ def _finish_rows(
 def _extend_front(inverse: Inverse, front: Floats, factor: Floats, panel: int, j: int) -> None:
     """Add up to four columns, from column j of the panel, and the same rows."""
     first, width, height, _, base, stride = panel_shape(inverse.pattern, panel)
-    end, own = min(j + 4, width), base + j * stride + j
-    count, below, reciprocals = end - j, own + end - j, inverse.pattern.reciprocals + first + j
+    end = min(j + 4, width)
+    own = base + j * stride + j
+    count = end - j
+    below = own + end - j
+    reciprocals = inverse.pattern.reciprocals + first + j
     row = end & -LANES
     if (stride - row) & LANES:
         sums = tile(front, end * stride + row, stride, factor, below, 1, height - end, stride)

@@ -54,7 +54,8 @@ def analyse(symmetric: sp.sparray, order: Ints, pinned: int = 0) -> Pattern:
 
     The last `pinned` positions are only moved in ways that leave their columns of L as they are.
     """
-    size, tree = len(order), eliminate(symmetric, order)
+    size = len(order)
+    tree = eliminate(symmetric, order)
     last = merge_columns(tree)
     begins = first_positions(tree, last)
     # Within a supernode, columns that the same descendants update are put side by side, which makes for fewer strips.
@@ -64,11 +65,13 @@ def analyse(symmetric: sp.sparray, order: Ints, pinned: int = 0) -> Pattern:
     moved = np.lexsort((first_met, begins))
     firsts, row_starts, rows = _panels(tree, last[moved], begins[moved], np.argsort(moved))
 
-    widths, heights = np.diff(firsts), np.diff(row_starts)
+    widths = np.diff(firsts)
+    heights = np.diff(row_starts)
     strides = -(-heights // LANES) * LANES
     offsets = np.r_[0, np.cumsum(widths * strides)]
     panel_of = np.repeat(np.arange(len(widths)), widths)
-    spare, tallest = offsets[-1] + (size // LANES + 1) * LANES, strides.max(initial=0) + LANES
+    spare = offsets[-1] + (size // LANES + 1) * LANES
+    tallest = strides.max(initial=0) + LANES
     return Pattern(
         size=size,
         order=order[moved],
@@ -90,7 +93,9 @@ def analyse(symmetric: sp.sparray, order: Ints, pinned: int = 0) -> Pattern:
 
 def _panels(tree: Elimination, last: Ints, begins: Ints, position: Ints) -> tuple[Ints, Ints, Ints]:
     """Return each panel's first column, and its rows."""
-    size, firsts, rows = len(last), [], []
+    size = len(last)
+    firsts = []
+    rows = []
     bounds = np.r_[np.unique(begins), size].tolist()
     for begin, end in pairwise(bounds):
         top = last[begin]
@@ -111,11 +116,14 @@ def _updates(panel_of: Ints, widths: Ints, row_starts: Ints, rows: Ints) -> dict
     counts = np.diff(np.r_[tops, len(rows)])
     chosen = np.flatnonzero(owner[tops] != panel_of[rows[tops]])
     chosen = chosen[np.argsort(panel_of[rows[tops[chosen]]], kind="stable")]
-    tops, counts = tops[chosen], counts[chosen]
-    source, target = owner[tops], panel_of[rows[tops]]
+    tops = tops[chosen]
+    counts = counts[chosen]
+    source = owner[tops]
+    target = panel_of[rows[tops]]
 
     lengths = row_starts[source + 1] - tops
-    update, entries = np.repeat(np.arange(len(tops)), lengths), ranges(tops, lengths)
+    update = np.repeat(np.arange(len(tops)), lengths)
+    entries = ranges(tops, lengths)
     place = np.searchsorted(owner * size + rows, target[update] * size + rows[entries]) - row_starts[target[update]]
     strips = np.flatnonzero(np.diff(update * size + place // LANES, prepend=-1))
     return {
@@ -131,7 +139,8 @@ def _updates(panel_of: Ints, widths: Ints, row_starts: Ints, rows: Ints) -> dict
 
 def slots_of(pattern: Pattern, first: Ints, second: Ints) -> Ints:
     """Return where the entries (first, second) of a symmetric matrix lie in a vector of values. Both are positions."""
-    column, row = np.minimum(first, second), np.maximum(first, second)
+    column = np.minimum(first, second)
+    row = np.maximum(first, second)
     panel = pattern.panel_of[column].astype(np.int64)
     keys = np.repeat(np.arange(len(pattern.parents)), np.diff(pattern.row_starts)) * pattern.size + pattern.rows
     found = np.searchsorted(keys, panel * pattern.size + row)
@@ -143,7 +152,8 @@ def slots_of(pattern: Pattern, first: Ints, second: Ints) -> Ints:
 
 def values_on(pattern: Pattern, symmetric: sp.sparray) -> Floats:
     """Lay out a matrix that is in its original order."""
-    lower, position = sp.coo_array(sp.tril(symmetric)), np.argsort(pattern.order)
+    lower = sp.coo_array(sp.tril(symmetric))
+    position = np.argsort(pattern.order)
     values = aligned_zeros(pattern.length)
     np.add.at(values, slots_of(pattern, position[lower.row], position[lower.col]), lower.data)
     return values
@@ -151,6 +161,7 @@ def values_on(pattern: Pattern, symmetric: sp.sparray) -> Floats:
 
 def factor_slots(pattern: Pattern, symmetric: sp.sparray) -> sp.csr_array:
     """Return the slot of each entry of L', counted from 1, with rows and columns in their original order."""
-    tree, order = eliminate(symmetric, pattern.order), pattern.order
+    tree = eliminate(symmetric, pattern.order)
+    order = pattern.order
     slots = slots_of(pattern, tree.columns, tree.rows) + 1
     return sp.csr_array((slots, (order[tree.columns], order[tree.rows])), shape=symmetric.shape)

@@ -24,7 +24,8 @@ class Projection(Record):
     mean: Floats
 
     def __init__(self, pattern: Pattern, most: int) -> None:
-        groups, span = -(-most // LANES), (pattern.size + 4) * LANES
+        groups = -(-most // LANES)
+        span = (pattern.size + 4) * LANES
         super().__init__(
             pattern=pattern,
             solved=aligned_zeros(groups * span),
@@ -38,8 +39,13 @@ class Projection(Record):
 @compiled
 def project(work: Projection, factor: Floats, whitened: Floats, rows: SparseRows, values: Floats, chosen: Ints) -> None:
     """Write the covariance and the mean of the chosen rows of Mx, where `whitened` is L' times the mean of x."""
-    pattern, solved, reached, covariance = work.pattern, work.solved, work.reached, work.covariance
-    panels, groups, side = len(pattern.parents), (len(chosen) + LANES - 1) // LANES, len(work.mean)
+    pattern = work.pattern
+    solved = work.solved
+    reached = work.reached
+    covariance = work.covariance
+    panels = len(pattern.parents)
+    groups = (len(chosen) + LANES - 1) // LANES
+    side = len(work.mean)
     for i in range(len(chosen)):
         group, row = i // LANES, chosen[i]
         for p in range(rows.starts[row], rows.starts[row + 1]):
@@ -53,11 +59,13 @@ def project(work: Projection, factor: Floats, whitened: Floats, rows: SparseRows
     work.mean.fill(0.0)
 
     for panel in range(panels):
-        first, end = pattern.firsts[panel], pattern.firsts[panel + 1]
+        first = pattern.firsts[panel]
+        end = pattern.firsts[panel + 1]
         for group in range(groups):
             if reached[group * panels + panel]:
                 _solve_panel(pattern, factor, panel, solved, group * work.span)
-                mean, at = load(work.mean, group * LANES), group * work.span + first * LANES
+                mean = load(work.mean, group * LANES)
+                at = group * work.span + first * LANES
                 for k in range(end - first):
                     mean += load(solved, at + k * LANES) * entry(whitened, first + k)
                 store(work.mean, group * LANES, mean)

@@ -34,7 +34,9 @@ def column_pairs(matrix: sp.csr_array) -> tuple[Ints, Ints]:
 @compiled
 def add_gram(matrix: SparseRows, values: Floats, weights: Floats, pair_slots: Indices, out: Floats) -> None:
     """Add the lower triangle of M' diag(weights) M to `out`, at a slot for each of `column_pairs`."""
-    starts, one, pair = matrix.starts, np.uint64(1), np.uint64(0)
+    starts = matrix.starts
+    one = np.uint64(1)
+    pair = np.uint64(0)
     for i in range(len(starts) - 1):
         for p in range(starts[i], starts[i + 1]):
             weighted = weights[i] * values[p]
@@ -46,7 +48,8 @@ def add_gram(matrix: SparseRows, values: Floats, weights: Floats, pair_slots: In
 @compiled
 def multiply(matrix: SparseRows, values: Floats, vector: Floats, out: Floats) -> None:
     """Write Mv into `out`."""
-    starts, columns = matrix.starts, matrix.columns
+    starts = matrix.starts
+    columns = matrix.columns
     for i in range(len(starts) - 1):
         total = 0.0
         for p in range(starts[i], starts[i + 1]):
@@ -57,7 +60,8 @@ def multiply(matrix: SparseRows, values: Floats, vector: Floats, out: Floats) ->
 @compiled
 def add_transposed(matrix: SparseRows, values: Floats, vector: Floats, out: Floats) -> None:
     """Add M'v to `out`."""
-    starts, columns = matrix.starts, matrix.columns
+    starts = matrix.starts
+    columns = matrix.columns
     for i in range(len(starts) - 1):
         for p in range(starts[i], starts[i + 1]):
             out[columns[p]] += values[p] * vector[i]

@@ -11,8 +11,10 @@ from lma_engine.linalg.pattern import Pattern
 @inlined
 def panel_shape(pattern: Pattern, panel: int) -> tuple[int, int, int, int, int, int]:
     """Return its first column, width and height, and where its rows and values begin, and its stride."""
-    first, listed = entry(pattern.firsts, panel), entry(pattern.row_starts, panel)
-    width, height = entry(pattern.firsts, panel + 1) - first, entry(pattern.row_starts, panel + 1) - listed
+    first = entry(pattern.firsts, panel)
+    listed = entry(pattern.row_starts, panel)
+    width = entry(pattern.firsts, panel + 1) - first
+    height = entry(pattern.row_starts, panel + 1) - listed
     return first, width, height, listed, entry(pattern.offsets, panel), entry(pattern.strides, panel)
 
 
@@ -23,7 +25,10 @@ def solve_lower(pattern: Pattern, factor: Floats, vector: Floats) -> None:
     for panel in range(len(pattern.parents)):
         first, width, height, listed, base, stride = panel_shape(pattern, panel)
         for top in range(0, stride, LANES):
-            even, odd, at, done = repeated(0.0), repeated(0.0), base + top, min(top, width)
+            even = repeated(0.0)
+            odd = repeated(0.0)
+            at = base + top
+            done = min(top, width)
             for k in range(0, done - 1, 2):
                 even += load(factor, at + k * stride) * entry(vector, first + k)
                 odd += load(factor, at + (k + 1) * stride) * entry(vector, first + k + 1)

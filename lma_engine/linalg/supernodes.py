@@ -14,8 +14,11 @@ def _cycles(width: int, below: int) -> float:
 
 def merge_columns(tree: Elimination) -> Ints:
     """Return the last column of each column's supernode. A child joins its parent where the zeros cost less."""
-    size, parent, below = len(tree.parent), tree.parent.tolist(), (tree.counts - 1).tolist()
-    width, last = [1] * size, list(range(size))
+    size = len(tree.parent)
+    parent = tree.parent.tolist()
+    below = (tree.counts - 1).tolist()
+    width = [1] * size
+    last = list(range(size))
     # A parent meets its children once they are complete, and the one that is most like it first.
     for child in np.lexsort((-tree.counts, tree.parent)).tolist():
         if (j := parent[child]) >= 0:
@@ -36,7 +39,8 @@ def first_positions(tree: Elimination, last: Ints) -> Ints:
     spans = [*widths, 0]
     for top in tops:
         spans[above[top]] += spans[top]
-    first, free_end = [0] * size, [0] * size + [size]
+    first = [0] * size
+    free_end = [0] * size + [size]
     for top in reversed(tops):
         end = free_end[above[top]]
         free_end[above[top]] -= spans[top]

@@ -41,10 +41,19 @@ def two_tiles(
     """The same for sixteen rows of A, where B's columns are adjacent. It needs fewer loads for each product."""
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = repeated(0.0)
     for at in range(right_at, right_at + depth):
-        upper, lower = load(left, left_at), load(left, left_at + LANES)
-        r0, r1 = entry(right, at), entry(right, at + across)
-        r2, r3 = entry(right, at + 2 * across), entry(right, at + 3 * across)
-        a0, a1, a2, a3 = a0 + upper * r0, a1 + upper * r1, a2 + upper * r2, a3 + upper * r3
-        b0, b1, b2, b3 = b0 + lower * r0, b1 + lower * r1, b2 + lower * r2, b3 + lower * r3
+        upper = load(left, left_at)
+        lower = load(left, left_at + LANES)
+        r0 = entry(right, at)
+        r1 = entry(right, at + across)
+        r2 = entry(right, at + 2 * across)
+        r3 = entry(right, at + 3 * across)
+        a0 = a0 + upper * r0
+        a1 = a1 + upper * r1
+        a2 = a2 + upper * r2
+        a3 = a3 + upper * r3
+        b0 = b0 + lower * r0
+        b1 = b1 + lower * r1
+        b2 = b2 + lower * r2
+        b3 = b3 + lower * r3
         left_at += left_stride
     return (a0, a1, a2, a3), (b0, b1, b2, b3)

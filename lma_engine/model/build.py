@@ -10,7 +10,7 @@ from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.errors import InputError
 from lma_engine.linalg.structure import structure_of
 from lma_engine.model.families.base import Family
-from lma_engine.model.fields.base import Field
+from lma_engine.model.fields.base import FieldKind
 from lma_engine.model.model import Model, parameters_of
 from lma_engine.model.outliers import least_squares_residuals
 from lma_engine.model.priors import coefficient_prior, column_of_ones, default_key, default_prior, explicit_priors
@@ -20,7 +20,7 @@ _WATCHED_ROWS = 12
 
 
 def build_model(
-    field: Field,
+    field: FieldKind,
     family: Family,
     operator: Operator,
     projection: sp.csr_array,

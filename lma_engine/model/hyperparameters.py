@@ -55,16 +55,23 @@ def reported_names(model: Model) -> list[str]:
 
 
 def tabulate(model: Model) -> Hyperparameters:
-    coordinate, constant, log_density = np.full(6, -1), np.array(_ABSENT), np.zeros((6, 5))
-    readable, logged, power = np.zeros(6, np.int64), np.ones(6, np.int64), np.ones(6)
+    coordinate = np.full(6, -1)
+    constant = np.array(_ABSENT)
+    log_density = np.zeros((6, 5))
+    readable = np.zeros(6, np.int64)
+    logged = np.ones(6, np.int64)
+    power = np.ones(6)
     free = free_parameters(model)
     for name, prior in model.priors.items():
         place = position_of(name)
-        readable[place], logged[place], power[place] = prior.quantity in _READABLE, prior.positive, prior.power
+        readable[place] = prior.quantity in _READABLE
+        logged[place] = prior.positive
+        power[place] = prior.power
         if prior.fixed:
             constant[place] = prior.quantile(0.5)
         else:
-            coordinate[place], log_density[place] = free.index(name), prior.law.log_density()
+            coordinate[place] = free.index(name)
+            log_density[place] = prior.law.log_density()
     spectrum = model.operator.spectrum
     return Hyperparameters(
         coordinate=coordinate,
@@ -98,7 +105,9 @@ def starting_region(model: Model) -> tuple[Floats, Floats]:
 @compiled
 def place(table: Hyperparameters, theta: Floats, values: Floats) -> float:
     """Write the hyperparameters at θ into `values`, and return θ's log prior density, up to a constant."""
-    coordinate, readable, log_density = table.coordinate, table.readable, table.log_density
+    coordinate = table.coordinate
+    readable = table.readable
+    log_density = table.log_density
     log_prior = 0.0
     for row in range(len(coordinate)):
         if coordinate[row] < 0:
@@ -108,7 +117,8 @@ def place(table: Hyperparameters, theta: Floats, values: Floats) -> float:
         if not abs(value) < _LARGEST_LOG:
             return -math.inf
         if table.logged[row]:
-            values[row], log_x = math.exp(value), table.power[row] * value
+            values[row] = math.exp(value)
+            log_x = table.power[row] * value
             x = math.exp(log_x)
             # The 1 is the Jacobian of the logarithm.
             log_prior += (log_density[row, 0] + 1 + log_density[row, 1] * log_x) * log_x + log_density[row, 4] / x
@@ -123,7 +133,9 @@ def place(table: Hyperparameters, theta: Floats, values: Floats) -> float:
     kappa_squared = values[KAPPA] ** 2
     if readable[TAU]:
         values[TAU] = kappa_squared / values[TAU]
-    eigenvalues, weights, variance = table.eigenvalues, table.eigenvalue_weights, 0.0
+    eigenvalues = table.eigenvalues
+    weights = table.eigenvalue_weights
+    variance = 0.0
     power = table.eigenvalue_power
     for i in range(len(eigenvalues)):
         inverse = 1 / (kappa_squared + eigenvalues[i])

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.model.families.base import Family
-from lma_engine.model.fields.base import Field
+from lma_engine.model.fields.base import FieldKind
 from lma_engine.model.priors import CoefficientPrior, Prior
 from lma_engine.space.operator import Operator
 
@@ -25,7 +25,7 @@ class HeldOut:
 class Model:
     """g(E y) = Xβ + Aw + ε, on the rows that have a response."""
 
-    field: Field
+    field: FieldKind
     family: Family
     operator: Operator
     projection: sp.csr_array  # A, from nodes to rows
@@ -57,7 +57,7 @@ class Model:
         return 1e-6 if self.field.mixing and self.operator.continuous else 0.0
 
 
-def parameters_of(field: Field, family: Family, on_mesh: bool, nugget: bool, skew: bool) -> list[str]:
+def parameters_of(field: FieldKind, family: Family, on_mesh: bool, nugget: bool, skew: bool) -> list[str]:
     """Return the names of a model's hyperparameters, as the paper has them."""
     names = ["kappa", field.scale] if field.spatial else []
     names += ["tau"] if field.mixing and on_mesh else []

@@ -166,7 +166,8 @@ def coefficient_prior(
     column that `constant` uses, so `0 + C(year)` is fitted as `C(year)` is.
     """
     terms = design.shape[1]
-    transform, mean = np.eye(terms), np.zeros(terms)
+    transform = np.eye(terms)
+    mean = np.zeros(terms)
     if explicit is not None:
         return CoefficientPrior(transform, mean + explicit.law.arguments[0], np.full(terms, explicit.law.arguments[1]))
     spread = design.std(axis=0, ddof=1)

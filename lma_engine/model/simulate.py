@@ -11,12 +11,13 @@ from lma_engine.errors import InputError
 from lma_engine.model.hyperparameters import KAPPA, SCALE, SKEW, TAU, VALUES, free_parameters, place, tabulate
 from lma_engine.model.model import Model
 
-INTRINSIC_SWEEPS = 200
+INTRINSIC_ITERATIONS = 200
 
 
 def draw_hyperparameters(model: Model, rng: np.random.Generator) -> Floats:
     """Return values as `hyperparameters.place` writes them."""
-    table, values = tabulate(model), np.zeros(VALUES)
+    table = tabulate(model)
+    values = np.zeros(VALUES)
     priors = [model.priors[name] for name in free_parameters(model)]
     for _ in range(1000):  # σ's prior is truncated
         quantities = [float(prior.quantile(rng.random())) for prior in priors]
@@ -33,21 +34,23 @@ def draw_coefficients(model: Model, rng: np.random.Generator) -> Floats:
 
 def draw_field(model: Model, values: Floats, rng: np.random.Generator) -> Floats:
     """Return w at the nodes, from t = s (γ(U − a) + √U Z)."""
-    operator, mixing = model.operator, model.field.mixing
+    operator = model.operator
+    mixing = model.field.mixing
     noises, unknowns = operator.shape
     if unknowns == 0:
         return np.zeros(operator.basis.shape[0])
-    matrix, shapes = operator.at(values[KAPPA]), values[TAU] * operator.weights
+    matrix = operator.at(values[KAPPA])
+    mixing_means = values[TAU] * operator.weights
     # Z comes first, so that a GRF and an LMA from one seed share it.
     normal = rng.standard_normal(noises)
-    u = np.exp(mixing.draw_log(rng, shapes)) if mixing else shapes
+    u = np.exp(mixing.draw_log(rng, mixing_means)) if mixing else mixing_means
     if noises == unknowns:
-        noise = values[SKEW] * (u - shapes) + np.sqrt(u + model.variance_floor * shapes) * normal
+        noise = values[SKEW] * (u - mixing_means) + np.sqrt(u + model.variance_floor * mixing_means) * normal
         field = spsolve(sp.csc_array(matrix), noise)
     else:
         field = _given_variances(matrix, u, normal)
-        # An intrinsic LMA's differences are not independent. Gibbs sweeps bring the field to its law.
-        for _ in range(INTRINSIC_SWEEPS if mixing else 0):
+        # An intrinsic LMA's differences are not independent. Gibbs iterations bring the field to its law.
+        for _ in range(INTRINSIC_ITERATIONS if mixing else 0):
             u = 1 / rng.wald(math.sqrt(2) / np.maximum(np.abs(matrix @ field), 1e-12), 2.0)
             field = _given_variances(matrix, u, rng.standard_normal(noises))
     return values[SCALE] * math.sqrt(model.noise_factor) * (operator.basis @ field)

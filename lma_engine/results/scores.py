@@ -10,7 +10,7 @@ from scipy import special
 from lma_engine.arrays import Floats
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.responses import draw_responses, in_batches, quantiles
-from lma_engine.sampling.forecast import Forecasts
+from lma_engine.sampling.held_out import PredictiveDraws
 
 # Under a log link a predictive law can have no mean, and so no CRPS. Its draws are capped at this quantile.
 COUNT_CAP = 0.995
@@ -32,7 +32,7 @@ def score_fold(posterior: Posterior) -> FoldScores:
     assert model.held_out is not None and fold is not None
     family, held, kept = model.family, model.held_out, posterior.kept[1]
     chains, draws = kept.shape[:2]
-    law = Forecasts.unpack(kept.reshape(chains * draws, -1))
+    law = PredictiveDraws.unpack(kept.reshape(chains * draws, -1))
     rng = np.random.default_rng([posterior.problem.analysis.seed, fold.number])
     exact_joint = not np.isnan(law.log_joint).any()
     log_joint = law.log_joint[:, 0].copy() if exact_joint else np.zeros(len(law.mean))

@@ -15,8 +15,8 @@ import numpy as np
 from lma_engine.arrays import Floats
 from lma_engine.model.model import Model
 from lma_engine.sampling.collapsed import CollapsedSampler
-from lma_engine.sampling.forecast import Forecast
 from lma_engine.sampling.gibbs.sampler import GibbsSampler
+from lma_engine.sampling.held_out import HeldOutPredictive
 from lma_engine.sampling.sampler import Sampler
 from lma_engine.sampling.tally import Moments, new_tally, trace_width
 
@@ -71,7 +71,7 @@ class ChainRunner:
         self.sampler = SAMPLERS[method](model)
         self.tally = new_tally(model, self.sampler.coordinates)
         self.width = trace_width(model)
-        self.forecast = Forecast(model) if model.held_out else None
+        self.predictive = HeldOutPredictive(model) if model.held_out else None
         rows = len(model.held_out.response) if model.held_out else 0
         nodes = model.projection.shape[1]
         self.most_kept = int(
@@ -79,36 +79,44 @@ class ChainRunner:
             if rows
             else np.clip(_MOST_FIELD_VALUES // nodes, 32, _MOST_FIELD_DRAWS)
         )
-        self.fields = np.zeros((_MOST_BATCH_VALUES // nodes + 1, nodes))
+        self.latent_draws = np.zeros((_MOST_BATCH_VALUES // nodes + 1, nodes))
         self.fresh = _copied(self.sampler.arrays())
         self.sums = {field.name: getattr(self.tally, field.name) for field in dataclasses.fields(Moments)}
 
     def advance(self, state: ChainState, until: int, seconds: float) -> Segment:
         """Run to iteration `until`, or for about this many seconds, whichever comes first."""
-        sampler, warmup, done = self.sampler, state.warmup, state.done
-        cpu_start, deadline = time.thread_time(), time.monotonic() + seconds
+        sampler = self.sampler
+        warmup = state.warmup
+        done = state.done
+        cpu_start = time.thread_time()
+        deadline = time.monotonic() + seconds
         if state.arrays and not self._can_read(state.arrays):
             state = self._warmed_anew(state)
         self._load(state)
-        pieces, kept, batch = [np.zeros((0, self.width))], {}, 1
+        pieces = [np.zeros((0, self.width))]
+        kept = {}
+        batch = 1
         while done < until:
             if done in (warmup // 2, warmup):
                 self._clear_sums()
-            began, most = time.monotonic(), min(batch, self._next_pause(done, warmup, until) - done)
+            began = time.monotonic()
+            most = min(batch, self._next_pause(done, warmup, until) - done)
             lines = np.empty((most, self.width))
-            count = sampler.run(done, warmup, self.tally, lines, self.fields)
+            count = sampler.run(done, warmup, self.tally, lines, self.latent_draws)
             pieces.append(lines[:count])
             # A draw that later thinning will drop within this batch is not worth a copy.
             stride = thinning(done + count - warmup, self.most_kept)
             for draw in range(-(-max(done - warmup, 0) // stride) * stride, done + count - warmup, stride):
                 kept[draw] = (
-                    self.forecast(sampler.as_target()) if self.forecast else self.fields[draw + warmup - done].copy()
+                    self.predictive(sampler.as_target())
+                    if self.predictive
+                    else self.latent_draws[draw + warmup - done].copy()
                 )
             done += count
             if (now := time.monotonic()) > deadline:
                 break
             # The clock is read between batches, which grow until that costs nothing.
-            batch = min(int(count * _BATCH_SECONDS / (now - began + 1e-9)) + 1, 8 * batch, len(self.fields))
+            batch = min(int(count * _BATCH_SECONDS / (now - began + 1e-9)) + 1, 8 * batch, len(self.latent_draws))
         generator = dict(sampler.rng.bit_generator.state)
         moments = Moments(**_copied(self.sums))
         state = ChainState(warmup, done, generator, _copied(sampler.arrays()), moments, sampler.failures)
@@ -135,7 +143,7 @@ class ChainRunner:
         if done < warmup:
             return min(warmup // 2 if done < warmup // 2 else warmup, until)
         stride = thinning(done - warmup + 1, self.most_kept)
-        return min(done + (warmup - done) % stride + 1, until) if self.forecast else until
+        return min(done + (warmup - done) % stride + 1, until) if self.predictive else until
 
     def _load(self, state: ChainState) -> None:
         sampler = self.sampler

@@ -14,17 +14,17 @@ from lma_engine.linalg.rows import multiply
 from lma_engine.model.families.base import DiscreteFamily
 from lma_engine.model.hyperparameters import SCALE, SIGMA, SKEW, TAU, starting_region
 from lma_engine.model.model import Model
-from lma_engine.sampling.guide import Guide
-from lma_engine.sampling.mode import climb
+from lma_engine.sampling.adaptation.mixing_regression import MixingRegression
+from lma_engine.sampling.adaptation.mode import climb
+from lma_engine.sampling.adaptation.student_mixture import StudentMixture
+from lma_engine.sampling.adaptation.surrogate import Surrogate
+from lma_engine.sampling.adaptation.windows import climb_length, window_ends
 from lma_engine.sampling.moves.base import Move, calls_of, run_moves
+from lma_engine.sampling.moves.schedule import moves_for
 from lma_engine.sampling.moves.theta import collapsed_coordinates
 from lma_engine.sampling.sampler import Draw, Sampler
-from lma_engine.sampling.schedule import moves_for
-from lma_engine.sampling.surrogate import Surrogate
 from lma_engine.sampling.tally import Tally, record
-from lma_engine.sampling.target import Target, data_changed
-from lma_engine.sampling.trend import Trend
-from lma_engine.sampling.warmup import climb_length, window_ends
+from lma_engine.sampling.target.density import Target, data_changed
 
 _FIRST_NEWTON_STEPS = 4
 
@@ -34,11 +34,11 @@ class CollapsedSampler(Sampler):
         super().__init__(model)
         self.target = target = Target(model, self.rng)
         self.coordinates = target.coordinates
-        self.guide = Guide(collapsed_coordinates(target), target.table.coordinate[SIGMA])
+        self.mixture = StudentMixture(collapsed_coordinates(target), target.table.coordinate[SIGMA])
         on_graph = model.field.mixing is not None and not model.operator.continuous
-        self.trend = Trend(model.field.mixing, len(target.current.log_u) * on_graph)
+        self.regression = MixingRegression(model.field.mixing, len(target.current.log_u) * on_graph)
         self.surrogate = Surrogate(target, model.family) if isinstance(model.family, DiscreteFamily) else None
-        self.use(moves_for(target, self.guide, self.trend) + ([self.surrogate] if self.surrogate else []))
+        self.use(moves_for(target, self.mixture, self.regression) + ([self.surrogate] if self.surrogate else []))
         self.spikes = np.zeros(len(model.operator.sites))
         self.climbing = np.zeros(1)
         # Whether CHOLMOD factorises, and a checksum of the elimination order, on which the noise's meaning rests.
@@ -51,33 +51,35 @@ class CollapsedSampler(Sampler):
         self._tuned = list(dict.fromkeys(moves))
 
     def arrays(self) -> dict[str, Floats]:
-        target, data = self.target, self.target.system.data
-        arrays = {"theta": target.current.theta, "log_u": target.current.log_u, "noise": target.noise}
+        target = self.target
+        data = self.target.system.data
+        arrays = {"theta": target.current.theta, "log_u": target.current.log_u, "normals": target.normals}
         arrays |= {"failures": target.failures, "climbing": self.climbing, "cholesky": self.cholesky}
         if self.model.family.name != "gaussian":
             arrays |= {"target": data.target, "weight": data.weight, "damping": data.damping}
-        arrays |= {f"guide.{name}": getattr(self.guide, name) for name in Guide.SAVED}
-        arrays |= {f"trend.{name}": getattr(self.trend, name) for name in Trend.SAVED}
+        arrays |= {f"mixture.{name}": getattr(self.mixture, name) for name in StudentMixture.SAVED}
+        arrays |= {f"regression.{name}": getattr(self.regression, name) for name in MixingRegression.SAVED}
         for position, move in enumerate(self._tuned):
             arrays |= {f"move{position}.{name}": attrgetter(name)(move) for name in move.saved}
         return arrays
 
     def start(self, warmup: int, inherited: dict[str, Floats] | None = None) -> None:
-        target, point = self.target, self.target.current
+        target = self.target
+        point = self.target.current
         self.cholesky[0] = target.system.back_ends.prefers_cholmod
         centre, spread = starting_region(self.model)
         point.theta[:] = centre + spread * self.rng.standard_normal(len(centre))
-        self.climbing[0] = len(self.guide.origin) > 0 and not inherited
+        self.climbing[0] = len(self.mixture.origin) > 0 and not inherited
         if inherited:
             # U and the field start afresh: they are what would remember a held-out spike.
             names = [f"move{i}.{name}" for i, move in enumerate(self._tuned) for name in move.heritable]
             arrays = self.arrays()
-            for name in ["theta", *names, *(f"guide.{name}" for name in Guide.FITTED)]:
+            for name in ["theta", *names, *(f"mixture.{name}" for name in StudentMixture.FITTED)]:
                 arrays[name][...] = inherited[name]
         if target.place(point) == -math.inf:
             point.theta[:] = centre
             target.place(point)
-        point.log_u[:] = np.log(target.shapes(point))
+        point.log_u[:] = np.log(target.mixing_means(point))
         if self.surrogate:
             self.surrogate.expand_at_centre()
             for _ in range(_FIRST_NEWTON_STEPS):
@@ -103,11 +105,11 @@ class CollapsedSampler(Sampler):
             _iterate(self.target, self._calls, done, warmup)
         self._end_window(done + 1, warmup)
 
-    def run(self, done: int, warmup: int, tally: Tally, lines: Matrix, fields: Matrix) -> int:
+    def run(self, done: int, warmup: int, tally: Tally, lines: Matrix, latent_draws: Matrix) -> int:
         if done < climb_length(warmup):
-            return super().run(done, warmup, tally, lines, fields)
+            return super().run(done, warmup, tally, lines, latent_draws)
         count = min([len(lines), *(end - done for end in window_ends(warmup) if end > done)])
-        _run(self.target, self._calls, done, warmup, tally, self.spikes, lines[:count], fields)
+        _run(self.target, self._calls, done, warmup, tally, self.spikes, lines[:count], latent_draws)
         self._end_window(done + count, warmup)
         return count
 
@@ -115,10 +117,10 @@ class CollapsedSampler(Sampler):
         """Take a Newton step of θ, and one of the surrogate. The noise stays at zero meanwhile."""
         target = self.target
         if self.climbing[0]:
-            covariance, done = climb(target, len(self.guide.origin))
+            covariance, done = climb(target, len(self.mixture.origin))
             self.climbing[0] = not done
             if covariance is not None:
-                self.guide.start_at(target.current.theta[: len(covariance)], covariance)
+                self.mixture.start_at(target.current.theta[: len(covariance)], covariance)
                 for move in self._tuned:
                     move.start_from(covariance)
             target.recover()
@@ -128,9 +130,9 @@ class CollapsedSampler(Sampler):
 
     def _end_window(self, done: int, warmup: int) -> None:
         if done in window_ends(warmup):
-            if len(self.guide.origin):
-                self.guide.refit(done == warmup)
-                self.trend.refit()
+            if len(self.mixture.origin):
+                self.mixture.refit(done == warmup)
+                self.regression.refit()
             for move in self._tuned:
                 move.end_window(done == warmup)
 
@@ -149,7 +151,8 @@ class CollapsedSampler(Sampler):
 
 @compiled
 def _standardise_noise(target: Target, spikes: Floats) -> None:
-    field, point = target.system.field, target.current
+    field = target.system.field
+    point = target.current
     if len(spikes):
         multiply(field.rows, point.k_values, point.x, spikes)
         values = point.values
@@ -160,15 +163,22 @@ def _standardise_noise(target: Target, spikes: Floats) -> None:
 
 @compiled
 def _iterate(target: Target, calls: Ints, done: int, warmup: int) -> None:
-    target.learning = 1 / math.sqrt(done + 10) if done < warmup else 0.0
+    target.adaptation_rate = 1 / math.sqrt(done + 10) if done < warmup else 0.0
     run_moves(calls)
 
 
 @compiled
 def _run(
-    target: Target, calls: Ints, done: int, warmup: int, tally: Tally, spikes: Floats, lines: Matrix, fields: Matrix
+    target: Target,
+    calls: Ints,
+    done: int,
+    warmup: int,
+    tally: Tally,
+    spikes: Floats,
+    lines: Matrix,
+    latent_draws: Matrix,
 ) -> None:
     for i in range(len(lines)):
         _iterate(target, calls, done + i, warmup)
         _standardise_noise(target, spikes)
-        record(tally, target.current.values, target.current.x, spikes, lines[i], fields[i])
+        record(tally, target.current.values, target.current.x, spikes, lines[i], latent_draws[i])

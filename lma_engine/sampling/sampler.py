@@ -7,11 +7,11 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Matrix
 from lma_engine.model.model import Model
-from lma_engine.sampling.coordinates import Coordinates
 from lma_engine.sampling.tally import Tally, record
+from lma_engine.sampling.target.coordinates import Coordinates
 
 if TYPE_CHECKING:
-    from lma_engine.sampling.target import Target
+    from lma_engine.sampling.target.density import Target
 
 
 class Draw(NamedTuple):
@@ -50,10 +50,10 @@ class Sampler(ABC):
     def step(self, done: int, warmup: int) -> None:
         """Do one iteration, after `done` earlier ones. Adapt only within the warm-up."""
 
-    def run(self, done: int, warmup: int, tally: Tally, lines: Matrix, fields: Matrix) -> int:
+    def run(self, done: int, warmup: int, tally: Tally, lines: Matrix, latent_draws: Matrix) -> int:
         """Do at least one iteration, and at most as many as there are lines. Record each, and return their number."""
         self.step(done, warmup)
-        record(tally, *self.draw(), lines[0], fields[0])
+        record(tally, *self.draw(), lines[0], latent_draws[0])
         return 1
 
     @abstractmethod

@@ -9,7 +9,7 @@ from lma_engine.compiled import Record, compiled
 from lma_engine.linalg.rows import SparseRows, multiply
 from lma_engine.model.hyperparameters import position_of, reported_names
 from lma_engine.model.model import Model
-from lma_engine.sampling.coordinates import Coordinates
+from lma_engine.sampling.target.coordinates import Coordinates
 
 SPIKE_THRESHOLD = 3.0
 
@@ -58,8 +58,11 @@ class Tally(Record):
 
 
 def new_tally(model: Model, coordinates: Coordinates) -> Tally:
-    nodes, terms, spikes = model.projection.shape[1], model.design.shape[1], len(model.operator.sites)
-    pairs, watched = model.node_pairs, model.projection[model.watched_rows]
+    nodes = model.projection.shape[1]
+    terms = model.design.shape[1]
+    spikes = len(model.operator.sites)
+    pairs = model.node_pairs
+    watched = model.projection[model.watched_rows]
     return Tally(
         basis=SparseRows(coordinates.basis),
         basis_values=coordinates.basis.data,
@@ -92,7 +95,9 @@ def trace_width(model: Model) -> int:
 
 @compiled
 def record(tally: Tally, values: Floats, x: Floats, spikes: Floats, line: Floats, w: Floats) -> None:
-    beta, transform, reported = tally.beta_now, tally.transform, tally.reported
+    beta = tally.beta_now
+    transform = tally.transform
+    reported = tally.reported
     terms, scalars = len(beta), len(reported)
     predictor = line[scalars + terms :]
     multiply(tally.basis, tally.basis_values, x, w)
@@ -114,8 +119,13 @@ def record(tally: Tally, values: Floats, x: Floats, spikes: Floats, line: Floats
     tally.count[0] += 1
     tally.level[0] += level
     tally.level[1] += level * level
-    starts, columns = tally.pairs.starts, tally.pairs.columns
-    w_sum, w_w, w_beta, w_level, beta_beta = tally.w, tally.w_w, tally.w_beta, tally.w_level, tally.beta_beta
+    starts = tally.pairs.starts
+    columns = tally.pairs.columns
+    w_sum = tally.w
+    w_w = tally.w_w
+    w_beta = tally.w_beta
+    w_level = tally.w_level
+    beta_beta = tally.beta_beta
     for i in range(len(w)):
         w_sum[i] += w[i]
         w_level[i] += w[i] * level
@@ -127,7 +137,8 @@ def record(tally: Tally, values: Floats, x: Floats, spikes: Floats, line: Floats
         tally.beta[j] += beta[j]
         for k in range(terms):
             beta_beta[j, k] += beta[j] * beta[k]
-    spike, beyond = tally.spike, tally.spike_beyond
+    spike = tally.spike
+    beyond = tally.spike_beyond
     for i in range(len(spikes)):
         spike[i] += spikes[i]
         beyond[i] += abs(spikes[i]) > SPIKE_THRESHOLD

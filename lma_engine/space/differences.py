@@ -13,15 +13,15 @@ from lma_engine.space.spectrum import positive_spectrum
 def graph_operator(graph: Graph, order: int) -> Operator:
     """Return K = L^((k+1)/2) for odd order k, and K = D L^(k/2) for even."""
     ones, identity = np.ones(graph.size), sp.csr_array(sp.eye_array(graph.size))
-    terms: Polynomial = (identity,)
+    polynomial: Polynomial = (identity,)
     for _ in range((order + 1) // 2):
-        terms = product(terms, elliptic_polynomial(ones, graph.laplacian))
+        polynomial = product(polynomial, elliptic_polynomial(ones, graph.laplacian))
     eigenvalues, counts = positive_spectrum(graph)
     # The variance is taken about the map's mean, which removes one of the zero eigenvalues.
     if graph.components > 1:
         eigenvalues, counts = np.r_[0.0, eigenvalues], np.r_[graph.components - 1, counts]
     return Operator(
-        terms=terms,
+        polynomial=polynomial,
         weights=ones,
         mass=ones,
         stiffness=graph.laplacian,
@@ -46,7 +46,7 @@ def intrinsic_operator(graph: Graph, order: int) -> Operator:
     rows = sp.csr_array(sp.vstack([differences, identity[islands]]) @ basis)
     eigenvalues, counts = positive_spectrum(graph)
     return Operator(
-        terms=(rows,),
+        polynomial=(rows,),
         weights=np.ones(rows.shape[0]),
         mass=np.zeros(0),
         stiffness=sp.csr_array((0, 0)),

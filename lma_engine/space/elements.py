@@ -39,26 +39,26 @@ def mesh_operator(mesh: Mesh, alpha: int) -> Operator:
     mass, bending = lumped_mass(mesh), stiffness(mesh)
     nodes = len(mass)
     elliptic = elliptic_polynomial(mass, bending)
-    terms: Polynomial
+    polynomial: Polynomial
     if alpha % 2 == 0:
-        terms, weights, sites = elliptic, mass, node_sites(nodes)
+        polynomial, weights, sites = elliptic, mass, node_sites(nodes)
     else:
         # L has no sparse square root, but L = S'S for the tall S = [√area ∇; κ√C].
         gradient = weighted_gradient(mesh)
-        terms = (
+        polynomial = (
             sp.csr_array(sp.vstack([gradient, sp.csr_array((nodes, nodes))])),
             sp.csr_array(sp.vstack([sp.csr_array(gradient.shape), sp.diags_array(np.sqrt(mass))])),
         )
-        weights, sites = np.ones(terms[0].shape[0]), node_sites(0)
+        weights, sites = np.ones(polynomial[0].shape[0]), node_sites(0)
     smoothing = product((sp.csr_array(sp.diags_array(1 / mass)),), elliptic)
     for _ in range((alpha - 1) // 2):
-        terms = product(terms, smoothing)
+        polynomial = product(polynomial, smoothing)
     # α = 1 has no range or variance of its own. It borrows α = 2's constants, but its ξ has no unit of
     # length, so its sd carries no power of κ.
     smoothness = max(alpha - 1, 1)
     variance = Spectrum(np.zeros(1), np.array([1 / (4 * math.pi * smoothness)]), alpha - 1)
     return Operator(
-        terms=terms,
+        polynomial=polynomial,
         weights=weights,
         mass=mass,
         stiffness=bending,

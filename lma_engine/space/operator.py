@@ -28,13 +28,13 @@ class Spectrum:
 class Operator:
     """The noise t = K(κ)u drives the field w = basis · u. Under a GRF, t_i has variance ξ² weights_i.
 
-    K = Σ κ^j terms[j]. Where `root_order` is given, that sum is multiplied on the left by D, the Cholesky
+    K = Σ κ^j polynomial[j]. Where `root_order` is given, that sum is multiplied on the left by D, the Cholesky
     root of L = κ² diag(mass) + stiffness in that order. With m rows and n columns in K,
 
         log p(u | V) = (power/2) log|L| − ½ Σ log V_i − ½ Σ t_i²/V_i + (m − n) log(scale) + a constant.
     """
 
-    terms: tuple[sp.csr_array, ...]
+    polynomial: tuple[sp.csr_array, ...]
     weights: Floats
     mass: Floats
     stiffness: sp.csr_array
@@ -56,11 +56,11 @@ class Operator:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.terms[0].shape
+        return self.polynomial[0].shape
 
     @cached_property
     def polynomial_structure(self) -> sp.csr_array:
-        return structure_of(sum(map(structure_of, self.terms[1:]), structure_of(self.terms[0])))
+        return structure_of(sum(map(structure_of, self.polynomial[1:]), structure_of(self.polynomial[0])))
 
     @cached_property
     def structure(self) -> sp.csr_array:
@@ -71,14 +71,14 @@ class Operator:
 
     def at(self, kappa: float) -> sp.csr_array:
         """Return K(κ), on `structure`. The collapsed sampler has a compiled form of this."""
-        total = with_values(self.polynomial_structure, kappa ** np.arange(len(self.terms)) @ self._coefficients)
+        total = with_values(self.polynomial_structure, kappa ** np.arange(len(self.polynomial)) @ self._coefficients)
         if self.root_order is None:
             return total
         return with_values(self.structure, values_at(self.structure, self._root(kappa) @ total))
 
     @cached_property
     def _coefficients(self) -> Floats:
-        return np.array([values_at(self.polynomial_structure, term) for term in self.terms])
+        return np.array([values_at(self.polynomial_structure, term) for term in self.polynomial])
 
     def _root(self, kappa: float) -> sp.csr_array:
         """Return D, with its rows and columns in the nodes' own order."""
@@ -101,11 +101,11 @@ type Polynomial = tuple[sp.csr_array, ...]
 
 def product(left: Polynomial, right: Polynomial) -> Polynomial:
     """Multiply two polynomials in κ whose coefficients are matrices."""
-    terms = [sp.csr_array((left[0].shape[0], right[0].shape[1])) for _ in range(len(left) + len(right) - 1)]
+    polynomial = [sp.csr_array((left[0].shape[0], right[0].shape[1])) for _ in range(len(left) + len(right) - 1)]
     for i, first in enumerate(left):
         for j, second in enumerate(right):
-            terms[i + j] = sp.csr_array(terms[i + j] + first @ second)
-    return tuple(terms)
+            polynomial[i + j] = sp.csr_array(polynomial[i + j] + first @ second)
+    return tuple(polynomial)
 
 
 def elliptic_polynomial(mass: Floats, stiffness: sp.csr_array) -> Polynomial:
@@ -121,7 +121,7 @@ def no_field(nodes: int) -> Operator:
     """Return the operator of a field that is zero at every node."""
     empty, nothing = sp.csr_array((0, 0)), np.zeros(0)
     return Operator(
-        terms=(empty,),
+        polynomial=(empty,),
         weights=nothing,
         mass=nothing,
         stiffness=empty,

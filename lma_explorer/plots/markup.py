@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from lma_engine.model.fields.base import Field
+from lma_engine.model.fields.base import FieldKind
 
 STYLE = (Path(__file__).parents[1] / "web" / "style.css").read_text(encoding="utf-8")
 SPINNER = '<span class="spinner"></span>'
@@ -20,7 +20,7 @@ def bullets(lines: Iterable[str], kind: str = "muted") -> str:
     return f'<ul class="{kind}">{items}</ul>' if items else ""
 
 
-def heading(field: Field) -> str:
+def heading(field: FieldKind) -> str:
     return f'<h3 class="{field.name} cut">{field.label} <span class="muted">{field.description}</span></h3>'
 
 

@@ -23,14 +23,14 @@ def test_holding_quantiles_between_nearly_gaussian_laws_favours_neither(new_shap
 
 @pytest.mark.parametrize(("shape", "new_shape"), [(0.5, 0.7), (3.0, 12.0), (40.0, 7.5), (2e3, 3e5)])
 def test_the_ratio_is_that_of_the_gamma_densities_of_the_normal_scores(shape, new_shape):
-    def log_density_of_score(b, score):
-        root = 1 - 1 / (9 * b) + score / (3 * np.sqrt(b))
+    def log_density_of_score(b, value):
+        root = 1 - 1 / (9 * b) + value / (3 * np.sqrt(b))
         return stats.gamma.logpdf(b * root**3, b) + np.log(np.sqrt(b) * root**2)
 
     rng, b = np.random.default_rng(1), shape + 1
     g = rng.gamma(shape, size=NODES) - np.log(1 - rng.random(NODES))
-    score = 3 * np.sqrt(b) * (np.cbrt(g / b) - 1 + 1 / (9 * b))
-    expected = np.sum(log_density_of_score(new_shape + 1, score) - log_density_of_score(b, score))
+    value = 3 * np.sqrt(b) * (np.cbrt(g / b) - 1 + 1 / (9 * b))
+    expected = np.sum(log_density_of_score(new_shape + 1, value) - log_density_of_score(b, value))
     assert transport_ratio(shape, new_shape) == pytest.approx(expected, abs=1e-6)
 
 

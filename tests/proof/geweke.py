@@ -11,8 +11,8 @@ import numpy as np
 
 from lma_engine.model.hyperparameters import free_parameters, position_of
 from lma_engine.sampling.chain import SAMPLERS
-from lma_engine.sampling.latent import recover_noise
-from lma_engine.sampling.target import data_changed, realise
+from lma_engine.sampling.target.density import data_changed, realise
+from lma_engine.sampling.target.latent import recover_normals
 from tests.proof.forward import Forward, World
 from tests.small_models import priors_for, small_model
 
@@ -67,7 +67,7 @@ class CollapsedHarness(Harness):
         x = np.r_[
             self.to_coordinates @ world.w, np.linalg.solve(coordinates.transform, world.beta - coordinates.origin)
         ]
-        recover_noise(target.system, point, x, self.forward.eta(world), target.noise)
+        recover_normals(target.system, point, x, self.forward.eta(world), target.normals)
         target.residual = realise(target, point)
 
         self.sampler.step(WARMUP, WARMUP)

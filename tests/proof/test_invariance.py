@@ -10,7 +10,7 @@ import pytest
 
 from lma_engine.model.hyperparameters import starting_region
 from lma_engine.problem import prepare
-from lma_engine.sampling.target import Target
+from lma_engine.sampling.target.density import Target
 from tests.support import SAMPLES, disagreement, draws_of, posterior_of, sample, survey, survey_analysis
 
 

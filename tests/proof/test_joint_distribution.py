@@ -6,11 +6,11 @@ import pytest
 
 from lma_engine.model.hyperparameters import TAU
 from lma_engine.sampling.moves.dispersion import Dispersion
-from lma_engine.sampling.moves.joint_path import JointPath
-from lma_engine.sampling.moves.mixing import MixingGivenField
-from lma_engine.sampling.moves.noise import FreshNoise, Hamiltonian
-from lma_engine.sampling.moves.sweep import Sweep
-from lma_engine.sampling.moves.theta import GuidedStep, Independence
+from lma_engine.sampling.moves.latent import LatentGibbs, SplitHMC
+from lma_engine.sampling.moves.marginal_hmc import MarginalHMC
+from lma_engine.sampling.moves.mixing_gibbs import MixingGibbs
+from lma_engine.sampling.moves.patch_gibbs import PatchGibbs
+from lma_engine.sampling.moves.theta import CrankNicolson, Independence
 from tests.proof.geweke import LIMIT, ROUNDS, joint_test
 from tests.small_models import FAMILIES, SPACES, Kind, fields_on
 
@@ -62,32 +62,32 @@ def move_of(sampler, kind):
 def keep_alone(kind, sampler):
     """Among the other moves, a fault in one would be diluted. Its tuning is set so that all its branches matter."""
     move = move_of(sampler, kind)
-    if kind is JointPath:  # every coordinate bent, and every score at its own speed and pulled the wrong way
+    if kind is MarginalHMC:  # every coordinate bent, and every score at its own speed and pulled the wrong way
         move.of_theta.powers[:] = np.resize([0.8, -0.5, 0.6], len(move.of_theta.powers))
-        move.of_scores.speeds[:] = np.linspace(0.5, 1.3, len(move.of_scores.speeds))
-        move.of_scores.pull[:] = np.linspace(0.7, -0.7, len(move.of_scores.pull))
-    if kind is GuidedStep:  # so that it never sits out
+        move.of_mixing.root_inverse_mass[:] = np.linspace(0.5, 1.3, len(move.of_mixing.root_inverse_mass))
+        move.of_mixing.pull[:] = np.linspace(0.7, -0.7, len(move.of_mixing.pull))
+    if kind is CrankNicolson:  # so that it never sits out
         move.work.success[:] = 0
-    if kind is Sweep:  # patches that leave some nodes out
+    if kind is PatchGibbs:  # patches that leave some nodes out
         move.patches[:], move.cumulative[:] = 1.5, np.cumsum(np.linspace(1, 0.5, len(move.cumulative)))
-    sampler.trend.slopes[:] = np.random.default_rng(0).normal(0, 1.0, sampler.trend.slopes.shape)
+    sampler.regression.slopes[:] = np.random.default_rng(0).normal(0, 1.0, sampler.regression.slopes.shape)
     # A move of θ needs U to move as well, or its fault could not add up.
-    mixing = [] if kind is Sweep else [move_of(sampler, MixingGivenField)]
-    sampler.use([move, move_of(sampler, FreshNoise | Hamiltonian), *mixing] * 4)
+    mixing = [] if kind is PatchGibbs else [move_of(sampler, MixingGibbs)]
+    sampler.use([move, move_of(sampler, LatentGibbs | SplitHMC), *mixing] * 4)
     return move
 
 
 @pytest.mark.parametrize(
     ("move", "kind"),
     [
-        (Sweep, Kind("gaussian", "lma+skew", "alpha2")),
-        (Sweep, Kind("gaussian", "nig+skew", "alpha2")),
-        (Sweep, Kind("poisson+nugget", "lma", "alpha2")),
-        (JointPath, Kind("gaussian", "nig+skew", "alpha2")),
-        (JointPath, Kind("gaussian", "lma+skew", "alpha4")),
-        (JointPath, Kind("poisson+nugget", "lma", "alpha2")),
+        (PatchGibbs, Kind("gaussian", "lma+skew", "alpha2")),
+        (PatchGibbs, Kind("gaussian", "nig+skew", "alpha2")),
+        (PatchGibbs, Kind("poisson+nugget", "lma", "alpha2")),
+        (MarginalHMC, Kind("gaussian", "nig+skew", "alpha2")),
+        (MarginalHMC, Kind("gaussian", "lma+skew", "alpha4")),
+        (MarginalHMC, Kind("poisson+nugget", "lma", "alpha2")),
         (Dispersion, Kind("negative_binomial", "lma", "order1")),
-        (GuidedStep, Kind("gaussian", "lma+skew", "order1")),
+        (CrankNicolson, Kind("gaussian", "lma+skew", "order1")),
         (Independence, Kind("logit+nugget", "nig", "order0")),
     ],
     ids=lambda value: getattr(value, "__name__", str(value)),
@@ -95,7 +95,7 @@ def keep_alone(kind, sampler):
 def test_a_move_alone_keeps_the_joint_distribution(move, kind):
     z_scores, _, moved = joint_test(kind, "squares", partial(keep_alone, move))
     assert {name: z for name, z in z_scores.items() if not abs(z) < LIMIT} == {}
-    assert moved[int(move is Sweep)] > 0.2
+    assert moved[int(move is PatchGibbs)] > 0.2
 
 
 def drop_jacobian(sampler):
@@ -104,30 +104,30 @@ def drop_jacobian(sampler):
 
 
 def raise_gig_index(sampler):
-    move_of(sampler, MixingGivenField).law[0] += 0.5  # GIG(a, …) in place of GIG(a − ½, …)
-    sampler.use([move_of(sampler, FreshNoise | Hamiltonian), move_of(sampler, MixingGivenField)])
+    move_of(sampler, MixingGibbs).law[0] += 0.5  # GIG(a, …) in place of GIG(a − ½, …)
+    sampler.use([move_of(sampler, LatentGibbs | SplitHMC), move_of(sampler, MixingGibbs)])
 
 
 def misstate_rate_in_direct_draw(sampler):
-    move_of(sampler, MixingGivenField).law[2] *= 2
+    move_of(sampler, MixingGibbs).law[2] *= 2
 
 
-def misstate_prior_in_sweep(sampler):
-    keep_alone(Sweep, sampler).patch.law[0] += 0.5
+def misstate_prior_in_patches(sampler):
+    keep_alone(PatchGibbs, sampler).patch.law[0] += 0.5
 
 
-def misstate_prior_in_trend(sampler):
-    keep_alone(GuidedStep, sampler).work.trend.law[2] = 0
+def misstate_prior_in_regression(sampler):
+    keep_alone(CrankNicolson, sampler).work.regression.law[2] = 0
 
 
-def drop_jacobian_in_joint_path(sampler):
-    keep_alone(JointPath, sampler)
+def drop_jacobian_in_marginal_hmc(sampler):
+    keep_alone(MarginalHMC, sampler)
     sampler.target.table.log_density[TAU, 0] -= 1
 
 
 def trust_surrogate(sampler):
     """Draw x from the surrogate's posterior, as if it were the true one."""
-    sampler.use([FreshNoise(sampler.target)])
+    sampler.use([LatentGibbs(sampler.target)])
 
 
 @pytest.mark.parametrize(
@@ -139,9 +139,9 @@ def trust_surrogate(sampler):
         (Kind("gaussian", "lma", "order1"), misstate_rate_in_direct_draw),
         (Kind("gaussian", "lma", "alpha2"), raise_gig_index),
         (Kind("logit", "nig", "order1"), raise_gig_index),
-        (Kind("gaussian", "lma", "alpha2"), misstate_prior_in_sweep),
-        (Kind("gaussian", "lma", "order1"), misstate_prior_in_trend),
-        (Kind("gaussian", "lma", "alpha2"), drop_jacobian_in_joint_path),
+        (Kind("gaussian", "lma", "alpha2"), misstate_prior_in_patches),
+        (Kind("gaussian", "lma", "order1"), misstate_prior_in_regression),
+        (Kind("gaussian", "lma", "alpha2"), drop_jacobian_in_marginal_hmc),
         (Kind("poisson", "grf", "order1"), trust_surrogate),
     ],
     ids=lambda value: getattr(value, "__name__", str(value)),

@@ -16,7 +16,7 @@ from lma_engine.results.folds import make_folds
 from lma_engine.results.scores import FoldScores
 from lma_engine.runs.folds_job import FoldsJob
 from lma_engine.runs.job import Job
-from lma_engine.sampling.forecast import Forecasts
+from lma_engine.sampling.held_out import PredictiveDraws
 from tests import dense
 from tests.support import SAMPLES, SHARED, needs_shared, sample, survey, survey_analysis
 
@@ -149,7 +149,7 @@ def without_first_fold(analysis, pool, tuned):
     assert fit is None or fit.wait(300)
     job = Job(problem.without(make_folds(problem).fold(0), 100), pool, tuned_by=fit)
     assert job.wait(300)
-    return Forecasts.unpack(job.posterior("lma").kept[1])
+    return PredictiveDraws.unpack(job.posterior("lma").kept[1])
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_tuning_ends_with_the_warm_up(kind):
     later = runner.advance(warm, 200, np.inf).state
     moving = {name for name in warm.arrays if not np.array_equal(warm.arrays[name], later.arrays[name])}
     unknowns = (
-        {"theta", "log_u", "noise"} if kind.method == "collapsed" else {"theta", "w", "beta", "log_mixing", "nugget"}
+        {"theta", "log_u", "normals"} if kind.method == "collapsed" else {"theta", "w", "beta", "log_mixing", "nugget"}
     )
     # Student t weights are unknowns, and `failures` only counts the proposals that would not factorise.
     assert moving - {"failures"} <= unknowns | ({"weight"} if kind.family == "student_t" else set())

@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 from lma_engine.model.hyperparameters import KAPPA, SCALE, SHAPE, SIGMA, SKEW, starting_region
-from lma_engine.sampling.elliptic import Elliptic, log_determinant
-from lma_engine.sampling.gradient import Gradient, differentiate
-from lma_engine.sampling.latent import add_residual_gradient, recover_noise
-from lma_engine.sampling.marginal import log_marginal_likelihood
 from lma_engine.sampling.moves.cavity import Patch, open_patch, update_node, update_pair
-from lma_engine.sampling.target import Target, data_changed, realise
+from lma_engine.sampling.target.density import Target, data_changed, realise
+from lma_engine.sampling.target.elliptic import Elliptic, log_determinant
+from lma_engine.sampling.target.gradient import Gradient, differentiate
+from lma_engine.sampling.target.latent import add_residual_gradient, recover_normals
+from lma_engine.sampling.target.marginal import log_marginal_likelihood
 from lma_engine.space.elements import mesh_operator
 from tests import dense
 from tests.small_models import ROWS, SPACES, Kind, fields_on, priors_for, small_model
@@ -23,16 +23,16 @@ def target_at(kind, seed):
     point, centre = target.current, starting_region(model)[0]
     point.theta[:] = centre + rng.normal(0, 0.4, len(centre))
     target.place(point)
-    point.log_u[:] = np.log(target.shapes(point)) + rng.normal(0, 1, len(point.log_u))
+    point.log_u[:] = np.log(target.mixing_means(point)) + rng.normal(0, 1, len(point.log_u))
     target.system.data.weight[:] = 1 if kind.family == "gaussian" else np.linspace(0.3, 3, ROWS)
-    target.noise[:] = rng.normal(size=len(target.noise))
+    target.normals[:] = rng.normal(size=len(target.normals))
     assert target.refresh()
     return target, twin
 
 
 def dense_prior(target, twin):
     """Return the mean and covariance of (w, β), and the intrinsic models' term in the scale."""
-    model, values, shapes = target.model, target.current.values, target.shapes(target.current)
+    model, values, shapes = target.model, target.current.values, target.mixing_means(target.current)
     scale, mean, extra = values[SCALE], np.zeros(len(twin.basis)), 0.0
     variances = scale**2 * twin.weights
     if model.field.mixing:
@@ -83,7 +83,7 @@ def test_the_field_has_the_dense_conditional_mean_and_covariance(kind):
     basis, origin, transform, _ = target.coordinates
 
     def realised(noise):
-        target.noise[: len(noise)] = noise
+        target.normals[: len(noise)] = noise
         realise(target, target.current)
         return np.r_[basis @ target.current.x[:-2], origin + transform @ target.current.x[-2:]]
 
@@ -97,14 +97,14 @@ def test_the_field_has_the_dense_conditional_mean_and_covariance(kind):
 @pytest.mark.parametrize("family", ["poisson", "probit+nugget", "logit", "negative_binomial"])
 def test_the_gradient_of_r_and_the_way_back_to_the_noise(family):
     target, _ = target_at(Kind(family, "lma", "alpha2"), 0)
-    point, start, gradient, recovered = target.current, target.noise.copy(), *np.zeros((2, len(target.noise)))
+    point, start, gradient, recovered = target.current, target.normals.copy(), *np.zeros((2, len(target.normals)))
     add_residual_gradient(target.system, point, 1.0, gradient)
-    recover_noise(target.system, point, point.x, point.eta, recovered)
+    recover_normals(target.system, point, point.x, point.eta, recovered)
     np.testing.assert_allclose(recovered, start, atol=1e-9)
     assert (point.values[SHAPE] > 0) == (family == "negative_binomial")
 
     def residual(noise):
-        target.noise[:] = noise
+        target.normals[:] = noise
         return realise(target, point)
 
     differences = [(residual(start + step) - residual(start - step)) / 2e-5 for step in 1e-5 * np.eye(len(start))]

@@ -36,7 +36,7 @@ def test_the_differences_along_a_tree_are_independent():
 
 
 def test_an_intrinsic_lma_is_simulated_with_the_sd_that_is_asked_for(monkeypatch):
-    monkeypatch.setattr(simulate, "INTRINSIC_SWEEPS", 15)
+    monkeypatch.setattr(simulate, "INTRINSIC_ITERATIONS", 15)
     model = prepare(sample("columbus", order=0, priors={"kappa": "fixed(0)", "sd": "fixed(2)"})).models["lma"]
     rng = np.random.default_rng(0)
     fields = [simulate.draw_field(model, simulate.draw_hyperparameters(model, rng), rng) for _ in range(60)]

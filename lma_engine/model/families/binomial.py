@@ -38,7 +38,8 @@ def _logit_log_likelihood(
     for i in range(len(eta)):
         odds = exp(-abs(eta[i]))
         value = response[i] * eta[i] - trials[i] * (if_less(0.0, eta[i], eta[i], 0.0) + log1p(odds))
-        by_row[i], gradient[i] = value, response[i] - trials[i] * if_less(0.0, eta[i], 1.0, odds) / (1 + odds)
+        by_row[i] = value
+        gradient[i] = response[i] - trials[i] * if_less(0.0, eta[i], 1.0, odds) / (1 + odds)
         total += value
     return total
 
@@ -49,15 +50,18 @@ def _probit_log_likelihood(
 ) -> float:
     total = 0.0
     for i in range(len(eta)):
-        x, sign = abs(eta[i]), if_less(0.0, eta[i], 1.0, -1.0)
+        x = abs(eta[i])
+        sign = if_less(0.0, eta[i], 1.0, -1.0)
         likely = if_less(0.0, eta[i], response[i], trials[i] - response[i])  # how often the likelier outcome came
-        unlikely, inverse = trials[i] - likely, 1 / (x + _MIDDLE)
+        unlikely = trials[i] - likely
+        inverse = 1 / (x + _MIDDLE)
         mills = polynomial((x - _MIDDLE) * inverse, _MILLS) * inverse
         log_density = -0.5 * x * x - _LOG_ROOT_TWO_PI
         density = exp(log_density)
         body = 1 - density * mills
         value = likely * log(body) + unlikely * (log_density + log(mills))
-        by_row[i], gradient[i] = value, sign * (likely * density * mills - unlikely * body) / (body * mills)
+        by_row[i] = value
+        gradient[i] = sign * (likely * density * mills - unlikely * body) / (body * mills)
         total += value
     return total
 

@@ -27,7 +27,9 @@ def _log_likelihood(
 @compiled
 def _log_normaliser(response: Floats, dispersion: float) -> float:
     """Return Σ log Γ(y + φ) − log Γ(φ) − y log φ."""
-    total, at_zero, log_dispersion = 0.0, log_gamma(dispersion + 1), math.log(dispersion)
+    total = 0.0
+    at_zero = log_gamma(dispersion + 1)
+    log_dispersion = math.log(dispersion)
     if dispersion > 1e6:
         # The default prior reaches such φ, where log Γ cancels. Stirling's series is off by under 1/(12φ²) a count.
         for i in range(len(response)):

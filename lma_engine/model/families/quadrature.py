@@ -35,7 +35,8 @@ def log_gaussian_average(
         mode = mode + np.where(mode + step > near, np.minimum(step, np.maximum(near - mode, 0) + 2), step)
         if (step**2 * precision).max() < 1e-2:
             break
-    scale, total = precision**-0.5, np.array(-np.inf)
+    scale = precision**-0.5
+    total = np.array(-np.inf)
     for node in _NODES:
         eta = mode + scale * np.sinh(node)
         total = np.logaddexp(

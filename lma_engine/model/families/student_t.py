@@ -21,13 +21,15 @@ class StudentT(IdentityFamily):
         self, response: Floats, size: Floats, mean: Floats, variance: Floats, sigma: Floats, shape: Floats
     ) -> Floats:
         """Integrate over the gamma weight ω, given which y is N(mean, variance + σ²/ω)."""
-        total, mass = np.array(-np.inf), np.array(-np.inf)
+        total = np.array(-np.inf)
+        mass = np.array(-np.inf)
         for node in _NODES:
             # The nodes are dense near ω = 1, and reach the tiny ω that an outlier needs.
             log_weight = np.maximum(np.sinh(node) * np.sqrt(2 / shape), -600)
             log_mass = shape / 2 * (log_weight - np.expm1(log_weight)) + math.log(math.cosh(node))
             log_density = log_normal_density(response - mean, variance + sigma**2 * np.exp(-log_weight))
-            total, mass = np.logaddexp(total, log_mass + log_density), np.logaddexp(mass, log_mass)
+            total = np.logaddexp(total, log_mass + log_density)
+            mass = np.logaddexp(mass, log_mass)
         return total - mass
 
     def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: Scalars, shape: Scalars) -> Floats:

@@ -17,28 +17,28 @@ Transport = Callable[[Floats, Floats, Floats, Floats, Floats], float]
 DrawLog = Callable[[Randomness, Floats, Floats], None]
 
 
-class Scores(Record):
+class Noncentred(Record):
     """Coordinates for U whose law has about unit variance, and hardly depends on the shapes."""
 
-    shapes: Floats
+    mixing_means: Floats
     log_u: Floats
     values: Floats  # one score for each node, or one for each and then a second for each
-    slopes: Floats  # of a function, in the values
+    gradient: Floats  # of a function, in the values
     by_log_u: Floats
-    by_shape: Floats
+    by_mixing_mean: Floats
 
 
-class ScoreKernels(Record):
+class NoncentredKernels(Record):
     per_node: int
     # Set the values from log U, drawing any that U leaves open.
-    take: Callable[[Scores, Randomness], None]
+    from_log_u: Callable[[Noncentred, Randomness], None]
     # Set log U from the values, and return their log density.
-    place: Callable[[Scores], float]
+    to_log_u: Callable[[Noncentred], float]
     # Write the slopes of that density.
-    prior_slopes: Callable[[Scores], None]
+    prior_gradient: Callable[[Noncentred], None]
     # From a function's derivatives in log U, write its slopes. Add to `by_shape` the derivatives of the function and of
     # the log density, with the values held.
-    pull_back: Callable[[Scores], None]
+    pull_back: Callable[[Noncentred], None]
 
 
 class MixingLaw:
@@ -51,24 +51,24 @@ class MixingLaw:
     transport: Transport
     fill_log: DrawLog
 
-    def score_kernels(self) -> ScoreKernels:
+    def noncentred_kernels(self) -> NoncentredKernels:
         raise NotImplementedError
 
-    def draw_log(self, rng: np.random.Generator, shapes: Floats) -> Floats:
-        out = np.empty(shapes.shape)
-        self.fill_log(Randomness(rng=rng), np.array(shapes, float).ravel(), out.ravel())
+    def draw_log(self, rng: np.random.Generator, mixing_means: Floats) -> Floats:
+        out = np.empty(mixing_means.shape)
+        self.fill_log(Randomness(rng=rng), np.array(mixing_means, float).ravel(), out.ravel())
         return out
 
 
 @inlined
-def log_mixing_density(coefficients: Floats, shape: float, log_u: Lanes, u: Lanes) -> Lanes:
+def log_mixing_density(coefficients: Floats, mixing_mean: float, log_u: Lanes, u: Lanes) -> Lanes:
     """Return the log density of log U, less terms in the shape alone."""
-    value = (coefficients[0] + coefficients[1] * shape) * log_u - coefficients[2] * u
-    return value - coefficients[3] * shape * shape / u if coefficients[3] > 0 else value
+    value = (coefficients[0] + coefficients[1] * mixing_mean) * log_u - coefficients[2] * u
+    return value - coefficients[3] * mixing_mean * mixing_mean / u if coefficients[3] > 0 else value
 
 
 @dataclass(frozen=True)
-class Field:
+class FieldKind:
     name: str
     label: str
     description: str

@@ -18,7 +18,8 @@ class ConjugateUpdates:
         self.gram = state.model.design.T @ state.model.design
 
     def update(self, rng: np.random.Generator, rate: float) -> None:
-        state, sigma = self.state, self.state.values[SIGMA]
+        state = self.state
+        sigma = self.state.values[SIGMA]
         if state.model.family.link == "identity":
             self._draw_field_and_coefficients(rng, state.response, sigma**-2)
             return
@@ -30,7 +31,8 @@ class ConjugateUpdates:
         self._draw_field_and_coefficients(rng, z - state.nugget, 1.0)
 
     def _draw_field_and_coefficients(self, rng: np.random.Generator, z: Floats, precision: float) -> None:
-        state, design = self.state, self.state.model.design
+        state = self.state
+        design = self.state.model.design
 
         # w | rest has precision K'V⁻¹K + A'A/σ², and its mean solves that against A'(z − Xβ)/σ².
         entries = np.concatenate([state.operator.data, state.projection.data])

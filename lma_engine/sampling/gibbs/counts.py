@@ -30,7 +30,8 @@ class CountUpdates:
             (nodes, sp.coo_array(state.projection[:, nodes])) for nodes in colour_blocks(sp.csr_array(rows.T @ rows))
         ]
         information = model.design.T @ (model.design * (model.response[:, None] + 0.5)) + state.beta_precision
-        self.field_steps, self.nugget_steps = OneAtATime(len(state.w), 0.1), OneAtATime(len(state.nugget), 0.1)
+        self.field_steps = OneAtATime(len(state.w), 0.1)
+        self.nugget_steps = OneAtATime(len(state.nugget), 0.1)
         self.beta_steps = Joint(np.linalg.inv(np.linalg.cholesky(information)).T.copy())
         self.tuning = {
             "w": self.field_steps.log_steps,
@@ -39,11 +40,14 @@ class CountUpdates:
         }
 
     def update(self, rng: np.random.Generator, rate: float) -> None:
-        state, design, sigma = self.state, self.state.model.design, self.state.values[SIGMA]
+        state = self.state
+        design = self.state.model.design
+        sigma = self.state.values[SIGMA]
         eta = state.predictor() + state.nugget
 
         # Under the prior, w_i given the rest is normal with precision Q_ii, where Q = K'V⁻¹K.
-        operator, weights = state.operator, 1 / state.variances(state.values, state.log_mixing)
+        operator = state.operator
+        weights = 1 / state.variances(state.values, state.log_mixing)
         transposed = operator.T
         diagonal = transposed.power(2) @ weights
         for nodes, entries in self.blocks:

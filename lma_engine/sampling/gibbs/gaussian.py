@@ -30,7 +30,8 @@ class SparseGaussian:
         factor = np.bincount(self.slots, products, self.pattern.length).astype(float, copy=False)
         if np.isnan(factorise(self.pattern, factor)):
             return None
-        ordered, draw = shift[self.order], np.empty(len(shift))
+        ordered = shift[self.order]
+        draw = np.empty(len(shift))
         solve_lower(self.pattern, factor, ordered)
         ordered += rng.standard_normal(len(shift))
         solve_upper(self.pattern, factor, ordered)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lma_engine.arrays import Floats, Ints
-from lma_engine.sampling.target import acceptance
+from lma_engine.sampling.target.density import acceptance_probability
 
 
 class OneAtATime:
@@ -41,7 +41,7 @@ class Joint:
     def update(self, rng: np.random.Generator, log_ratio: Callable[[Floats], float], rate: float) -> Floats:
         noise = rng.standard_normal(len(self.root))
         step = self.root @ noise
-        chance = acceptance(log_ratio(step))
+        acceptance = acceptance_probability(log_ratio(step))
         if rate:
-            self.root += (math.sqrt(1 + rate * (chance - 0.35)) - 1) * np.outer(step, noise) / (noise @ noise)
-        return step * (rng.random() < chance)
+            self.root += (math.sqrt(1 + rate * (acceptance - 0.35)) - 1) * np.outer(step, noise) / (noise @ noise)
+        return step * (rng.random() < acceptance)

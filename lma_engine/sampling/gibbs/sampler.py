@@ -13,14 +13,14 @@ from scipy import special
 from lma_engine.arrays import Floats
 from lma_engine.model.hyperparameters import KAPPA, SIGMA, TAU, free_parameters, starting_region
 from lma_engine.model.model import Model
-from lma_engine.sampling.coordinates import Coordinates
-from lma_engine.sampling.elliptic import Elliptic, log_determinant
 from lma_engine.sampling.gibbs.conjugate import ConjugateUpdates
 from lma_engine.sampling.gibbs.counts import CountUpdates
 from lma_engine.sampling.gibbs.proposals import Joint, OneAtATime
 from lma_engine.sampling.gibbs.state import State
 from lma_engine.sampling.sampler import Draw, Sampler
-from lma_engine.sampling.target import Target
+from lma_engine.sampling.target.coordinates import Coordinates
+from lma_engine.sampling.target.density import Target
+from lma_engine.sampling.target.elliptic import Elliptic, log_determinant
 
 
 class GibbsSampler(Sampler):
@@ -38,7 +38,8 @@ class GibbsSampler(Sampler):
         groups = [["kappa", "xi"], ["tau", "lambda"]] if model.operator.continuous else [["kappa"], ["xi"], ["lambda"]]
         blocks = [[free.index(name) for name in group if name in free] for group in groups]
         self.blocks = [(block, Joint(0.1 * np.eye(len(block)))) for block in blocks if block]
-        self.sigma_block, self.sigma_steps = [free.index("sigma")] if "sigma" in free else [], Joint(0.1 * np.eye(1))
+        self.sigma_block = [free.index("sigma")] if "sigma" in free else []
+        self.sigma_steps = Joint(0.1 * np.eye(1))
 
     def arrays(self) -> dict[str, Floats]:
         arrays = {
@@ -106,11 +107,13 @@ class GibbsSampler(Sampler):
 
     def _walk_mixing(self, rate: float) -> None:
         """On a mesh, the conjugate GIG mixes poorly, and the paper takes a Metropolis step for each Γ_i."""
-        state, values = self.state, self.state.values
-        t, shapes = state.operator @ state.w, values[TAU] * self.model.operator.weights
+        state = self.state
+        values = self.state.values
+        t = state.operator @ state.w
+        mixing_means = values[TAU] * self.model.operator.weights
 
         def log_density(log_mixing: Floats) -> Floats:
-            prior = shapes * log_mixing - np.exp(log_mixing) / state.scale(values) ** 2
+            prior = mixing_means * log_mixing - np.exp(log_mixing) / state.scale(values) ** 2
             return prior + _normal_log_density(t, state.variances(values, log_mixing))
 
         here = log_density(state.log_mixing)
@@ -120,7 +123,9 @@ class GibbsSampler(Sampler):
 
     def _field_log_density(self, values: Floats) -> float:
         """Return log p(w, mixing variables | hyperparameters)."""
-        state, operator, log_scale = self.state, self.model.operator, math.log(self.state.scale(values))
+        state = self.state
+        operator = self.model.operator
+        log_scale = math.log(self.state.scale(values))
         total = log_determinant(self.elliptic, values[KAPPA]) + (operator.shape[0] - operator.shape[1]) * log_scale
         if math.isnan(total):
             state.failures += 1
@@ -129,14 +134,17 @@ class GibbsSampler(Sampler):
             state.operator_at(values[KAPPA]) @ state.w, state.variances(values, state.log_mixing)
         ).sum()
         if self.model.field.mixing:
-            shapes, log_u = values[TAU] * operator.weights, state.log_mixing - 2 * log_scale
-            total += np.sum(shapes * log_u - np.exp(log_u) - special.gammaln(shapes))
+            mixing_means = values[TAU] * operator.weights
+            log_u = state.log_mixing - 2 * log_scale
+            total += np.sum(mixing_means * log_u - np.exp(log_u) - special.gammaln(mixing_means))
         return total
 
     def _update_sigma(self, rate: float) -> None:
-        state, prior = self.state, self.model.priors["sigma"]
+        state = self.state
+        prior = self.model.priors["sigma"]
         errors = state.response - state.predictor() if self.model.family.link == "identity" else state.nugget
-        count, squares = len(errors), float(errors @ errors)
+        count = len(errors)
+        squares = float(errors @ errors)
         if prior.law.name == "invgamma" and prior.power == 2:
             shape, scale = prior.law.arguments
             sigma = math.sqrt((scale + squares / 2) / self.rng.standard_gamma(shape + count / 2))

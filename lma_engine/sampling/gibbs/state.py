@@ -27,7 +27,8 @@ class State:
         self.operator_at = lru_cache(maxsize=4)(model.operator.at)
         prior = model.coefficient_prior
         root = prior.transform / prior.sd[:, None]
-        self.beta_precision, self.beta_shift = root.T @ root, root.T @ (prior.mean / prior.sd)
+        self.beta_precision = root.T @ root
+        self.beta_shift = root.T @ (prior.mean / prior.sd)
 
     def placed(self, theta: Floats) -> tuple[Floats, float]:
         """Return the hyperparameters at θ, and its log prior density."""

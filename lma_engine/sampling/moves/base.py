@@ -8,7 +8,7 @@ import numpy as np
 from lma_engine.arrays import Floats, Ints
 from lma_engine.compiled import Record, compiled
 from lma_engine.compiled.records import bound, run_bound
-from lma_engine.sampling.target import Target
+from lma_engine.sampling.target.density import Target
 
 
 class Move(Record):

@@ -20,8 +20,8 @@ from lma_engine.compiled.randomness import Randomness, fill_uniform
 from lma_engine.linalg.projection import Projection, project
 from lma_engine.model.fields.base import log_mixing_density
 from lma_engine.model.hyperparameters import SKEW, TAU
-from lma_engine.sampling.marginal import Point, noise_law, noise_scale
-from lma_engine.sampling.system import System
+from lma_engine.sampling.target.marginal import Point, noise_law, noise_scale
+from lma_engine.sampling.target.system import System
 
 # A change of variance that the data would not notice is refused, which spares its rank-one update, and so small a pair
 # is not tried. Both are measured against the cavity, which the update leaves as it is, so the rules are symmetric.
@@ -39,7 +39,7 @@ class Patch(Record):
     scale: Variable[float]
     skew: Variable[float]
     gain: Variable[float]  # the change in log M since the patch was opened
-    shapes: Floats
+    mixing_means: Floats
     log_u: Floats
     variance: Floats
     mean: Floats
@@ -52,7 +52,7 @@ class Patch(Record):
 
     def __init__(self, system: System, random: Randomness, law: Floats, most: int) -> None:
         projection = Projection(system.pattern, most)
-        by_node = ("shapes", "log_u", "variance", "mean", "centre", "left_rate", "right_rate", "column")
+        by_node = ("mixing_means", "log_u", "variance", "mean", "centre", "left_rate", "right_rate", "column")
         super().__init__(
             system=system,
             random=random,
@@ -72,18 +72,21 @@ class Patch(Record):
 @compiled
 def open_patch(patch: Patch, point: Point, nodes: Ints) -> None:
     """From t's posterior mean m and covariance C, G = V⁻¹ − V⁻¹CV⁻¹ and g = V⁻¹(m − μ)."""
-    field, law, precision = patch.system.field, patch.law, patch.column
+    field = patch.system.field
+    law = patch.law
+    precision = patch.column
     project(patch.projection, point.factor, point.whitened, field.rows, point.k_values, nodes)
-    patch.size, patch.scale, patch.skew, patch.gain = (
-        len(nodes),
-        noise_scale(field, point.values),
-        point.values[SKEW],
-        0.0,
-    )
+    patch.size = len(nodes)
+    patch.scale = noise_scale(field, point.values)
+    patch.skew = point.values[SKEW]
+    patch.gain = 0.0
     for i in range(len(nodes)):
         node = nodes[i]
-        precision[i], patch.mean[i], patch.log_u[i] = point.precision[node], point.noise_mean[node], point.log_u[node]
-        patch.variance[i], patch.shapes[i] = 1 / precision[i], point.values[TAU] * field.weights[node]
+        precision[i] = point.precision[node]
+        patch.mean[i] = point.noise_mean[node]
+        patch.log_u[i] = point.log_u[node]
+        patch.variance[i] = 1 / precision[i]
+        patch.mixing_means[i] = point.values[TAU] * field.weights[node]
     for i in range(len(nodes)):
         row = patch.curvature[i]
         for j in range(len(nodes)):
@@ -92,7 +95,8 @@ def open_patch(patch: Patch, point: Point, nodes: Ints) -> None:
         patch.slope[i] = precision[i] * (patch.slope[i] - patch.mean[i])
 
         # The prior of log U has its mode where p − rU + c/U = 0. Its right tail is made to reach U = 1, as spikes do.
-        p, c = law[0] + law[1] * patch.shapes[i], law[3] * patch.shapes[i] ** 2
+        p = law[0] + law[1] * patch.mixing_means[i]
+        c = law[3] * patch.mixing_means[i] ** 2
         root = math.sqrt(p * p + 4 * law[2] * c)
         patch.centre[i] = math.log((root + p) / (2 * law[2]) if p > 0 else 2 * c / (root - p))
         patch.left_rate[i] = min(1.2 * math.sqrt(root), p) if p > 0 else 1.2 * math.sqrt(root)
@@ -115,7 +119,8 @@ def _choose(patch: Patch, log_weights: Lanes) -> int:
     """The first uniform made no candidate, and makes the choice. A weight that is NaN counts as zero."""
     relative = log_weights - lane(log_weights, 0)
     weights = exp(if_less(relative, 700.0, relative, if_less(0.0, relative, 700.0, -math.inf)))
-    remaining, chosen = patch.uniforms[0] * total(weights), 0
+    remaining = patch.uniforms[0] * total(weights)
+    chosen = 0
     for i in range(LANES - 1):
         remaining -= lane(weights, i)
         chosen += remaining > 0
@@ -125,21 +130,28 @@ def _choose(patch: Patch, log_weights: Lanes) -> int:
 @inlined
 def _change(patch: Patch, i: int, u: Lanes, curvature: Lanes, slope: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """For a new U_i, log M gains `gain` − ½ log `widening`, G loses `bend` G_i G_i', and g loses `shift` G_i."""
-    variance, mean = noise_law(u, patch.shapes[i], patch.scale, patch.skew, patch.system.field.floor)
-    wider, moved = variance - patch.variance[i], mean - patch.mean[i]
-    widening, new_slope = 1 + wider * curvature, slope - moved * curvature
+    variance, mean = noise_law(u, patch.mixing_means[i], patch.scale, patch.skew, patch.system.field.floor)
+    wider = variance - patch.variance[i]
+    moved = mean - patch.mean[i]
+    widening = 1 + wider * curvature
+    new_slope = slope - moved * curvature
     bend = wider / widening
     return 0.5 * (moved * (slope + new_slope) + bend * new_slope * new_slope), widening, bend, moved + bend * new_slope
 
 
 @compiled
 def _set(patch: Patch, i: int, log_u: float) -> None:
-    curvature, slope, column, side = patch.curvature, patch.slope, patch.column, len(patch.slope)
+    curvature = patch.curvature
+    slope = patch.slope
+    column = patch.column
+    side = len(patch.slope)
     u = math.exp(log_u)
     gain, widening, bend, shift = _change(patch, i, u, curvature[i, i], slope[i])
     patch.gain += gain - 0.5 * math.log(widening)
     patch.log_u[i] = log_u
-    patch.variance[i], patch.mean[i] = noise_law(u, patch.shapes[i], patch.scale, patch.skew, patch.system.field.floor)
+    patch.variance[i], patch.mean[i] = noise_law(
+        u, patch.mixing_means[i], patch.scale, patch.skew, patch.system.field.floor
+    )
     # Only the lower triangle of G is kept up.
     size = patch.size
     for j in range(0, i, LANES):
@@ -167,7 +179,7 @@ def update_node(patch: Patch, i: int) -> None:
     log_u, log_proposal = _candidates(patch, patch.log_u[i], patch.centre[i], patch.left_rate[i], patch.right_rate[i])
     u = exp(log_u)
     gain, widening, _, _ = _change(patch, i, u, patch.curvature[i, i], patch.slope[i])
-    log_prior = log_mixing_density(patch.law, patch.shapes[i], log_u, u)
+    log_prior = log_mixing_density(patch.law, patch.mixing_means[i], log_u, u)
     chosen = _choose(patch, log_prior + gain - 0.5 * log(widening) - log_proposal)
     if abs(lane(u, chosen) - lane(u, 0)) * patch.scale**2 * sensitivity(patch, i) > _LEAST_CHANGE:
         _set(patch, i, lane(log_u, chosen))
@@ -176,24 +188,30 @@ def update_node(patch: Patch, i: int) -> None:
 @compiled
 def update_pair(patch: Patch, i: int, j: int) -> None:
     """Share out U_i + U_j anew, so that a spike can move, split or merge. The Jacobian of log(U_i/U_j) is constant."""
-    first, second, cross = patch.curvature[i, i], patch.curvature[j, j], patch.curvature[max(i, j), min(i, j)]
+    first = patch.curvature[i, i]
+    second = patch.curvature[j, j]
+    cross = patch.curvature[max(i, j), min(i, j)]
     # This compares V_i + V_j with the trace of the pair's own cavity precision. The move changes neither.
-    v_i, v_j = patch.variance[i], patch.variance[j]
-    free_i, free_j = 1 - first * v_i, 1 - second * v_j
+    v_i = patch.variance[i]
+    v_j = patch.variance[j]
+    free_i = 1 - first * v_i
+    free_j = 1 - second * v_j
     trace = first * free_j + second * free_i + cross * cross * (v_i + v_j)
     determinant = free_i * free_j - cross * cross * v_i * v_j
     if not (v_i + v_j) * trace > _LEAST_PAIR * determinant:
         return
-    now, centre = patch.log_u[i] - patch.log_u[j], math.log((patch.shapes[i] + 1) / (patch.shapes[j] + 1))
+    now = patch.log_u[i] - patch.log_u[j]
+    centre = math.log((patch.mixing_means[i] + 1) / (patch.mixing_means[j] + 1))
     ratio, log_proposal = _candidates(patch, now, centre, 0.8 * patch.left_rate[i], 0.8 * patch.left_rate[j])
     below = log(1 + exp(if_less(ratio, 0.0, ratio, 0 - ratio)))
     log_larger = max(patch.log_u[i], patch.log_u[j]) + lane(below, 0) - below
-    log_i, log_j = log_larger + if_less(ratio, 0.0, ratio, 0.0), log_larger - if_less(ratio, 0.0, 0.0, ratio)
+    log_i = log_larger + if_less(ratio, 0.0, ratio, 0.0)
+    log_j = log_larger - if_less(ratio, 0.0, 0.0, ratio)
     u_i, u_j = exp(log_i), exp(log_j)
     gain, widening, bend, shift = _change(patch, i, u_i, first, patch.slope[i])
     more, further, _, _ = _change(patch, j, u_j, second - bend * (cross * cross), patch.slope[j] - shift * cross)
-    log_prior = log_mixing_density(patch.law, patch.shapes[i], log_i, u_i)
-    log_prior += log_mixing_density(patch.law, patch.shapes[j], log_j, u_j)
+    log_prior = log_mixing_density(patch.law, patch.mixing_means[i], log_i, u_i)
+    log_prior += log_mixing_density(patch.law, patch.mixing_means[j], log_j, u_j)
     chosen = _choose(patch, log_prior + gain + more - 0.5 * log(widening * further) - log_proposal)
     if abs(lane(u_i, chosen) - lane(u_i, 0)) * patch.scale**2 * trace > _LEAST_CHANGE * determinant:
         # The one that grows goes first, so that the field is never held tight at both nodes.

@@ -12,15 +12,16 @@ from lma_engine.arrays import Floats, Ints
 from lma_engine.compiled import compiled
 from lma_engine.compiled.randomness import normal, uniform
 from lma_engine.model.hyperparameters import SHAPE
-from lma_engine.sampling.latent import recover_noise
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.system import System
-from lma_engine.sampling.target import Target, acceptance, realise
+from lma_engine.sampling.target.density import Target, acceptance_probability, realise
+from lma_engine.sampling.target.latent import recover_normals
+from lma_engine.sampling.target.system import System
 
 
 def island_noises(system: System) -> Ints:
     """Return the rows of K that hold one coordinate, which no other row holds."""
-    starts, columns = system.field.rows.starts.astype(np.int64), system.field.rows.columns
+    starts = system.field.rows.starts.astype(np.int64)
+    columns = system.field.rows.columns
     single = np.flatnonzero(np.diff(starts) == 1)
     return single[np.bincount(columns)[columns[starts[single]]] == 1]
 
@@ -37,8 +38,11 @@ class Islands(Move):
     gradient: Floats
 
     def __init__(self, target: Target) -> None:
-        field, noises = target.system.field.rows, island_noises(target.system)
-        loadings = (target.model.projection @ target.coordinates.basis).tocsc()[:, field.columns[field.starts[noises]]]
+        k_rows = target.system.field.rows
+        noises = island_noises(target.system)
+        loadings = (target.model.projection @ target.coordinates.basis).tocsc()[
+            :, k_rows.columns[k_rows.starts[noises]]
+        ]
         super().__init__(
             target,
             _draw_from_prior,
@@ -52,22 +56,31 @@ class Islands(Move):
 
 @compiled
 def _draw_from_prior(move: Islands) -> None:
-    target, point, field, moved = move.target, move.target.current, move.target.system.field.rows, False
+    target = move.target
+    point = move.target.current
+    k_rows = move.target.system.field.rows
+    moved = False
     for island in range(len(move.noises)):
-        noise, first, end = move.noises[island], move.row_starts[island], move.row_starts[island + 1]
-        coordinate, rows = field.columns[field.starts[noise]], move.rows[first:end]
+        noise = move.noises[island]
+        first = move.row_starts[island]
+        end = move.row_starts[island + 1]
+        coordinate = k_rows.columns[k_rows.starts[noise]]
+        rows = move.rows[first:end]
         t = point.noise_mean[noise] + normal(target.random) / math.sqrt(point.precision[noise])
-        step, eta, gain = t / point.k_values[field.starts[noise]] - point.x[coordinate], move.eta[: len(rows)], 0.0
+        step = t / point.k_values[k_rows.starts[noise]] - point.x[coordinate]
+        eta = move.eta[: len(rows)]
+        gain = 0.0
         for i in range(len(rows)):
-            move.response[i], move.size[i] = target.response[rows[i]], target.size[rows[i]]
+            move.response[i] = target.response[rows[i]]
+            move.size[i] = target.size[rows[i]]
             eta[i] = point.eta[rows[i]] + move.signs[first + i] * step
             gain -= point.row_log_likelihood[rows[i]]
         gain += target.log_likelihood(move.response, move.size, eta, point.values[SHAPE], move.by_row, move.gradient)
-        if uniform(target.random) < acceptance(gain):
+        if uniform(target.random) < acceptance_probability(gain):
             point.x[coordinate] += step
             moved = True
             for i in range(len(rows)):
                 point.eta[rows[i]] = eta[i]
     if moved:
-        recover_noise(target.system, point, point.x, point.eta, target.noise)
+        recover_normals(target.system, point, point.x, point.eta, target.normals)
         target.residual = realise(target, point)

@@ -7,17 +7,20 @@ import numpy as np
 from lma_engine.arrays import Floats
 from lma_engine.compiled import compiled
 from lma_engine.model.hyperparameters import TAU, place
-from lma_engine.sampling.target import Target, log_posterior, realise
+from lma_engine.sampling.target.density import Target, log_posterior, realise
 
 _DIFFERENCE = 0.02
-_LONGEST_STEP, _WIDEST, _NARROWEST = 1.5, 1.2, 1e-7
+_LONGEST_STEP = 1.5
+_WIDEST = 1.2
+_NARROWEST = 1e-7
 _NEAR = 0.2  # in log density
 
 
 @compiled
 def _height(target: Target, theta: Floats) -> float:
     """Return the Laplace approximation of θ's log posterior, if the noise is zero."""
-    point, weights = target.proposal, target.system.field.weights
+    point = target.proposal
+    weights = target.system.field.weights
     for i in range(len(theta)):
         point.theta[i] = theta[i]
     place(target.table, point.theta, point.values)
@@ -32,7 +35,8 @@ def climb(target: Target, size: int) -> tuple[Floats | None, bool]:
 
     The target must then be refreshed.
     """
-    theta, steps = target.current.theta, _DIFFERENCE * np.eye(size, len(target.current.theta))
+    theta = target.current.theta
+    steps = _DIFFERENCE * np.eye(size, len(target.current.theta))
     here = _height(target, theta)
     above, below = (np.array([_height(target, theta + sign * step) for step in steps]) for sign in (1, -1))
     if not math.isfinite(here + above.sum() + below.sum()):

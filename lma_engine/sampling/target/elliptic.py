@@ -32,7 +32,9 @@ class Elliptic(Record):
     root: sp.csr_array | None  # where K needs the root D of L: the slot of each of its entries, counted from 1
 
     def __init__(self, operator: Operator) -> None:
-        stiffness, size, order = operator.stiffness, len(operator.mass), operator.root_order
+        stiffness = operator.stiffness
+        size = len(operator.mass)
+        order = operator.root_order
         pattern = (
             analyse(stiffness, fill_reducing_order(stiffness)) if order is None else analyse(stiffness, order, size)
         )
@@ -75,7 +77,9 @@ def log_determinant(elliptic: Elliptic, kappa: float) -> float:
     if math.isnan(series[0]):  # L is singular in floating point in part of this interval
         return factorise_elliptic(elliptic, kappa)
     # Clenshaw's recurrence.
-    x, last, before = 2 * (u - low) - 1, 0.0, 0.0
+    x = 2 * (u - low) - 1
+    last = 0.0
+    before = 0.0
     for k in range(_TERMS - 1, 0, -1):
         last, before = series[k] + 2 * x * last - before, last
     return series[0] / 2 + x * last - before

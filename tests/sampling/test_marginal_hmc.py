@@ -3,7 +3,7 @@ import pytest
 
 from lma_engine.sampling.collapsed import CollapsedSampler
 from lma_engine.sampling.moves.base import calls_of, run_moves
-from lma_engine.sampling.moves.joint_path import JointPath
+from lma_engine.sampling.moves.marginal_hmc import MarginalHMC
 from tests.small_models import Kind, priors_for, small_model
 
 
@@ -12,7 +12,7 @@ def tuned(kind, priors):
     sampler.start(200)
     for done in range(201):
         sampler.step(done, 200)
-    return sampler.target, next(move for move in sampler.moves if isinstance(move, JointPath))
+    return sampler.target, next(move for move in sampler.moves if isinstance(move, MarginalHMC))
 
 
 @pytest.mark.parametrize("style", ["paper", "readable"])
@@ -22,12 +22,12 @@ def test_a_path_of_short_steps_keeps_its_energy(field, style):
     kind = Kind("gaussian", field, "alpha2")
     target, move = tuned(kind, priors_for(kind, style))
     move.of_theta.powers[:] = 0.7
-    move.log_step[:], chances = np.log(0.004), []
+    move.log_step[:], probabilities = np.log(0.004), []
     for _ in range(300):
         run_moves(calls_of([move]))
-        chances.append(target.surrogate_chance)
+        probabilities.append(target.surrogate_acceptance)
     # Over these ten steps, a force that is wrong by δ costs about δ/60.
-    assert 1 - np.mean(chances) < 2e-4
+    assert 1 - np.mean(probabilities) < 2e-4
 
 
 def test_u_moves_along_a_path_when_every_hyperparameter_is_fixed():

@@ -13,7 +13,7 @@ _ROUNDS = 8
 _WIDE_SHARE, _WIDENING = 0.1, 3.0
 
 
-class Mixture(NamedTuple):
+class GaussianMixture(NamedTuple):
     shares: Floats
     centres: Floats
     covariances: Floats
@@ -21,29 +21,32 @@ class Mixture(NamedTuple):
 
 def fit_powers(deviations: Floats, weights: Floats) -> Floats:
     """Return Box and Cox's power for each column of centred logarithms: the one that leaves the least variance."""
-    warped = np.expm1(_POWERS[:, None, None] * deviations) / _POWERS[:, None, None]
+    transformed = np.expm1(_POWERS[:, None, None] * deviations) / _POWERS[:, None, None]
     shares = weights / weights.sum()
-    return _POWERS[np.argmin(shares @ warped**2 - (shares @ warped) ** 2, axis=0)]
+    return _POWERS[np.argmin(shares @ transformed**2 - (shares @ transformed) ** 2, axis=0)]
 
 
-def fit_mixture(points: Floats, weights: Floats, evidence: float) -> Mixture | None:
+def fit_mixture(points: Floats, weights: Floats, effective_draws: float) -> GaussianMixture | None:
     """Fit by EM, with as many components as the evidence supports. A wide one comes first, and guards the tails."""
-    size, weights = points.shape[1], weights / weights.sum()
+    size = points.shape[1]
+    weights = weights / weights.sum()
     centre = weights @ points
     overall = (weights * (points - centre).T) @ (points - centre)
     variances, axes = np.linalg.eigh(overall)
     if not variances[0] > 1e-12 * max(variances[-1], 1):
         return None
-    root, white = axes * np.sqrt(variances), (points - centre) @ (axes / np.sqrt(variances))
-    count = int(np.clip(evidence // (20 * size), 1, MOST_COMPONENTS - 1))
+    root = axes * np.sqrt(variances)
+    white = (points - centre) @ (axes / np.sqrt(variances))
+    count = int(np.clip(effective_draws // (20 * size), 1, MOST_COMPONENTS - 1))
     # The components begin as slices of equal weight across the widest axis.
-    order, slices = np.argsort(white[:, -1]), np.zeros(len(white), int)
+    order = np.argsort(white[:, -1])
+    slices = np.zeros(len(white), int)
     slices[order] = np.minimum(np.cumsum(weights[order]) * count, count - 1)
     members = (slices == np.arange(count)[:, None]).astype(float)
     extended = np.vstack([white.T, np.ones(len(white))])
     products = (extended[:, None] * extended).reshape(-1, len(white))
     # Each component has a few imaginary draws from the whole, which keep it from closing in on a few real ones.
-    imaginary = (size + 2) / evidence * np.eye(size + 1)
+    imaginary = (size + 2) / effective_draws * np.eye(size + 1)
     for remaining in reversed(range(_ROUNDS if count > 1 else 1)):
         moments = (members * weights @ products.T).reshape(count, size + 1, size + 1) + imaginary / count
         shares = moments[:, -1, -1]
@@ -55,7 +58,7 @@ def fit_mixture(points: Floats, weights: Floats, evidence: float) -> Mixture | N
             members /= members.sum(axis=0)
     centres = moments[:, :-1, -1]
     covariances = moments[:, :-1, :-1] - centres[:, :, None] * centres[:, None, :]
-    return Mixture(
+    return GaussianMixture(
         np.r_[_WIDE_SHARE, (1 - _WIDE_SHARE) * shares / shares.sum()],
         np.vstack([centre, centre + centres @ root.T]),
         np.concatenate([[_WIDENING * overall], root @ covariances @ root.T]),

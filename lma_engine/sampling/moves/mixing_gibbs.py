@@ -11,31 +11,31 @@ from lma_engine.compiled.randomness import fill_normal, fill_uniform, uniform
 from lma_engine.linalg.rows import multiply
 from lma_engine.model.fields.base import MixingLaw, log_mixing_density
 from lma_engine.model.hyperparameters import SKEW, TAU
-from lma_engine.sampling.marginal import noise_law, noise_scale
+from lma_engine.sampling.adaptation.mixing_regression import MixingRegression, learn
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.target import Target, adopt_holding_latent, propose_current
-from lma_engine.sampling.trend import Trend, learn
+from lma_engine.sampling.target.density import Target, adopt_holding_latent, propose_current
+from lma_engine.sampling.target.marginal import noise_law, noise_scale
 
 _SHARE_OF_REFLECTIONS = 0.9
 
 
-class MixingGivenField(Move):
+class MixingGibbs(Move):
     """Without the variance floor, U_i given t_i is a GIG. One of index ½ is reflected or drawn; others are sliced."""
 
     law: Floats
     direct: bool
-    trend: Trend
+    regression: MixingRegression
     uniforms: Floats
 
-    def __init__(self, target: Target, mixing: MixingLaw, trend: Trend) -> None:
+    def __init__(self, target: Target, mixing: MixingLaw, regression: MixingRegression) -> None:
         law = mixing.coefficients.copy()
         direct = not target.on_mesh and law[0] + law[1] == 1 and law[3] == 0
         uniforms = np.zeros(len(target.current.log_u))
-        super().__init__(target, _draw_mixing, law=law, direct=direct, trend=trend, uniforms=uniforms)
+        super().__init__(target, _draw_mixing, law=law, direct=direct, regression=regression, uniforms=uniforms)
 
 
 @compiled
-def _draw_directly(move: MixingGivenField, v: Floats, skew: float, log_u: Floats) -> None:
+def _draw_directly(move: MixingGibbs, v: Floats, skew: float, log_u: Floats) -> None:
     """With v = t/s + γ and c² = 2 + γ², 1/U is inverse Gaussian with mean c/|v| and shape c².
 
     This is Michael, Schucany and Haas's method, written for U so that it holds at v = 0.
@@ -44,13 +44,14 @@ def _draw_directly(move: MixingGivenField, v: Floats, skew: float, log_u: Floats
     fill_uniform(move.target.random, move.uniforms)
     per_rate = 1 / math.sqrt(2 * move.law[2] + skew * skew)
     for i in range(len(v)):
-        middle, half = abs(v[i]) * per_rate, 0.5 * (log_u[i] * per_rate) ** 2
+        middle = abs(v[i]) * per_rate
+        half = 0.5 * (log_u[i] * per_rate) ** 2
         larger = middle + half + sqrt(half * (half + 2 * middle))
         log_u[i] = log(if_less(move.uniforms[i] * (larger + middle), larger, larger, middle * middle / larger))
 
 
 @compiled
-def _reflect(move: MixingGivenField, v: Floats, skew: float, log_u: Floats) -> None:
+def _reflect(move: MixingGibbs, v: Floats, skew: float, log_u: Floats) -> None:
     """Propose the U on the other side of its conditional. That halves the memory of U and the field, taken in turn.
 
     With k = c|v|, z = (c²U)^¼ has the density z exp(−(z⁴ + k²/z⁴)/2), which is nearly symmetric about (k + 0.48)^¼.
@@ -59,38 +60,48 @@ def _reflect(move: MixingGivenField, v: Floats, skew: float, log_u: Floats) -> N
     rate = math.sqrt(2 * move.law[2] + skew * skew)
     log_rate = math.log(rate)
     for i in range(len(v)):
-        k, log_z = rate * abs(v[i]), log_u[i] / 4 + log_rate / 2
+        k = rate * abs(v[i])
+        log_z = log_u[i] / 4 + log_rate / 2
         z = exp(log_z)
         new_z = 2 * sqrt(sqrt(k + 0.48)) - z
-        log_new_z, power, new_power = log(new_z), (z * z) ** 2, (new_z * new_z) ** 2
+        log_new_z = log(new_z)
+        power = (z * z) ** 2
+        new_power = (new_z * new_z) ** 2
         log_ratio = log_new_z - log_z - 0.5 * (new_power - power) * (1 - k * k / (power * new_power))
         log_u[i] = if_less(move.uniforms[i], exp(log_ratio), 4 * log_new_z - 2 * log_rate, log_u[i])
 
 
 @inlined
 def _log_conditional(
-    law: Floats, log_u: float, t: float, shape: float, scale: float, skew: float, floor: float
+    law: Floats, log_u: float, t: float, mixing_mean: float, scale: float, skew: float, floor: float
 ) -> float:
     u = math.exp(log_u)
-    variance, mean = noise_law(u, shape, scale, skew, floor)
-    return log_mixing_density(law, shape, log_u, u) - 0.5 * (math.log(variance) + (t - mean) ** 2 / variance)
+    variance, mean = noise_law(u, mixing_mean, scale, skew, floor)
+    return log_mixing_density(law, mixing_mean, log_u, u) - 0.5 * (math.log(variance) + (t - mean) ** 2 / variance)
 
 
 @compiled
-def _slice_each(move: MixingGivenField, t: Floats, log_u: Floats) -> None:
+def _slice_each(move: MixingGibbs, t: Floats, log_u: Floats) -> None:
     """Neal's (2003) slice sampler, with one wide interval that shrinks."""
-    target, law, random = move.target, move.law, move.target.random
-    field, point = target.system.field, target.current
-    scale, skew, tau, floor = noise_scale(field, point.values), point.values[SKEW], point.values[TAU], field.floor
+    target = move.target
+    law = move.law
+    random = move.target.random
+    field = target.system.field
+    point = target.current
+    scale = noise_scale(field, point.values)
+    skew = point.values[SKEW]
+    tau = point.values[TAU]
+    floor = field.floor
     for i in range(len(t)):
-        shape, start = tau * field.weights[i], log_u[i]
-        level = _log_conditional(law, start, t[i], shape, scale, skew, floor) + math.log(1 - uniform(random))
-        width = 8 / math.sqrt(max(shape, 1.0))
+        mixing_mean = tau * field.weights[i]
+        start = log_u[i]
+        level = _log_conditional(law, start, t[i], mixing_mean, scale, skew, floor) + math.log(1 - uniform(random))
+        width = 8 / math.sqrt(max(mixing_mean, 1.0))
         low = start - width * uniform(random)
         high = low + width
         while high - low > 1e-12 * (1 + abs(start)):
             tried = low + (high - low) * uniform(random)
-            if _log_conditional(law, tried, t[i], shape, scale, skew, floor) > level:
+            if _log_conditional(law, tried, t[i], mixing_mean, scale, skew, floor) > level:
                 log_u[i] = tried
                 break
             if tried < start:
@@ -100,19 +111,23 @@ def _slice_each(move: MixingGivenField, t: Floats, log_u: Floats) -> None:
 
 
 @compiled
-def _draw_mixing(move: MixingGivenField) -> None:
-    target, field, point, t = move.target, move.target.system.field, move.target.current, move.target.system.noise_work
+def _draw_mixing(move: MixingGibbs) -> None:
+    target = move.target
+    field = move.target.system.field
+    point = move.target.current
+    t = move.target.system.noise_work
     propose_current(target)
     multiply(field.rows, point.k_values, point.x, t)
     if not move.direct:
         _slice_each(move, t, target.proposal.log_u)
-    per_scale, skew = 1 / noise_scale(field, point.values), point.values[SKEW]
+    per_scale = 1 / noise_scale(field, point.values)
+    skew = point.values[SKEW]
     for i in range(len(t)):
         t[i] = t[i] * per_scale + skew
     if move.direct and uniform(target.random) < _SHARE_OF_REFLECTIONS:
         _reflect(move, t, skew, target.proposal.log_u)
     elif move.direct:
         _draw_directly(move, t, skew, target.proposal.log_u)
-    if target.learning and not target.on_mesh:
-        learn(move.trend, point.values, t)
+    if target.adaptation_rate and not target.on_mesh:
+        learn(move.regression, point.values, t)
     adopt_holding_latent(target)

@@ -10,17 +10,19 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Ints, Matrix
 from lma_engine.compiled import Record, compiled
-from lma_engine.sampling.guide import Guide
-from lma_engine.sampling.marginal import dot
-from lma_engine.sampling.mixture import LOGARITHM
+from lma_engine.sampling.adaptation.gaussian_mixture import LOGARITHM
+from lma_engine.sampling.adaptation.student_mixture import StudentMixture
+from lma_engine.sampling.target.marginal import dot
 
 _BEND = 1.5  # c
 _MOST_KEPT = 300
 # The speed in each direction is near the posterior's sd, and within these many of the sd given the scores.
-_SPEED, _SLOWEST, _FASTEST = 0.85, 0.7, 4.0
+_SPEED = 0.85
+_SLOWEST = 0.7
+_FASTEST = 4.0
 
 
-class ThetaMotion(Record):
+class ThetaDynamics(Record):
     coordinates: Ints  # those of θ that move
     origin: Floats
     powers: Floats
@@ -47,18 +49,21 @@ class ThetaMotion(Record):
         axes, lengths, _ = np.linalg.svd(root)
         self.root[:] = axes * lengths @ axes.T
 
-    def refit(self, guide: Guide) -> None:
+    def refit(self, mixture: StudentMixture) -> None:
         """The mean of the force's outer product is the precision given the scores."""
         thetas, forces = np.hsplit(self.kept[: int(self.count[0])], 2)
         self.count[:] = 0
         if not len(self.root):
             return
-        self.origin[:], self.powers[:] = guide.origin[self.coordinates], guide.powers[self.coordinates]
+        self.origin[:] = mixture.origin[self.coordinates]
+        self.powers[:] = mixture.powers[self.coordinates]
         forces = forces * math.cosh(_BEND) / np.cosh(self._angles(thetas))
         precisions, axes = np.linalg.eigh(forces.T @ forces / len(forces))
         whitening = (axes * np.sqrt(np.maximum(precisions, 1.0))).T
-        places = np.sinh(self._angles(guide.kept[:, self.coordinates])) / (self.powers * math.cosh(_BEND))
-        ratios, turn = np.linalg.eigh(np.atleast_2d(np.cov(whitening @ places.T, aweights=guide.kept_weights, ddof=0)))
+        places = np.sinh(self._angles(mixture.kept[:, self.coordinates])) / (self.powers * math.cosh(_BEND))
+        ratios, turn = np.linalg.eigh(
+            np.atleast_2d(np.cov(whitening @ places.T, aweights=mixture.kept_weights, ddof=0))
+        )
         self.set_root(np.linalg.solve(whitening, turn) * np.clip(_SPEED * np.sqrt(np.abs(ratios)), _SLOWEST, _FASTEST))
 
     def _angles(self, thetas: Floats) -> Floats:
@@ -66,32 +71,34 @@ class ThetaMotion(Record):
 
 
 @compiled
-def log_stretch(motion: ThetaMotion, theta: Floats) -> float:
+def log_stretch(dynamics: ThetaDynamics, theta: Floats) -> float:
     """Return log |dy/dθ|, less a constant."""
     total = 0.0
-    for k in range(len(motion.force)):
-        total += math.log(math.cosh(motion.powers[k] * (theta[motion.coordinates[k]] - motion.origin[k]) + _BEND))
+    for k in range(len(dynamics.force)):
+        total += math.log(math.cosh(dynamics.powers[k] * (theta[dynamics.coordinates[k]] - dynamics.origin[k]) + _BEND))
     return total
 
 
 @compiled
-def drift_theta(motion: ThetaMotion, theta: Floats, time: float) -> None:
-    for k in range(len(motion.force)):
-        power, at = motion.powers[k], motion.coordinates[k]
-        angle = power * (theta[at] - motion.origin[k]) + _BEND
-        moved = math.sinh(angle) + time * power * math.cosh(_BEND) * dot(motion.root[k], motion.momentum)
+def drift_theta(dynamics: ThetaDynamics, theta: Floats, time: float) -> None:
+    for k in range(len(dynamics.force)):
+        power = dynamics.powers[k]
+        at = dynamics.coordinates[k]
+        angle = power * (theta[at] - dynamics.origin[k]) + _BEND
+        moved = math.sinh(angle) + time * power * math.cosh(_BEND) * dot(dynamics.root[k], dynamics.momentum)
         theta[at] += (math.asinh(moved) - angle) / power
 
 
 @compiled
-def kick_theta(motion: ThetaMotion, theta: Floats, time: float, learning: bool) -> None:
-    size, line = len(motion.force), motion.kept[int(motion.count[0]) % len(motion.kept)]
+def kick_theta(dynamics: ThetaDynamics, theta: Floats, time: float, adapting: bool) -> None:
+    size = len(dynamics.force)
+    line = dynamics.kept[int(dynamics.count[0]) % len(dynamics.kept)]
     for k in range(size):
-        value = theta[motion.coordinates[k]]
-        angle = motion.powers[k] * (value - motion.origin[k]) + _BEND
-        force = (motion.force[k] - motion.powers[k] * math.tanh(angle)) * math.cosh(_BEND) / math.cosh(angle)
+        value = theta[dynamics.coordinates[k]]
+        angle = dynamics.powers[k] * (value - dynamics.origin[k]) + _BEND
+        force = (dynamics.force[k] - dynamics.powers[k] * math.tanh(angle)) * math.cosh(_BEND) / math.cosh(angle)
         for j in range(size):
-            motion.momentum[j] += time * motion.root[j, k] * force
-        if learning:
-            line[k], line[size + k] = value, motion.force[k]
-    motion.count[0] += learning
+            dynamics.momentum[j] += time * dynamics.root[j, k] * force
+        if adapting:
+            line[k], line[size + k] = value, dynamics.force[k]
+    dynamics.count[0] += adapting

@@ -15,10 +15,10 @@ from lma_engine.errors import SamplingError
 from lma_engine.model.families.base import DiscreteFamily, LogLikelihood, LogNormaliser
 from lma_engine.model.hyperparameters import SHAPE, TAU, Hyperparameters, free_parameters, place, tabulate
 from lma_engine.model.model import Model
-from lma_engine.sampling.coordinates import Coordinates
-from lma_engine.sampling.latent import recover_noise, set_latent
-from lma_engine.sampling.marginal import Point, log_marginal_likelihood, new_point
-from lma_engine.sampling.system import System, lay_out
+from lma_engine.sampling.target.coordinates import Coordinates
+from lma_engine.sampling.target.latent import recover_normals, set_latent
+from lma_engine.sampling.target.marginal import Point, log_marginal_likelihood, new_point
+from lma_engine.sampling.target.system import System, lay_out
 
 
 class Target(Record):
@@ -41,12 +41,12 @@ class Target(Record):
     log_normaliser: LogNormaliser
     current: Variable[Point]
     proposal: Variable[Point]
-    noise: Floats
+    normals: Floats
     log_marginal: Variable[float]  # log p(θ) M
     residual: Variable[float]  # r
     failures: Floats  # one number: the proposals that were rejected because P would not factorise
-    surrogate_chance: Variable[float]  # what the last decision's chance would have been without r
-    learning: Variable[float]  # the rate at which moves tune themselves. It is zero after the warm-up.
+    surrogate_acceptance: Variable[float]  # what the last decision's chance would have been without r
+    adaptation_rate: Variable[float]  # the rate at which moves tune themselves. It is zero after the warm-up.
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         system, coordinates = lay_out(model)
@@ -65,15 +65,15 @@ class Target(Record):
             log_normaliser=discrete.log_normaliser if discrete else None,
             current=new_point(system, len(free_parameters(model))),
             proposal=new_point(system, len(free_parameters(model))),
-            noise=np.zeros(system.pattern.size + len(model.response) * system.data.nugget),
+            normals=np.zeros(system.pattern.size + len(model.response) * system.data.nugget),
             log_marginal=0.0,
             residual=0.0,
             failures=np.zeros(1),
-            surrogate_chance=0.0,
-            learning=0.0,
+            surrogate_acceptance=0.0,
+            adaptation_rate=0.0,
         )
 
-    def shapes(self, point: Point) -> Floats:
+    def mixing_means(self, point: Point) -> Floats:
         """Return the a_i, the means of the mixing variables."""
         return point.values[TAU] * self.system.field.weights
 
@@ -87,13 +87,14 @@ class Target(Record):
 
     def recover(self) -> None:
         """Refresh. In warm-up, if P fails here, start again from U = a and look nearby for a θ that works."""
-        point, start = self.current, self.current.theta.copy()
+        point = self.current
+        start = self.current.theta.copy()
         for attempt in range(100):
             if self.refresh():
                 return
             point.theta[:] = start + 0.05 * attempt * self.random.rng.standard_normal(len(start))
             if self.place(point) > -math.inf:
-                point.log_u[:] = np.log(self.shapes(point))
+                point.log_u[:] = np.log(self.mixing_means(point))
         raise SamplingError(
             f"The {self.model.field.label}'s precision matrix cannot be factorised near its starting values. "
             "Check that fixed or narrow priors suit the data's units, or use a coarser mesh or a lower alpha or order."
@@ -101,7 +102,7 @@ class Target(Record):
 
 
 @inlined
-def acceptance(log_ratio: float) -> float:
+def acceptance_probability(log_ratio: float) -> float:
     """Return min(1, ratio). A likelihood that has overflowed gives NaN, and stands for zero."""
     return 1.0 if log_ratio >= 0 else math.exp(log_ratio) if log_ratio < 0 else 0.0
 
@@ -124,7 +125,7 @@ def log_posterior(target: Target, point: Point) -> float:
 @compiled
 def realise(target: Target, point: Point) -> float:
     """Set the point's x from the noise, and return r."""
-    residual = set_latent(target.system, point, target.noise)
+    residual = set_latent(target.system, point, target.normals)
     if target.discrete:
         residual += target.log_likelihood(
             target.response, target.size, point.eta, point.values[SHAPE], point.row_log_likelihood, point.gradient
@@ -167,7 +168,7 @@ def decide(target: Target, log_ratio: float) -> float:
     `log_ratio` holds all but p(θ), M and r: that is, p(U) and the proposal's terms. Where r is zero, x is left
     out of date, until the move that draws it afresh.
     """
-    target.surrogate_chance = 0.0
+    target.surrogate_acceptance = 0.0
     if not log_ratio > -math.inf:
         return 0.0
     log_marginal = log_posterior(target, target.proposal)
@@ -175,21 +176,23 @@ def decide(target: Target, log_ratio: float) -> float:
         return 0.0
     residual = realise(target, target.proposal) if target.discrete else 0.0
     log_ratio += log_marginal - target.log_marginal
-    target.surrogate_chance, chance = acceptance(log_ratio), acceptance(log_ratio + (residual - target.residual))
-    if uniform(target.random) < chance:
+    target.surrogate_acceptance = acceptance_probability(log_ratio)
+    acceptance = acceptance_probability(log_ratio + (residual - target.residual))
+    if uniform(target.random) < acceptance:
         _adopt(target, log_marginal, residual)
-    return chance
+    return acceptance
 
 
 @compiled
 def adopt_holding_latent(target: Target) -> bool:
     """Move to the proposal's θ and U with x and eta held, as a Gibbs step does. Stay if P fails there."""
-    current, proposal = target.current, target.proposal
+    current = target.current
+    proposal = target.proposal
     log_marginal = log_posterior(target, proposal)
     if log_marginal == -math.inf:
         return False
     if target.discrete:
-        recover_noise(target.system, proposal, current.x, current.eta, target.noise)
+        recover_normals(target.system, proposal, current.x, current.eta, target.normals)
         _adopt(target, log_marginal, realise(target, proposal))
     else:
         copy_into(proposal.x, current.x)

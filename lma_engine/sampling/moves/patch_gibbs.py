@@ -20,21 +20,21 @@ from lma_engine.compiled.randomness import uniform
 from lma_engine.linalg.rows import SparseRows
 from lma_engine.linalg.structure import structure_of
 from lma_engine.model.fields.base import MixingLaw
-from lma_engine.sampling.activity import Activity
+from lma_engine.sampling.adaptation.leverage import Leverage
 from lma_engine.sampling.moves.base import Move
 from lma_engine.sampling.moves.cavity import Patch, open_patch, update_node, update_pair
-from lma_engine.sampling.target import Target, decide, propose_current
+from lma_engine.sampling.target.density import Target, decide, propose_current
 
-_AIM = 0.5
+_TARGET_ACCEPTANCE = 0.5
 _SMALLEST_PATCH, _LARGEST_PATCH = 4, 192
 _SHARE_OF_PAIRS, _SHARE_OF_FAR_PAIRS = 0.5, 0.3
 _USUAL_PATCH, _MOST_PATCHES = 24, 6
 _UPDATES_PER_NODE = 6
 
 
-class Sweep(Move):
+class PatchGibbs(Move):
     patch: Patch
-    activity: Activity
+    leverage: Leverage
     links: sp.csr_array
     neighbours: SparseRows
     tour: Ints  # the nodes in the order of their paths up the elimination tree, which keeps near ones together
@@ -48,16 +48,18 @@ class Sweep(Move):
 
     saved = heritable = ("cumulative", "appeal", "log_size", "patches")
 
-    def __init__(self, target: Target, mixing: MixingLaw, activity: Activity) -> None:
-        count, links = len(target.current.log_u), sp.triu(structure_of(target.model.operator.stiffness), k=1)
+    def __init__(self, target: Target, mixing: MixingLaw, leverage: Leverage) -> None:
+        count = len(target.current.log_u)
+        links = sp.triu(structure_of(target.model.operator.stiffness), k=1)
         # At this size, opening a patch and updating it each cost about as much as the factorisation that follows.
-        most, rows = min(max(round(4 * math.sqrt(count)), 32), _LARGEST_PATCH, count), target.system.field.rows
+        most = min(max(round(4 * math.sqrt(count)), 32), _LARGEST_PATCH, count)
+        rows = target.system.field.rows
         links = sp.csr_array(links + links.T)
         super().__init__(
             target,
-            _sweep,
+            _patch_gibbs,
             patch=Patch(target.system, target.random, mixing.coefficients.copy(), most),
-            activity=activity,
+            leverage=leverage,
             neighbours=SparseRows(links),
             links=links,
             tour=np.argsort(rows.columns[rows.starts[:-1]], kind="stable"),
@@ -72,16 +74,16 @@ class Sweep(Move):
 
     def end_window(self, last: bool) -> None:
         """A node whose need is 1 or more is in every patch that passes it. Its neighbours share in its need."""
-        if not self.activity.count:
+        if not self.leverage.count:
             return
-        shapes = np.exp(self.activity.log_tau) * self.target.system.field.weights
-        need = np.maximum(self.activity.shares, 1e-3) / (4 * shapes + 0.04)
+        mixing_means = np.exp(self.leverage.log_tau) * self.target.system.field.weights
+        need = np.maximum(self.leverage.shares, 1e-3) / (4 * mixing_means + 0.04)
         need = np.maximum(need, 0.65 * self.links.multiply(need).max(axis=1).toarray())
-        chances = np.minimum(need**2, 1)
+        probabilities = np.minimum(need**2, 1)
         # A small patch costs about as much as one of the usual size, so it is made larger and rarer.
-        size = np.clip(chances.sum(), min(_USUAL_PATCH, len(self.nodes)), len(self.nodes))
-        self.patches[:] = min(chances.sum() / size, _MOST_PATCHES)
-        self.cumulative[:] = np.cumsum(np.minimum(chances / min(self.patches[0], 1), 1)[self.tour])
+        size = np.clip(probabilities.sum(), min(_USUAL_PATCH, len(self.nodes)), len(self.nodes))
+        self.patches[:] = min(probabilities.sum() / size, _MOST_PATCHES)
+        self.cumulative[:] = np.cumsum(np.minimum(probabilities / min(self.patches[0], 1), 1)[self.tour])
         self.appeal[:] = _UPDATES_PER_NODE * np.clip(need, 0.3, 8)
 
 
@@ -97,7 +99,7 @@ def _locate(cumulative: Floats, value: float) -> int:
 
 
 @compiled
-def _gather_patch(move: Sweep, start: float, most: int) -> int:
+def _gather_patch(move: PatchGibbs, start: float, most: int) -> int:
     """Take nodes along the tour by systematic sampling, from a share of the way round. Return how many there are."""
     cumulative, size = move.cumulative, 0
     for turn in range(min(int(cumulative[-1]), most)):
@@ -109,15 +111,19 @@ def _gather_patch(move: Sweep, start: float, most: int) -> int:
 
 
 @inlined
-def _any_neighbour(move: Sweep, node: int) -> int:
-    first, end = np.int64(move.neighbours.starts[node]), np.int64(move.neighbours.starts[node + 1])
+def _any_neighbour(move: PatchGibbs, node: int) -> int:
+    first = np.int64(move.neighbours.starts[node])
+    end = np.int64(move.neighbours.starts[node + 1])
     return entry(move.neighbours.columns, first + int(uniform(move.target.random) * (end - first)))
 
 
 @compiled
-def _update_patch(move: Sweep, nodes: Ints) -> float:
+def _update_patch(move: PatchGibbs, nodes: Ints) -> float:
     """Return the chance that the result was accepted."""
-    target, patch, random, total = move.target, move.patch, move.target.random, 0.0
+    target = move.target
+    patch = move.patch
+    random = move.target.random
+    total = 0.0
     open_patch(patch, target.current, nodes)
     for i in range(len(nodes)):
         total += move.appeal[nodes[i]]
@@ -140,11 +146,12 @@ def _update_patch(move: Sweep, nodes: Ints) -> float:
 
 
 @compiled
-def _sweep(move: Sweep) -> None:
-    target, offset = move.target, uniform(move.target.random)
+def _patch_gibbs(move: PatchGibbs) -> None:
+    target = move.target
+    offset = uniform(move.target.random)
     patches = int(move.patches[0] + uniform(target.random))
     for turn in range(patches):
         size = _gather_patch(move, (turn + offset) / patches, min(round(math.exp(move.log_size[0])), len(move.nodes)))
-        chance = _update_patch(move, move.nodes[:size])
-        log_size = move.log_size[0] + target.learning * (chance - _AIM)
+        acceptance = _update_patch(move, move.nodes[:size])
+        log_size = move.log_size[0] + target.adaptation_rate * (acceptance - _TARGET_ACCEPTANCE)
         move.log_size[0] = min(max(log_size, math.log(_SMALLEST_PATCH)), math.log(len(move.nodes)) + 0.2)

@@ -17,16 +17,16 @@ from lma_engine.linalg.rows import SparseRows, column_pairs
 from lma_engine.linalg.structure import entry_rows, positions_in, ranges, structure_of, values_at
 from lma_engine.model.model import Model
 from lma_engine.model.outliers import least_squares_residuals
-from lma_engine.sampling.coordinates import Coordinates
-from lma_engine.sampling.elliptic import Elliptic
+from lma_engine.sampling.target.coordinates import Coordinates
+from lma_engine.sampling.target.elliptic import Elliptic
 
 
-class FieldPart(Record):
+class FieldBlock(Record):
     """K(κ), and the law of its noise."""
 
     rows: SparseRows
     pair_slots: Indices
-    terms: Matrix  # (degree, entries): a polynomial in κ
+    coefficients: Matrix  # (degree, entries): a polynomial in κ
     polynomial: Floats  # room for its value
     # Where K = D · polynomial, each product of an entry of D and one of the polynomial goes to an entry of K.
     root_entry: Indices
@@ -39,16 +39,16 @@ class FieldPart(Record):
     mixed: bool
 
 
-class DataPart(Record):
+class DataBlock(Record):
     """The rows, as Gaussian observations `target` of Bx with precisions `weight`.
 
     Under the identity link the precisions are weight/σ². Otherwise they are a surrogate, and are
     weight/(1 + damping/dispersion). The sampler rewrites all three arrays.
     """
 
-    sites: SparseRows  # the distinct rows of A
+    distinct_rows: SparseRows  # the distinct rows of A
     values: Floats
-    site_of: Indices  # each row's
+    distinct_row_of: Indices  # each row's
     design: Matrix  # as (term, row)
     # B'WB is kept compactly: its entries between nodes, then between each term and each node, then between terms.
     gram_slots: Indices  # where they lie in P
@@ -68,21 +68,24 @@ class DataPart(Record):
 class System(Record):
     pattern: Pattern
     back_ends: BackEnds
-    field: FieldPart
-    data: DataPart
+    field: FieldBlock
+    data: DataBlock
     work: Floats
     row_work: Floats
     other_row_work: Floats
-    site_work: Floats
+    distinct_row_work: Floats
     noise_work: Floats
 
 
 def lay_out(model: Model) -> tuple[System, Coordinates]:
-    operator, (rows, terms), nodes = model.operator, model.design.shape, model.operator.shape[1]
-    elliptic, polynomial = Elliptic(operator), operator.polynomial_structure
+    operator = model.operator
+    (rows, terms) = model.design.shape
+    nodes = model.operator.shape[1]
+    elliptic = Elliptic(operator)
+    polynomial = operator.polynomial_structure
     noise = polynomial if elliptic.root is None else structure_of(elliptic.root) @ polynomial
-    sites, site_of = _distinct_rows(sp.csr_array(model.projection @ operator.basis))
-    links = noise.T @ noise + structure_of(sites).T @ structure_of(sites)
+    distinct_rows, distinct_row_of = _merge_equal_rows(sp.csr_array(model.projection @ operator.basis))
+    links = noise.T @ noise + structure_of(distinct_rows).T @ structure_of(distinct_rows)
     if model.held_out:
         unseen = structure_of(model.held_out.projection @ operator.basis)
         links += unseen.T @ unseen
@@ -94,12 +97,13 @@ def lay_out(model: Model) -> tuple[System, Coordinates]:
     def ordered(matrix: sp.sparray) -> sp.csr_array:
         return sp.csr_array(matrix)[:, order].sorted_indices()
 
-    polynomial, noise = ordered(polynomial), ordered(noise)
+    polynomial = ordered(polynomial)
+    noise = ordered(noise)
     root_entry, polynomial_entry, product_entry = _product_map(elliptic.root, polynomial, noise)
-    field = FieldPart(
+    field = FieldBlock(
         rows=SparseRows(noise),
         pair_slots=slots_of(pattern, *column_pairs(noise)).astype(np.uint32),
-        terms=np.array([values_at(polynomial, ordered(term)) for term in operator.terms]),
+        coefficients=np.array([values_at(polynomial, ordered(term)) for term in operator.polynomial]),
         polynomial=np.zeros(polynomial.nnz),
         root_entry=root_entry.astype(np.uint32),
         polynomial_entry=polynomial_entry.astype(np.uint32),
@@ -115,17 +119,17 @@ def lay_out(model: Model) -> tuple[System, Coordinates]:
         pattern=pattern,
         back_ends=BackEnds(pattern, bordered),
         field=field,
-        data=_data_part(model, pattern, ordered(sites), site_of, origin, transform),
+        data=_data_block(model, pattern, ordered(distinct_rows), distinct_row_of, origin, transform),
         work=np.zeros(pattern.size),
         row_work=np.zeros(rows),
         other_row_work=np.zeros(rows),
-        site_work=np.zeros(sites.shape[0]),
+        distinct_row_work=np.zeros(distinct_rows.shape[0]),
         noise_work=np.zeros(noise.shape[0]),
     )
     return system, Coordinates(ordered(operator.basis), origin, transform, order)
 
 
-def _distinct_rows(matrix: sp.csr_array) -> tuple[sp.csr_array, Ints]:
+def _merge_equal_rows(matrix: sp.csr_array) -> tuple[sp.csr_array, Ints]:
     """Return the distinct rows, and which of them each row is. They are told apart by a projection, and checked."""
     keys = matrix @ np.random.default_rng(0).random(matrix.shape[1])
     _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
@@ -134,11 +138,18 @@ def _distinct_rows(matrix: sp.csr_array) -> tuple[sp.csr_array, Ints]:
     return matrix[firsts], which
 
 
-def _data_part(
-    model: Model, pattern: Pattern, sites: sp.csr_array, site_of: Ints, origin: Floats, transform: Floats
-) -> DataPart:
-    (rows, terms), nodes, prior = model.design.shape, sites.shape[1], model.coefficient_prior
-    first, second = column_pairs(sites)
+def _data_block(
+    model: Model,
+    pattern: Pattern,
+    distinct_rows: sp.csr_array,
+    distinct_row_of: Ints,
+    origin: Floats,
+    transform: Floats,
+) -> DataBlock:
+    (rows, terms) = model.design.shape
+    nodes = distinct_rows.shape[1]
+    prior = model.coefficient_prior
+    first, second = column_pairs(distinct_rows)
     between_nodes, pair_entries = np.unique(first.astype(np.int64) * nodes + second, return_inverse=True)
     gram_rows, gram_columns = np.hstack(
         [
@@ -147,11 +158,12 @@ def _data_part(
         ]
     )
     prior_root = prior.transform @ transform / prior.sd[:, None]
-    base, identity = model.design @ origin, model.family.link == "identity"
-    return DataPart(
-        sites=SparseRows(sites),
-        values=sites.data,
-        site_of=site_of.astype(np.uint32),
+    base = model.design @ origin
+    identity = model.family.link == "identity"
+    return DataBlock(
+        distinct_rows=SparseRows(distinct_rows),
+        values=distinct_rows.data,
+        distinct_row_of=distinct_row_of.astype(np.uint32),
         design=transform.T @ model.design.T,
         gram_slots=slots_of(pattern, gram_rows, gram_columns).astype(np.uint32),
         gram_rows=gram_rows,
@@ -180,7 +192,8 @@ def _starting_weights(model: Model) -> Floats:
 
 def _standardised_coefficients(model: Model) -> tuple[Floats, Floats]:
     """Return a rough estimate of β, and a transform that makes the design's columns nearly orthonormal."""
-    prior, linear = model.coefficient_prior, model.family.empirical(model.response, model.size)
+    prior = model.coefficient_prior
+    linear = model.family.empirical(model.response, model.size)
     ordinary = ~model.gross_outliers
     scale = linear[ordinary].std() if model.family.link == "identity" else 1.0
     data = np.column_stack([model.design, linear])[ordinary] / scale

@@ -7,7 +7,7 @@ from lma_engine.compiled import compiled
 from lma_engine.model.families.base import DiscreteFamily
 from lma_engine.model.hyperparameters import SHAPE
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.target import Target, adopt_holding_latent, data_changed, propose_current
+from lma_engine.sampling.target.density import Target, adopt_holding_latent, data_changed, propose_current
 
 _LEAST_PRECISION = 1e-6
 _FEWEST_DRAWS = 20
@@ -35,7 +35,8 @@ class Surrogate(Move):
 
     def expand_at_centre(self) -> None:
         """Use the Taylor expansion of the log likelihood. The target must then be refreshed."""
-        above, below = self._gradient(self.centre + 1e-4), self._gradient(self.centre - 1e-4)
+        above = self._gradient(self.centre + 1e-4)
+        below = self._gradient(self.centre - 1e-4)
         self._set((above + below) / 2, (below - above) / 2e-4)
 
     def newton_step(self) -> None:
@@ -57,12 +58,15 @@ class Surrogate(Move):
                 self.target.recover()
 
     def _gradient(self, eta: Floats) -> Floats:
-        target, by_row, gradient = self.target, np.zeros(len(eta)), np.zeros(len(eta))
+        target = self.target
+        by_row = np.zeros(len(eta))
+        gradient = np.zeros(len(eta))
         self.family.log_likelihood(target.response, target.size, eta, target.current.values[SHAPE], by_row, gradient)
         return gradient
 
     def _set(self, slope: Floats, precision: Floats) -> None:
-        target, data = self.target, self.target.system.data
+        target = self.target
+        data = self.target.system.data
         precision = np.maximum(precision, _LEAST_PRECISION)
         if dispersion := target.current.values[SHAPE]:
             # A count's information is μ/(1 + μ/dispersion), so the surrogate follows the dispersion as it moves.
@@ -76,11 +80,13 @@ class Surrogate(Move):
 
 @compiled
 def _add_to_sums(surrogate: Surrogate) -> None:
-    if surrogate.target.learning:
-        point, sums = surrogate.target.current, surrogate.sums
+    if surrogate.target.adaptation_rate:
+        point = surrogate.target.current
+        sums = surrogate.sums
         surrogate.count[0] += 1
         for i in range(len(point.eta)):
-            offset, slope = point.eta[i] - surrogate.centre[i], point.gradient[i]
+            offset = point.eta[i] - surrogate.centre[i]
+            slope = point.gradient[i]
             sums[0, i] += offset
             sums[1, i] += slope
             sums[2, i] += offset * offset

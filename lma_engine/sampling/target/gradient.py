@@ -11,9 +11,9 @@ from lma_engine.compiled import Record, compiled, copy_into
 from lma_engine.linalg.inverse import Inverse, invert
 from lma_engine.linalg.solves import solve_upper
 from lma_engine.model.hyperparameters import KAPPA, SIGMA, VALUES
-from lma_engine.sampling.elliptic import log_determinant
-from lma_engine.sampling.marginal import Point, data_scale, data_terms, dot
-from lma_engine.sampling.system import System
+from lma_engine.sampling.target.elliptic import log_determinant
+from lma_engine.sampling.target.marginal import Point, data_scale, data_terms, dot
+from lma_engine.sampling.target.system import System
 
 _DIFFERENCE = 1e-5
 
@@ -22,7 +22,7 @@ class Gradient(Record):
     system: System
     inverse: Inverse
     mean: Floats
-    k_slopes: Floats  # the entries of dK/dκ
+    k_derivatives: Floats  # the entries of dK/dκ
     by_variance: Floats  # the derivatives in each V_i
     by_mean: Floats  # in each μ_i
     by_value: Floats  # and in κ and σ, with those held
@@ -32,7 +32,7 @@ class Gradient(Record):
             system=system,
             inverse=Inverse(system.pattern),
             mean=np.zeros(system.pattern.size),
-            k_slopes=np.zeros(len(system.field.rows.columns)),
+            k_derivatives=np.zeros(len(system.field.rows.columns)),
             by_variance=np.zeros(len(system.field.weights)),
             by_mean=np.zeros(len(system.field.weights)),
             by_value=np.zeros(VALUES),
@@ -42,10 +42,13 @@ class Gradient(Record):
 @compiled
 def _expected_data_terms(gradient: Gradient, point: Point) -> float:
     """Return the posterior mean of the data's log likelihood at the point's σ, with m and Σ as they are."""
-    data, mean, quadratic = gradient.system.data, gradient.mean, 0.0
+    data = gradient.system.data
+    mean = gradient.mean
+    quadratic = 0.0
     total = data_terms(gradient.system, point)
     for p in range(len(point.gram)):
-        row, column = data.gram_rows[p], data.gram_columns[p]
+        row = data.gram_rows[p]
+        column = data.gram_columns[p]
         moment = gradient.inverse.values[data.gram_slots[p]] + mean[row] * mean[column]
         quadratic += (0.5 if row == column else 1.0) * moment * point.gram[p]
     return total + data_scale(gradient.system, point) * (dot(mean, point.data_shift) - quadratic)
@@ -54,28 +57,34 @@ def _expected_data_terms(gradient: Gradient, point: Point) -> float:
 @compiled
 def differentiate(gradient: Gradient, point: Point) -> None:
     """Fill in the gradient at a point that has been factorised."""
-    system, field, mean, slopes = gradient.system, gradient.system.field, gradient.mean, gradient.k_slopes
-    kappa, sigma, k_values, covariance = (
-        point.values[KAPPA],
-        point.values[SIGMA],
-        point.k_values,
-        gradient.inverse.values,
-    )
+    system = gradient.system
+    field = gradient.system.field
+    mean = gradient.mean
+    slopes = gradient.k_derivatives
+    kappa = point.values[KAPPA]
+    sigma = point.values[SIGMA]
+    k_values = point.k_values
+    covariance = gradient.inverse.values
     copy_into(mean, point.whitened)
     solve_upper(system.pattern, point.factor, mean)
     invert(gradient.inverse, point.factor)
     slopes.fill(0.0)
-    for degree in range(len(field.terms) - 1, 0, -1):
-        term = field.terms[degree]
+    for degree in range(len(field.coefficients) - 1, 0, -1):
+        term = field.coefficients[degree]
         for p in range(len(slopes)):
             slopes[p] = kappa * slopes[p] + degree * term[p]
 
     above = log_determinant(field.elliptic, kappa * (1 + _DIFFERENCE))
     by_kappa = (above - point.log_determinant_of_k) / (kappa * _DIFFERENCE)
-    starts, one, pair = field.rows.starts, np.uint64(1), np.uint64(0)
+    starts = field.rows.starts
+    one = np.uint64(1)
+    pair = np.uint64(0)
     for i in range(len(field.weights)):
         # The moments of t_i − μ_i, and its covariance with dt_i/dκ.
-        t, t_slope, variance, cross = -point.noise_mean[i], 0.0, 0.0, 0.0
+        t = -point.noise_mean[i]
+        t_slope = 0.0
+        variance = 0.0
+        cross = 0.0
         for p in range(starts[i], starts[i + 1]):
             with_k, with_slopes = 0.0, 0.0
             for q in range(starts[i], p):

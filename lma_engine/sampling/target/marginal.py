@@ -17,8 +17,8 @@ from lma_engine.linalg.cholesky import factorise
 from lma_engine.linalg.rows import add_gram, add_transposed
 from lma_engine.linalg.solves import solve_lower
 from lma_engine.model.hyperparameters import KAPPA, SCALE, SHAPE, SIGMA, SKEW, TAU, VALUES
-from lma_engine.sampling.elliptic import factorise_elliptic, log_determinant
-from lma_engine.sampling.system import FieldPart, System
+from lma_engine.sampling.target.elliptic import factorise_elliptic, log_determinant
+from lma_engine.sampling.target.system import FieldBlock, System
 
 
 class Point(Record):
@@ -50,7 +50,8 @@ class Point(Record):
 
 
 def new_point(system: System, coordinates: int) -> Point:
-    size, noises = system.pattern.size, len(system.field.weights)
+    size = system.pattern.size
+    noises = len(system.field.weights)
     rows = 0 if system.data.identity else len(system.data.target)
     return Point(
         theta=np.zeros(coordinates),
@@ -79,15 +80,15 @@ def new_point(system: System, coordinates: int) -> Point:
 
 
 @inlined
-def noise_scale(field: FieldPart, values: Floats) -> float:
+def noise_scale(field: FieldBlock, values: Floats) -> float:
     """Return s, where V = s²U."""
     return values[SCALE] * math.sqrt(field.noise_factor)
 
 
 @inlined
-def noise_law(u: Lanes, shape: float, scale: float, skew: float, floor: float) -> tuple[Lanes, Lanes]:
+def noise_law(u: Lanes, mixing_mean: float, scale: float, skew: float, floor: float) -> tuple[Lanes, Lanes]:
     """Return the variance V and the mean μ of t given U."""
-    return scale * scale * (u + floor * shape), scale * skew * (u - shape)
+    return scale * scale * (u + floor * mixing_mean), scale * skew * (u - mixing_mean)
 
 
 @inlined
@@ -104,9 +105,11 @@ def dot(first: Floats, second: Floats) -> float:
 
 
 @compiled
-def fill_operator(field: FieldPart, point: Point) -> None:
+def fill_operator(field: FieldBlock, point: Point) -> None:
     """Write K(κ) and log|K|, less its constant, unless the point has them already."""
-    kappa, terms, rooted = point.values[KAPPA], field.terms, len(field.root_entry) > 0
+    kappa = point.values[KAPPA]
+    terms = field.coefficients
+    rooted = len(field.root_entry) > 0
     if point.kappa_done == kappa:
         return
     point.kappa_done = kappa
@@ -120,67 +123,82 @@ def fill_operator(field: FieldPart, point: Point) -> None:
         point.log_determinant_of_k = log_determinant(field.elliptic, kappa)
         return
     point.log_determinant_of_k = factorise_elliptic(field.elliptic, kappa)
-    root, out = field.elliptic.factor, point.k_values
+    root = field.elliptic.factor
+    out = point.k_values
     out.fill(0.0)
     for p in range(len(field.root_entry)):
         out[field.product_entry[p]] += root[field.root_entry[p]] * polynomial[field.polynomial_entry[p]]
 
 
 @compiled
-def _sum_by_site(system: System, by_row: Floats) -> None:
-    site_of, sums = system.data.site_of, system.site_work
+def _sum_by_distinct_row(system: System, by_row: Floats) -> None:
+    distinct_row_of = system.data.distinct_row_of
+    sums = system.distinct_row_work
     sums.fill(0.0)
     for i in range(len(by_row)):
-        sums[site_of[i]] += by_row[i]
+        sums[distinct_row_of[i]] += by_row[i]
 
 
 @compiled
 def design_transposed(system: System, vector: Floats, out: Floats) -> None:
     """Write B'v into `out`."""
     data = system.data
-    _sum_by_site(system, vector)
+    _sum_by_distinct_row(system, vector)
     out.fill(0.0)
-    add_transposed(data.sites, data.values, system.site_work, out)
+    add_transposed(data.distinct_rows, data.values, system.distinct_row_work, out)
     for k in range(len(data.design)):
         out[len(out) - len(data.design) + k] = dot(vector, data.design[k])
 
 
 @compiled
 def _fill_data(system: System, point: Point, nugget_variance: float, dispersion: float) -> None:
-    data, gram, weights, weighted = system.data, point.gram, system.row_work, system.other_row_work
+    data = system.data
+    gram = point.gram
+    weights = system.row_work
+    weighted = system.other_row_work
     copy_into(weights, data.weight)
-    row_precision, shrink, damping, log_shrink = point.row_precision, point.shrink, data.damping, 0.0
+    row_precision = point.row_precision
+    shrink = point.shrink
+    damping = data.damping
+    log_shrink = 0.0
     per_dispersion = 1 / dispersion if dispersion > 0 else 0.0
     for i in range(len(shrink)):
         precision = weights[i] / (1 + damping[i] * per_dispersion)
         share = 1 / (1 + nugget_variance * precision)
-        row_precision[i], shrink[i], weights[i] = precision, share, precision * share
+        row_precision[i] = precision
+        shrink[i] = share
+        weights[i] = precision * share
         log_shrink += log(share)
 
     gram.fill(0.0)
-    _sum_by_site(system, weights)
-    add_gram(data.sites, data.values, system.site_work, data.pair_entries, gram)
+    _sum_by_distinct_row(system, weights)
+    add_gram(data.distinct_rows, data.values, system.distinct_row_work, data.pair_entries, gram)
     terms = len(data.design)
-    nodes, corner = system.pattern.size - terms, len(gram) - terms * (terms + 1) // 2
+    nodes = system.pattern.size - terms
+    corner = len(gram) - terms * (terms + 1) // 2
     for j in range(terms):
         column = data.design[j]
         for i in range(len(weights)):
             weighted[i] = weights[i] * column[i]
-        _sum_by_site(system, weighted)
-        add_transposed(data.sites, data.values, system.site_work, gram[corner - (terms - j) * nodes :])
+        _sum_by_distinct_row(system, weighted)
+        add_transposed(data.distinct_rows, data.values, system.distinct_row_work, gram[corner - (terms - j) * nodes :])
         for k in range(j + 1):
             gram[corner + j * (j + 1) // 2 + k] = dot(weighted, data.design[k])
     for i in range(len(weights)):
         weighted[i] = weights[i] * data.target[i]
     design_transposed(system, weighted, point.data_shift)
-    point.squares, point.log_shrink = dot(weighted, data.target), log_shrink
-    point.nugget_done, point.shape_done = nugget_variance, dispersion
+    point.squares = dot(weighted, data.target)
+    point.log_shrink = log_shrink
+    point.nugget_done = nugget_variance
+    point.shape_done = dispersion
 
 
 @compiled
 def data_terms(system: System, point: Point) -> float:
     """Bring the point's B'WB and B'Wz up to date, but for `data_scale`. Return the data's own terms of log M."""
-    data, values, scale = system.data, point.values, data_scale(system, point)
+    data = system.data
+    values = point.values
+    scale = data_scale(system, point)
     nugget_variance = values[SIGMA] ** 2 if data.nugget else 0.0
     dispersion = 0.0 if data.identity else values[SHAPE]
     if point.nugget_done != nugget_variance or point.shape_done != dispersion:
@@ -191,8 +209,13 @@ def data_terms(system: System, point: Point) -> float:
 @compiled
 def _assemble_data(system: System, point: Point) -> float:
     """Start P and b from the data and the coefficients' prior. Return their terms of log M."""
-    data, matrix, shift, slots = system.data, point.factor, point.whitened, system.data.gram_slots
-    total, scale, terms = data_terms(system, point), data_scale(system, point), len(data.design)
+    data = system.data
+    matrix = point.factor
+    shift = point.whitened
+    slots = system.data.gram_slots
+    total = data_terms(system, point)
+    scale = data_scale(system, point)
+    terms = len(data.design)
     matrix.fill(0.0)
     for p in range(len(slots)):
         matrix[slots[p]] = scale * point.gram[p]
@@ -211,13 +234,22 @@ def _assemble_field(system: System, point: Point) -> float:
     """Add the field's prior to P and b. Return its terms of log M."""
     field, values = system.field, point.values
     fill_operator(field, point)
-    scale, tau, skew, weights, log_u = noise_scale(field, values), values[TAU], values[SKEW], field.weights, point.log_u
-    precision, means, pull, total = point.precision, point.noise_mean, system.noise_work, 0.0
+    scale = noise_scale(field, values)
+    tau = values[TAU]
+    skew = values[SKEW]
+    weights = field.weights
+    log_u = point.log_u
+    precision = point.precision
+    means = point.noise_mean
+    pull = system.noise_work
+    total = 0.0
     for i in range(len(weights)):
-        shape = tau * weights[i]
-        variance, mean = noise_law(exp(log_u[i]) if field.mixed else shape, shape, scale, skew, field.floor)
+        mixing_mean = tau * weights[i]
+        variance, mean = noise_law(exp(log_u[i]) if field.mixed else mixing_mean, mixing_mean, scale, skew, field.floor)
         inverse = 1 / variance
-        precision[i], means[i], pull[i] = inverse, mean, mean * inverse
+        precision[i] = inverse
+        means[i] = mean
+        pull[i] = mean * inverse
         total -= 0.5 * (log(variance) + mean * mean * inverse)
     add_gram(field.rows, point.k_values, precision, field.pair_slots, point.factor)
     if skew != 0:

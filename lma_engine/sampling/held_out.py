@@ -18,12 +18,12 @@ from lma_engine.linalg.projection import Projection, project
 from lma_engine.linalg.rows import SparseRows, add_transposed, multiply
 from lma_engine.model.hyperparameters import SHAPE, SIGMA
 from lma_engine.model.model import HeldOut, Model
-from lma_engine.sampling.marginal import Point
-from lma_engine.sampling.system import System
-from lma_engine.sampling.target import Target, log_posterior
+from lma_engine.sampling.target.density import Target, log_posterior
+from lma_engine.sampling.target.marginal import Point
+from lma_engine.sampling.target.system import System
 
 
-class Forecasts(NamedTuple):
+class PredictiveDraws(NamedTuple):
     """What `Forecast` returns, unpacked along its last axis."""
 
     sigma: Floats
@@ -34,7 +34,7 @@ class Forecasts(NamedTuple):
     variance: Floats
 
     @classmethod
-    def unpack(cls, values: Floats) -> "Forecasts":
+    def unpack(cls, values: Floats) -> "PredictiveDraws":
         return cls(*np.split(values[..., :3], 3, axis=-1), *np.split(values[..., 3:], 3, axis=-1))
 
 
@@ -47,7 +47,7 @@ class _Rows(NamedTuple):
     projection: Projection
 
 
-class Forecast:
+class HeldOutPredictive:
     def __init__(self, model: Model) -> None:
         assert model.held_out is not None
         self.held_out = model.held_out
@@ -62,9 +62,12 @@ class Forecast:
         if self._rows is None:
             self._rows = _lay_out(target, self.held_out)
             self._log_constants = _log_constant(self.whole) - _log_constant(target) if self.whole else math.nan
-        (matrix, base, free, loading, structure, projection), system, point = self._rows, target.system, target.current
+        (matrix, base, free, loading, structure, projection) = self._rows
+        system = target.system
+        point = target.current
         drawn = matrix @ point.x
-        mean, variance = drawn.copy(), np.zeros(len(drawn))
+        mean = drawn.copy()
+        variance = np.zeros(len(drawn))
         if system.data.identity:
             _integrate_all(projection, point, structure, matrix.data, np.arange(len(mean)), mean, variance)
         else:
@@ -77,7 +80,8 @@ class Forecast:
         whole = self.whole
         if whole is None:
             return math.nan
-        whole.current.theta[:], whole.current.log_u[:] = target.current.theta, target.current.log_u
+        whole.current.theta[:] = target.current.theta
+        whole.current.log_u[:] = target.current.log_u
         log_whole = log_posterior(whole, whole.current)
         return log_whole - target.log_marginal + self._log_constants
 
@@ -104,7 +108,7 @@ def _log_constant(target: Target) -> float:
 def _lay_out(target: Target, rows: HeldOut) -> _Rows:
     basis, origin, transform, _ = target.coordinates
     field = sp.csr_array(rows.projection @ basis)
-    untouched = np.bincount(target.system.data.sites.columns, minlength=field.shape[1]) == 0
+    untouched = np.bincount(target.system.data.distinct_rows.columns, minlength=field.shape[1]) == 0
     candidates = sp.csr_array(sp.hstack([field.multiply(untouched[None, :]), sp.csr_array((field.shape[0], 1))]))
     free = abs(candidates).argmax(axis=1)
     # The coefficients' entries are stored even where they are zero, so that no row is empty.
@@ -135,7 +139,8 @@ def _integrate_all(
         chosen = numbers[first : first + LANES]
         project(work, point.factor, point.whitened, rows, values, chosen)
         for i in range(len(chosen)):
-            mean[first + i], variance[first + i] = work.mean[i], work.covariance[i, i]
+            mean[first + i] = work.mean[i]
+            variance[first + i] = work.covariance[i, i]
 
 
 @compiled
@@ -150,7 +155,10 @@ def _integrate_one(
     diagonal: Floats,
 ) -> None:
     """Under the prior, u_j given the rest has the precision Q_jj, and lies (K'V⁻¹(t − μ))_j / Q_jj above its mean."""
-    rows, k_values, precision, pull = system.field.rows, point.k_values, point.precision, system.noise_work
+    rows = system.field.rows
+    k_values = point.k_values
+    precision = point.precision
+    pull = system.noise_work
     starts, columns = rows.starts, rows.columns
     multiply(rows, k_values, point.x, pull)
     for i in range(len(pull)):

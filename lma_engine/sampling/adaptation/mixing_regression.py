@@ -11,10 +11,10 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Matrix
 from lma_engine.compiled import Record, compiled
-from lma_engine.compiled.elementary import exp, log, one_less_exp, softplus
+from lma_engine.compiled.elementary import exp, inverse_softplus, log, one_less_exp, softplus
 from lma_engine.model.fields.base import MixingLaw, log_mixing_density
 from lma_engine.model.hyperparameters import KAPPA, SD, SIGMA
-from lma_engine.sampling.marginal import Point
+from lma_engine.sampling.target.marginal import Point
 
 _FEATURES = 6
 _BEND = 3.0  # c
@@ -22,7 +22,7 @@ _GAIN = 2.7  # the shift in y that goes with a unit change in log(|t/s + γ| + 0
 _AUTOCORRELATION = 1.5  # by which the noise in a coefficient's square exceeds that from independent draws
 
 
-class Trend(Record):
+class MixingRegression(Record):
     law: Floats
     slopes: Matrix  # as (feature, node)
     gram: Matrix  # sums over draws, of the features' products. The first feature is 1.
@@ -46,7 +46,8 @@ class Trend(Record):
 
     def refit(self) -> None:
         """Regress, and shrink each pattern across the nodes by the share of it that is noise."""
-        count, nodes = self.gram[0, 0], self.cross.shape[1]
+        count = self.gram[0, 0]
+        nodes = self.cross.shape[1]
         if count < 10 * _FEATURES:
             return
         means = self.gram[0, 1:] / count
@@ -63,43 +64,52 @@ class Trend(Record):
 @compiled
 def _fill_features(values: Floats, out: Floats) -> None:
     share = 1 / (1 + (values[SIGMA] / values[SD]) ** 2)  # the field's, of the variance
-    out[1], out[2], out[3] = share, share**2, share**6
-    out[4], out[5] = share**2 * math.log(values[SD]), share**2 * math.log(1 + values[KAPPA] ** 2)
+    out[1] = share
+    out[2] = share**2
+    out[3] = share**6
+    out[4] = share**2 * math.log(values[SD])
+    out[5] = share**2 * math.log(1 + values[KAPPA] ** 2)
 
 
 @compiled
-def learn(trend: Trend, values: Floats, centred_noise: Floats) -> None:
+def learn(regression: MixingRegression, values: Floats, centred_noise: Floats) -> None:
     """Add a draw of t/s + γ. It stands in for U by way of its conditional mean, roughly, which is less noisy."""
-    features, squares = trend.features, 0.0
+    features, squares = regression.features, 0.0
     _fill_features(values, features)
     for i in range(len(centred_noise)):
         centred_noise[i] = value = log(abs(centred_noise[i]) + 0.3)
         squares += value * value
-    trend.squares[0] += squares
+    regression.squares[0] += squares
     for j in range(_FEATURES):
         for k in range(_FEATURES):
-            trend.gram[j, k] += features[j] * features[k]
-        row, feature = trend.cross[j], features[j]
+            regression.gram[j, k] += features[j] * features[k]
+        row = regression.cross[j]
+        feature = features[j]
         for i in range(len(row)):
             row[i] += feature * centred_noise[i]
 
 
 @compiled
-def follow(trend: Trend, current: Point, proposal: Point) -> float:
+def shift_mixing(regression: MixingRegression, current: Point, proposal: Point) -> float:
     """Write the proposal's log U, and return the change in its log prior, with the Jacobian. Each a_i is 1."""
-    _fill_features(current.values, trend.features)
-    _fill_features(proposal.values, trend.new_features)
-    old, new, total = current.log_u, proposal.log_u, 0.0
+    _fill_features(current.values, regression.features)
+    _fill_features(proposal.values, regression.new_features)
+    old = current.log_u
+    new = proposal.log_u
+    total = 0.0
     new.fill(0.0)
     for j in range(1, _FEATURES):
-        row, change = trend.slopes[j], _GAIN * (trend.new_features[j] - trend.features[j])
+        row = regression.slopes[j]
+        change = _GAIN * (regression.new_features[j] - regression.features[j])
         for i in range(len(row)):
             new[i] += change * row[i]
     for i in range(len(new)):
         u = exp(old[i])
         rise = one_less_exp(_BEND * u)
-        new_u = softplus(_BEND * u + log(rise) + new[i]) / _BEND
+        new_u = softplus(inverse_softplus(_BEND * u) + new[i]) / _BEND
         new[i] = log(new_u)
         total += log(one_less_exp(_BEND * new_u) * u / (rise * new_u))
-        total += log_mixing_density(trend.law, 1.0, new[i], new_u) - log_mixing_density(trend.law, 1.0, old[i], u)
+        total += log_mixing_density(regression.law, 1.0, new[i], new_u) - log_mixing_density(
+            regression.law, 1.0, old[i], u
+        )
     return total

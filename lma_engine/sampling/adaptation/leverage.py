@@ -8,13 +8,13 @@ from lma_engine.arrays import Floats
 from lma_engine.compiled import Record, compiled
 from lma_engine.compiled.elementary import if_less
 from lma_engine.model.hyperparameters import TAU
-from lma_engine.sampling.gradient import Gradient
-from lma_engine.sampling.marginal import Point
+from lma_engine.sampling.target.gradient import Gradient
+from lma_engine.sampling.target.marginal import Point
 
 _MEMORY = 200.0
 
 
-class Activity(Record):
+class Leverage(Record):
     count: Floats
     log_tau: Floats  # a running mean
     shares: Floats  # running means of 1 − Var(t_i | y)/V_i: how far the data, and not the prior, decide t_i
@@ -26,10 +26,11 @@ class Activity(Record):
 
 
 @compiled
-def observe(activity: Activity, gradient: Gradient, point: Point) -> None:
-    activity.count[0] += 1
-    rate, shares = 1 / min(activity.count[0], _MEMORY), activity.shares
-    activity.log_tau[0] += rate * (math.log(point.values[TAU]) - activity.log_tau[0])
+def observe(leverage: Leverage, gradient: Gradient, point: Point) -> None:
+    leverage.count[0] += 1
+    rate = 1 / min(leverage.count[0], _MEMORY)
+    shares = leverage.shares
+    leverage.log_tau[0] += rate * (math.log(point.values[TAU]) - leverage.log_tau[0])
     for i in range(len(shares)):
         share = (gradient.by_mean[i] ** 2 - 2 * gradient.by_variance[i]) / point.precision[i]
         # Rounding can take it far outside (0, 1), at a point that is about to be refused.

@@ -1,0 +1,1 @@
+"""The density that the collapsed sampler targets, and its gradient."""
