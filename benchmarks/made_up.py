@@ -6,7 +6,9 @@ from scipy.spatial import Delaunay
 from lma_engine.model.build import build_model
 from lma_engine.model.families import family_named
 from lma_engine.model.fields import FIELDS
+from lma_engine.model.latent_pairs import latent_pairs
 from lma_engine.model.model import Model
+from lma_engine.model.rows import Rows
 from lma_engine.space.elements import mesh_operator
 from lma_engine.space.mesh import Mesh
 
@@ -26,6 +28,8 @@ def made_up_model(field: str, family_name: str, nodes: int, rows: int) -> Model:
     points, design = rng.uniform(0.1, 0.9, (rows, 2)), np.column_stack([np.ones(rows), rng.normal(size=rows)])
     waves = rng.standard_t(2, (2, 12)) * 8
     eta = design @ [0.5, 0.3] + np.cos(points @ waves + np.arange(12)).sum(axis=1) / 4
-    response = family.draw(rng, eta, np.ones(rows), 0.3 * (family.link == "identity"), 5.0)
-    parts = (mesh_operator(mesh, 2), mesh.locate(points)[0], design, response, np.ones(rows))
-    return build_model(FIELDS[field], family, *parts, priors={})
+    values = {"sigma": 0.3 if family.conjugate else 0.0, "df": 5.0, "dispersion": 5.0}
+    response = family.draw(rng, eta, np.ones(rows), values)
+    fitted = Rows(mesh.locate(points)[0], design, np.ones(rows), response)
+    pairs = latent_pairs(len(mesh.vertices), mesh.edges, fitted.projection)
+    return build_model(FIELDS[field], family, mesh_operator(mesh, 2), fitted, priors={}, latent_pairs=pairs)

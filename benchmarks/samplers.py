@@ -54,7 +54,7 @@ class Line(NamedTuple):
 def watching(analysis: Analysis) -> Problem:
     problem = prepare(analysis.replace(fields=list(FIELDS)))
     for field, model in problem.models.items():
-        rows = np.unique(np.linspace(0, len(model.response) - 1, 200).astype(int))
+        rows = np.unique(np.linspace(0, len(model.rows.response) - 1, 200).astype(int))
         problem.models[field] = dataclasses.replace(model, watched_rows=rows)
     return problem
 

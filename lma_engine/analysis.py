@@ -89,7 +89,7 @@ class Analysis:
         normalised = {
             "mesh": _mesh_settings(self.mesh),
             "fields": _field_names(self.fields),
-            "priors": dict(self.priors),
+            "priors": _flattened(self.priors),
             "family": family,
             "link": link,
             "method": choice("sampler.method", self.method, METHODS),
@@ -222,6 +222,18 @@ def _check_keys(section: str, keys: Collection[str]) -> None:
 
 def _home_of(key: str) -> str:
     return next((f"It belongs under [{section}]." for section, keys in _SECTIONS.items() if key in keys), "")
+
+
+def _flattened(priors: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads lake.sd, with no quotes, as the key sd of a table lake."""
+    flat: dict[str, Any] = {}
+    for key, value in priors.items():
+        is_table = isinstance(value, Mapping) and value and prefix.count(".") < 10
+        entries = _flattened(value, f"{prefix}{key}.") if is_table else {f"{prefix}{key}": value}
+        if twice := flat.keys() & entries.keys():
+            raise InputError(f"The prior {twice.pop()} is given twice. Keep one.")
+        flat |= entries
+    return flat
 
 
 def _is_blank(value: Any) -> bool:

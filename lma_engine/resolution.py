@@ -42,7 +42,7 @@ def range_warning(geography: Geography, model: Model, reach: float) -> str:
     mesh, unit = geography.space, geography.places.plane.unit_name
     if not isinstance(mesh, Mesh):
         return ""
-    edge = mesh.typical_edge(model.projection.indices)
+    edge = mesh.typical_edge(model.rows.projection.indices)
     if reach < EDGES_PER_RANGE * edge:
         return (
             f"The mesh is too coarse for a range of {rounded(reach)} {unit}: its edges at the data are about "
@@ -113,7 +113,7 @@ def _range_prior_warning(geography: Geography, mesh: Mesh, model: Model) -> str:
         median, upper = prior.quantile([0.5, 0.9])
     else:
         median, upper = model.operator.range_factor / np.maximum(prior.quantile([0.5, 0.1]), 1e-300)
-    edge = mesh.typical_edge(model.projection.indices)
+    edge = mesh.typical_edge(model.rows.projection.indices)
     belief = f"The prior {prior.text} puts the range near {rounded(median, 2)} {unit}"
     if median < edge or upper < EDGES_PER_RANGE * edge:
         return (

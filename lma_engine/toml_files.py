@@ -19,6 +19,14 @@ _HINTS = {
 }
 
 
+# A key such as s(depth).sd or lake:year.sd, before a prior. TOML allows no bracket or colon in a key without quotes.
+_BARE_TERM_KEY = re.compile(r"""(?m)^([ \t]*)([\w.]+[(:][^"'\\=#\n]*\.\w+)([ \t]*=[ \t]*["'])""")
+
+
+def _with_term_keys_quoted(text: str) -> str:
+    return _BARE_TERM_KEY.sub(r'\1"\2"\3', text)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
@@ -34,7 +42,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name} is not UTF-8 text, in line {line}. Save the analysis file as UTF-8.") from None
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_with_term_keys_quoted(text))
     except (ValueError, RecursionError) as error:
         number = re.search(r"at line (\d+)", str(error))
         faulty = text.split("\n")[int(number[1]) - 1] if number else ""

@@ -2,7 +2,8 @@
 
 import math
 
-from lma_engine.model.priors import DEFAULT, KEYS, Prior
+from lma_engine.model.parameters import Prior
+from lma_engine.model.priors import DEFAULT, key_of
 from lma_engine.problem import Problem
 
 LAW_LABELS = {
@@ -24,11 +25,9 @@ def law_near(law: str, key: str, present: Prior | None, problem: Problem | None)
         return DEFAULT
     if key in ("beta", "skew") and law == "normal":
         return "normal(0, 1000)" if key == "beta" else "normal(0, 1)"
-    _, quantity, power = KEYS[key]
-    guesses = [
-        model.guesses[quantity] for model in (problem.models.values() if problem else ()) if quantity in model.guesses
-    ]
-    median = float(present.quantile(0.5)) if present and present.quantity == quantity else next(iter(guesses), 1.0)
+    _, quantity, power = key_of(key)
+    guess = problem.parameters[quantity].guess if problem and quantity in problem.parameters else 1.0
+    median = float(present.quantile(0.5)) if present and present.quantity == quantity else guess
     median = median**power if median > 0 else 1.0
     # An exponential's 95% point is log(20)/log(2) times its median.
     tail = math.log2(20)

@@ -8,7 +8,7 @@ import numpy as np
 from lma_engine.data.plane import Plane
 from lma_engine.errors import counted
 from lma_engine.geography import Geography
-from lma_engine.model.priors import Prior
+from lma_engine.model.parameters import Prior
 from lma_engine.problem import Problem
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.diagnostics import Diagnostics
@@ -16,39 +16,6 @@ from lma_engine.runs.cost import expected_cost
 from lma_engine.runs.job import Progress
 from lma_engine.space.graph import Graph
 
-FAMILY_LABELS = {
-    "gaussian": "Gaussian",
-    "student_t": "Student t",
-    "poisson": "Poisson",
-    "negative_binomial": "Negative binomial",
-    "binomial": "Binomial",
-}
-PARAMETER_LABELS = {
-    "range": "Range of correlation",
-    "sd": "Field sd",
-    "spikiness": "Spikiness",
-    "skew": "Skew (γ)",
-    "sigma": "Error or nugget sd (σ)",
-    "df": "Degrees of freedom",
-    "dispersion": "Dispersion",
-    "kappa": "Decay of correlation (κ)",
-    "xi": "Gaussian noise scale (ξ)",
-    "lambda": "Heavy-tailed noise scale (λ)",
-    "tau": "Noise shape (τ)",
-}
-_SUBJECTS = {
-    "range": "the range",
-    "sd": "the field's sd",
-    "spikiness": "the spikiness",
-    "skew": "the skew",
-    "sigma": "the error's or nugget's sd",
-    "df": "the number of degrees of freedom",
-    "dispersion": "the dispersion",
-    "kappa": "κ",
-    "xi": "ξ",
-    "lambda": "λ",
-    "tau": "τ",
-}
 _SETTING_LABELS = {
     "mesh.max_edge": "Longest edge",
     "mesh.outer_edge": "Longest edge in the margin",
@@ -106,7 +73,7 @@ def describe_space(geography: Geography) -> str:
 
 def describe_model(problem: Problem) -> str:
     analysis, family = problem.analysis, problem.dataset.family
-    parts = [f"{FAMILY_LABELS[family.name]} family", f"{family.link} link"]
+    parts = [f"{family.label} family", f"{family.link} link"]
     parts += [f"{key} {getattr(analysis, key)}" for key in ("exposure", "trials") if getattr(analysis, key)]
     parts += ["a nugget"] * analysis.nugget + ["skewed"] * analysis.skew
     parts.append(f"order {analysis.order}" if analysis.alpha is None else f"alpha {analysis.alpha}")
@@ -145,10 +112,15 @@ def describe_diagnostics(found: Diagnostics | None) -> str:
     return found.figures().removesuffix(" draws") if found and has_figures else ""
 
 
-def symbol_of(name: str) -> str:
+def subject_of(name: str, problem: Problem) -> str:
     """Return a quantity's name as it opens a sentence."""
-    symbols = {"kappa": "κ", "xi": "ξ", "lambda": "λ", "tau": "τ", "sigma": "σ"}
-    return symbols.get(name) or _SUBJECTS.get(name, name).replace("the ", "The ", 1)
+    phrase = problem.parameters[name].phrase if name in problem.parameters else name
+    return "The " + phrase.removeprefix("the ") if phrase.startswith("the ") else phrase
+
+
+def label_of(name: str, problem: Problem) -> str:
+    """Return a hyperparameter's label, or else the name itself."""
+    return problem.parameters[name].label if name in problem.parameters else name
 
 
 def setting_label(key: str) -> str:
@@ -176,11 +148,13 @@ def describe_lengths(plane: Plane) -> str:
     return "the coordinates' own" if plane.unit == 1 else f"{plane.unit:,g} of the coordinates' own"
 
 
-def describe_prior(prior: Prior, plane: Plane) -> str:
+def describe_prior(prior: Prior, problem: Problem) -> str:
     """Return what the prior believes, in a sentence. A law whose mode is at a limit is said by its one tail."""
-    subject, unit = _SUBJECTS[prior.quantity], f" {plane.unit_name}" * (prior.quantity == "range")
+    parameter = problem.parameters[prior.quantity]
+    subject = parameter.phrase
+    unit = f" {problem.geography.places.plane.unit_name}" if parameter.is_length else ""
     if prior.fixed:
-        return f"{subject.replace('the', 'The', 1)} is fixed at {number(float(prior.quantile(0.5)))}{unit}."
+        return f"{subject_of(prior.quantity, problem)} is fixed at {number(float(prior.quantile(0.5)))}{unit}."
     low, high = (number(value, 2) for value in prior.quantile([0.05, 0.95]))
     if prior.law.name not in ("exponential", "halfnormal"):
         return f"90% sure that {subject} is between {low} and {high}{unit}."

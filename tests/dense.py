@@ -51,6 +51,7 @@ class GraphField:
     noise_factor = 2.0
 
     def __init__(self, graph, order, root_order=None):
+        self.graph = graph
         adjacency = np.zeros((graph.size, graph.size))
         adjacency[tuple(graph.edges.T)] = 1
         adjacency += adjacency.T

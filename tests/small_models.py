@@ -10,11 +10,12 @@ import scipy.sparse as sp
 from lma_engine.model.build import build_model
 from lma_engine.model.families import family_named
 from lma_engine.model.fields import FIELDS
+from lma_engine.model.rows import Rows
 from lma_engine.space.differences import graph_operator, intrinsic_operator
 from lma_engine.space.elements import mesh_operator
 from lma_engine.space.graph import Graph
 from lma_engine.space.laplace_variance import laplace_variance_ratio
-from tests import dense
+from tests import dense, small_terms
 from tests.support import grid_mesh
 
 MESH = grid_mesh(2, side=2.0, jitter=0.2)
@@ -62,9 +63,10 @@ class Kind(NamedTuple):
     field: str  # with "+skew" if skewed
     space: str
     method: str = "collapsed"
+    terms: str = ""  # keys of small_terms.TERMS, joined by +
 
     def __str__(self):
-        return "-".join(self)
+        return "-".join(filter(None, self))
 
     @property
     def seed(self):
@@ -87,7 +89,7 @@ def priors_for(kind, style=None):
             priors["range"] = "pc(0.5, 0.05)"
     if kind.space.startswith("intrinsic"):
         priors = {key: text for key, text in priors.items() if key != "kappa2"} | {"kappa": "fixed(0)"}
-    return priors
+    return priors | small_terms.priors_of(kind.terms, kind.space.startswith("alpha"))
 
 
 def small_model(kind, priors):
@@ -109,17 +111,20 @@ def small_model(kind, priors):
     size = rng.integers(1, 4, ROWS).astype(float)
     if family.link == "identity" or (name == "probit" and kind.method == "gibbs"):
         size[:] = 1
+    design = np.column_stack([np.ones(ROWS), rng.normal(0.3, 0.7, ROWS)])
+    response = family.draw(rng, rng.normal(0.2, 0.8, ROWS), size, {"sigma": 0.5, "df": 5.0, "dispersion": 5.0})
+    rows = Rows(projection, design, size, response, small_terms.VARIABLES)
+    proper = graph_operator(GRAPH, degree) if kind.space.startswith("intrinsic") else operator
     model = build_model(
         FIELDS[kind.field.removesuffix("+skew")],
         family,
         operator,
-        projection,
-        np.column_stack([np.ones(ROWS), rng.normal(0.3, 0.7, ROWS)]),
-        family.draw(rng, rng.normal(0.2, 0.8, ROWS), size, 0.5, 5.0),
-        size,
+        rows,
         priors=priors,
+        terms=small_terms.small_terms(kind.terms, rows, proper),
         nugget=kind.family.endswith("+nugget"),
         skew=kind.field.endswith("+skew"),
         diagonal=3.0,
     )
-    return dataclasses.replace(model, least_sigma=LEAST_SIGMA if "sigma" in model.priors else 0.0), twin
+    scales = model.scales._replace(response_sd=small_terms.SLOPE_SD / 2.5)
+    return dataclasses.replace(model, scales=scales, least_sigma=LEAST_SIGMA if "sigma" in model.priors else 0.0), twin

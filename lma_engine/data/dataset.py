@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
@@ -13,6 +14,7 @@ from lma_engine.data.separation import unbounded_effects
 from lma_engine.data.sizes import as_successes, check_sizes_suit, read_size, size_name
 from lma_engine.data.suggestions import gaussian_misfit
 from lma_engine.data.table import Table
+from lma_engine.data.term_variables import TermVariables
 from lma_engine.errors import InputError, counted, listing, rows_named
 from lma_engine.family_names import RespeltFamily
 from lma_engine.model.families import LINKS, family_named
@@ -35,6 +37,13 @@ class Dataset:
     terms: list[str]
     formula: ModelFormula
     coding: Coding  # of these rows
+    term_variables: TermVariables
+    variables: dict[str, Floats]  # as `Rows` has them
+
+    @property
+    def covariate_names(self) -> list[str]:
+        """The columns that the design and the terms use, as the formula spells them."""
+        return list(dict.fromkeys([*self.formula.covariates.names, *self.term_variables.columns]))
 
 
 def read_dataset(
@@ -59,8 +68,11 @@ def read_dataset(
     _check_rows(table, family, response, size)
 
     covariates = formula.covariate_frame(table, notes)
-    complete = covariates.notna().all(axis=1).to_numpy()
-    gaps = listing(covariates.columns[covariates[table.wanted].isna().any()])
+    term_variables = TermVariables(formula)
+    of_terms = term_variables.read(table, notes)
+    missing = pd.concat([covariates.isna(), term_variables.gaps(of_terms)], axis=1)
+    complete = ~missing.any(axis=1).to_numpy(bool)
+    gaps = listing(missing.columns[missing[table.wanted].any().to_numpy(bool)].unique())
     usable = table.wanted & located & complete
     _note(notes, table.wanted & ~located, "Dropped {rows} with no location")
     _note(notes, table.wanted & located & ~complete, "Dropped {rows} with no value of " + gaps)
@@ -95,6 +107,8 @@ def read_dataset(
         terms=coding.terms,
         formula=formula,
         coding=coding,
+        term_variables=term_variables,
+        variables=term_variables.code(of_terms[kept], table, notes),
     )
     if observed:
         _check_variation(dataset, notes)
@@ -114,10 +128,10 @@ def _notes_on_repeats(dataset: Dataset, table: Table) -> list[str]:
 
     responses = columns(formula.response_variables.names)
     sizes = columns([dataset.size_name or "", *(name for each in formula.sizes for name in each.variables.names)])
-    model = np.column_stack([dataset.design, dataset.size, dataset.response])[fitted]
+    model = np.column_stack([dataset.design, *dataset.variables.values(), dataset.size, dataset.response])[fitted]
     return [
         *notes_on_copies(table, rows, place, model, responses, dataset.family.link == "identity"),
-        *notes_on_time(table, rows, place, columns(formula.covariates.names), responses | sizes),
+        *notes_on_time(table, rows, place, columns(dataset.covariate_names), responses | sizes),
     ]
 
 

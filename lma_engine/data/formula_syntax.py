@@ -31,10 +31,10 @@ from lma_engine.data.r_spellings import (
     call_of,
     exposure_of,
     function_of,
-    no_group_effects,
     response_and_trials,
     translated,
 )
+from lma_engine.data.term_syntax import split_terms
 from lma_engine.errors import InputError
 
 LONGEST = 20_000
@@ -66,7 +66,8 @@ class ParsedFormula:
         self._right_text = self.text[tildes[0].end :]
         try:
             self.left = self._read_left(self.text[: tildes[0].start].strip())
-            self.right = self._read_right(self._right_text)
+            design, self.terms = split_terms(self._right_text)
+            self.right = self._read_right(design)
         except RefusedError as refusal:
             raise self.error(str(refusal)) from None
         self.response_name = self.left.text
@@ -165,7 +166,7 @@ class ParsedFormula:
             if token in ("|", "||"):
                 if "(" not in tokens:
                     raise RefusedError("it has a | between terms. Add terms with +, and put a logical or inside I()")
-                raise no_group_effects(self._as_typed(after))
+                raise RefusedError("a group effect must be added by itself, in brackets, as in y ~ x + (1 | lake)")
             if token in ("^", "**") and before != ")":
                 term = self._as_typed(before)
                 raise RefusedError(f"{token} crosses terms, and would leave {term} as it is. Write I({term}**{after})")

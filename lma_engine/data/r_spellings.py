@@ -4,6 +4,7 @@ import ast
 import functools
 
 from lma_engine.data.expression_syntax import RefusedError
+from lma_engine.model.terms import TERMS
 
 _RENAMED = {
     "factor": "C",
@@ -20,8 +21,7 @@ _OF_PAIRS = {"pmin": "minimum", "pmax": "maximum"}
 _SECOND_ARGUMENTS = {"log": "base", "round": "digits", "as_date": "format", "relevel": "ref"}
 _TRUTHS = {"TRUE": True, "FALSE": False}
 _SHORT_TRUTHS = {"T": True, "F": False}  # as options only: elsewhere they may be columns
-_SMOOTHS = ("s", "te", "ti", "t2", "rw1", "rw2")
-_GROUP_EFFECTS = ("f", "ar1")
+_TENSOR_PRODUCTS = ("te", "ti", "t2")
 SPECIAL_TERMS = ("offset", "cbind", "trials")
 R_FUNCTIONS = (*_RENAMED, *_OF_PAIRS, *SPECIAL_TERMS, "as.integer")
 
@@ -75,13 +75,6 @@ def response_and_trials(left: ast.expr) -> tuple[ast.expr, ast.expr | None]:
     return left, None
 
 
-def no_group_effects(group: str) -> RefusedError:
-    return RefusedError(
-        f"there is a group effect, and group effects do not exist yet. Write C({group}) for a fixed effect of each "
-        "level, or leave it out: the field already takes up what nearby rows share"
-    )
-
-
 class _Translator(ast.NodeTransformer):
     def visit_Name(self, node: ast.Name) -> ast.expr:
         return ast.Constant(_TRUTHS[node.id]) if node.id in _TRUTHS else node
@@ -123,12 +116,11 @@ def _factor(call: ast.Call) -> ast.Call:
 
 def _refuse_missing_term(function: str, node: ast.Call) -> None:
     column = ast.unparse(node.args[0]) if node.args else "x"
-    if function in _SMOOTHS:
-        raise RefusedError(
-            f"{function}() is a penalised smooth, and smooths do not exist yet. Write bs({column}, df=4) or "
-            f"cr({column}, df=4) for a spline of fixed size"
-        )
+    if function in TERMS:
+        raise RefusedError(f"{function}() must be added by itself, as in y ~ x + {function}({column})")
+    if function in _TENSOR_PRODUCTS:
+        raise RefusedError(f"there is no {function}(). Add a smooth of each covariate, as in s({column})")
     if function == "ns":
         raise RefusedError(f"there is no ns(). The natural cubic spline here is cr({column}, df=4)")
-    if function in _GROUP_EFFECTS:
-        raise no_group_effects(column)
+    if function == "f":
+        raise RefusedError(f"there is no f(). Write (1 | {column}) for INLA's iid, or rw1({column}) and the like")

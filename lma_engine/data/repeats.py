@@ -94,7 +94,7 @@ def notes_on_time(
             "which is the same at every visit. If the pattern changes, intervals are too narrow: fit each time apart "
             f'(keep = "{example}").'
         ]
-    term = f"C({name})" if periods <= _MOST_PERIODS else f"bs({name}, df=6)"
+    term = f"C({name})" if periods <= _MOST_PERIODS else f"s({name})"
     return [
         f"{finding}, and time is ignored: the formula does not use it, and the field is the same at every visit. A "
         f"change over time can then distort the other effects. Add {term} to the formula, or fit one time "

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 from lma_engine.arrays import Floats
 from lma_engine.experiments.square import SIDE, fixed_values, meshed
-from lma_engine.model.hyperparameters import KAPPA, SCALE, TAU
+from lma_engine.model.fields.parameters import KAPPA, SCALE, TAU
 from lma_engine.model.simulate import draw_field
 from lma_engine.problem import Problem
 from lma_engine.space.mesh import Mesh

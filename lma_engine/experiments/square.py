@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from lma_engine.analysis import Analysis
 from lma_engine.arrays import Floats
-from lma_engine.model.hyperparameters import KAPPA, SCALE, SKEW, TAU
+from lma_engine.model.fields.parameters import KAPPA, SCALE, SKEW, TAU
 from lma_engine.model.model import Model
 from lma_engine.model.priors import explicit_priors
 from lma_engine.model.simulate import draw_hyperparameters

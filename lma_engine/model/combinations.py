@@ -22,14 +22,16 @@ def is_intrinsic(priors: Mapping[str, str]) -> bool:
 
 def unused_priors(priors: Mapping[str, str], parameters: Collection[str]) -> list[str]:
     """Return the explicit priors that set nothing. One file serves several fields, so scales are let pass."""
-    return [name for name in explicit_priors(priors) if name not in (*parameters, "xi", "lambda", "tau", "kappa")]
+    return [
+        name for name in explicit_priors(priors) if name not in (*parameters, "beta", "xi", "lambda", "tau", "kappa")
+    ]
 
 
-def check_combination(analysis: "Analysis", family: Family, size: Floats) -> None:
+def check_combination(analysis: "Analysis", family: Family, size: Floats, has_terms: bool) -> None:
     """Refuse a model that is not defined. The analysis has `alpha` on a mesh, and `order` on a graph."""
     mixed = listing(FIELDS[name].label for name in analysis.fields if FIELDS[name].mixing)
     if analysis.nugget and not family.takes_nugget:
-        own = "sigma" if family.link == "identity" else family.shape
+        own = "sigma" if family.conjugate else listing(parameter.name for parameter in family.parameters)
         raise InputError(f"The {family.name} family's own {own} does a nugget's work. Remove nugget = true.")
     if analysis.skew and not mixed:
         raise InputError('Only the LMA and the NIG field can be skewed. Add "lma" or "nig" to fields, or remove skew.')
@@ -43,7 +45,7 @@ def check_combination(analysis: "Analysis", family: Family, size: Floats) -> Non
     elif is_intrinsic(analysis.priors):
         raise InputError("kappa can be fixed at 0 for areas only: on a mesh, the range would be infinite.")
     if analysis.method == "gibbs":
-        _check_gibbs(analysis, family, size)
+        _check_gibbs(analysis, family, size, has_terms)
 
 
 def _check_graph(analysis: "Analysis") -> None:
@@ -62,9 +64,12 @@ def _check_graph(analysis: "Analysis") -> None:
         )
 
 
-def _check_gibbs(analysis: "Analysis", family: Family, size: Floats) -> None:
+def _check_gibbs(analysis: "Analysis", family: Family, size: Floats, has_terms: bool) -> None:
     beyond = [f"the {FIELDS[name].label} model" for name in analysis.fields if name not in ("grf", "lma")]
-    beyond += ["skew"] * analysis.skew
+    if analysis.skew:
+        beyond.append("skew")
+    if has_terms:
+        beyond.append("groups, smooths or other such terms")
     if (family.name, family.link) not in _PAPER_FAMILIES:
         beyond.append(f"the {family.name} family with the {family.link} link")
     elif family.name == "binomial" and size.max() > 1:

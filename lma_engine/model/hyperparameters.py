@@ -1,7 +1,7 @@
 """The coordinates θ in which hyperparameters are sampled, and their prior density.
 
-Each coordinate is the logarithm of the very quantity that its prior is on (a signed skew is not logged).
-The map to the paper's parameters then needs no Jacobian, and a fixed quantity simply has no coordinate.
+Each coordinate is the logarithm or the logit of the very quantity that its prior is on, or that quantity itself where
+it is unbounded. The map to the paper's parameters then needs no Jacobian, and a fixed quantity has no coordinate.
 """
 
 import math
@@ -10,37 +10,45 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Ints, Matrix
 from lma_engine.compiled import Record, compiled
-from lma_engine.model.model import Model
+from lma_engine.model.fields.parameters import ABSENT, FieldConversion, complete_field
+from lma_engine.model.model import SIGMA, Model
 
-# Positions in a vector of values. The first six are the paper's parameters; the rest follow from them.
-KAPPA, SCALE, TAU, SIGMA, SKEW, SHAPE, RANGE, SD, SPIKINESS = range(9)
-VALUES = 9
-_PLACES = {"kappa": KAPPA, "xi": SCALE, "lambda": SCALE, "tau": TAU, "sigma": SIGMA, "skew": SKEW}
-_READABLE = {"range": RANGE, "sd": SD, "spikiness": SPIKINESS}
-_ABSENT = (0.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 # Beyond this, powers of a hyperparameter overflow. It truncates only such priors as gamma(0.001, 0.001).
 _LARGEST_LOG = 60.0
+# Beyond this, a correlation is within 10⁻⁸ of ±1, and a term's precision is lost to rounding.
+_LARGEST_LOGIT = 19.0
+_WIDEST_START = 0.5  # the sd of a chain's start, in each coordinate
 
 
 class Hyperparameters(Record):
-    """The priors as a table, with a row for each of the paper's parameters."""
+    """The priors as a table, with a row for each coordinate of θ."""
 
-    coordinate: Ints  # its position in θ, or -1
-    constant: Floats  # its quantity's value, where it has no coordinate
-    readable: Ints  # whether the quantity is the readable stand-in
-    logged: Ints
+    positions: Ints  # of its quantity, in a vector of values
     power: Floats
-    log_density: Matrix  # a `LogDensity` per row
+    low: Floats
+    high: Floats
+    log_density: Matrix  # a `LogDensity` in each row
+    fixed_values: Floats  # a vector of values that holds those with no coordinate
     least_sigma: float
-    variance_factor: float
-    range_factor: float
-    eigenvalues: Floats
-    eigenvalue_weights: Floats
-    eigenvalue_power: int
+    field: FieldConversion
 
-
-def position_of(name: str) -> int:
-    return (_PLACES | _READABLE).get(name, SHAPE)
+    def __init__(self, model: Model) -> None:
+        fixed_values = np.zeros(model.value_count)
+        fixed_values[list(ABSENT)] = list(ABSENT.values())
+        for prior in model.priors.values():
+            if prior.fixed:
+                fixed_values[model.positions[prior.quantity]] = prior.quantile(0.5)
+        free = [prior for prior in model.priors.values() if not prior.fixed]
+        super().__init__(
+            positions=[model.positions[prior.quantity] for prior in free],
+            power=[prior.power for prior in free],
+            low=[prior.support.low for prior in free],
+            high=[prior.support.high for prior in free],
+            log_density=np.reshape([prior.law.log_density() for prior in free], (len(free), 7)),
+            fixed_values=fixed_values,
+            least_sigma=model.least_sigma,
+            field=FieldConversion(model.operator, model.variance_factor, model.priors),
+        )
 
 
 def free_parameters(model: Model) -> list[str]:
@@ -48,104 +56,56 @@ def free_parameters(model: Model) -> list[str]:
     return [name for name, prior in model.priors.items() if not prior.fixed]
 
 
-def reported_names(model: Model) -> list[str]:
-    """Return both sets of names: the readable quantities, and then the paper's parameters."""
-    readable = ["range"] * model.operator.continuous + ["sd"] * model.field.spatial
-    return readable + ["spikiness"] * ("tau" in model.priors) + list(model.priors)
-
-
-def tabulate(model: Model) -> Hyperparameters:
-    coordinate = np.full(6, -1)
-    constant = np.array(_ABSENT)
-    log_density = np.zeros((6, 5))
-    readable = np.zeros(6, np.int64)
-    logged = np.ones(6, np.int64)
-    power = np.ones(6)
-    free = free_parameters(model)
-    for name, prior in model.priors.items():
-        place = position_of(name)
-        readable[place] = prior.quantity in _READABLE
-        logged[place] = prior.positive
-        power[place] = prior.power
-        if prior.fixed:
-            constant[place] = prior.quantile(0.5)
-        else:
-            coordinate[place] = free.index(name)
-            log_density[place] = prior.law.log_density()
-    spectrum = model.operator.spectrum
-    return Hyperparameters(
-        coordinate=coordinate,
-        constant=constant,
-        readable=readable,
-        logged=logged,
-        power=power,
-        log_density=log_density,
-        least_sigma=model.least_sigma,
-        variance_factor=model.variance_factor,
-        range_factor=model.operator.range_factor,
-        eigenvalues=spectrum.eigenvalues,
-        eigenvalue_weights=spectrum.weights,
-        eigenvalue_power=spectrum.power,
-    )
+def family_coordinates(model: Model) -> Ints:
+    """Return the coordinates of the family's own parameters, which come last in θ."""
+    own = [parameter.name for parameter in model.family.parameters]
+    return np.flatnonzero([name in own for name in free_parameters(model)])
 
 
 def starting_region(model: Model) -> tuple[Floats, Floats]:
     """Return a centre and a spread for θ: the model's guesses, moved to within the priors."""
-    centre, spread = [], []
+    centre = []
+    spread = []
     for name in free_parameters(model):
         prior = model.priors[name]
-        points = np.r_[prior.quantile([0.01, 0.16, 0.84, 0.99]), model.guesses[prior.quantity]]
-        low, lower, upper, high, guess = np.log(np.clip(points, 1e-20, 1e20)) if prior.positive else points
+        points = np.r_[prior.quantile([0.01, 0.16, 0.84, 0.99]), model.parameters[prior.quantity].guess]
+        low, lower, upper, high, guess = prior.unconstrained(np.clip(points, 1e-20, 1e20) if prior.positive else points)
         floor = math.log(model.least_sigma) + 2 if name == "sigma" and model.least_sigma else -math.inf
         centre.append(max(np.clip(guess, low, high), floor))
-        spread.append(np.clip((upper - lower) / 2, 1e-6, 0.5))
+        spread.append(np.clip((upper - lower) / 2, 1e-6, _WIDEST_START))
     return np.array(centre), np.array(spread)
 
 
 @compiled
 def place(table: Hyperparameters, theta: Floats, values: Floats) -> float:
     """Write the hyperparameters at θ into `values`, and return θ's log prior density, up to a constant."""
-    coordinate = table.coordinate
-    readable = table.readable
-    log_density = table.log_density
+    for j in range(len(values)):
+        values[j] = table.fixed_values[j]
     log_prior = 0.0
-    for row in range(len(coordinate)):
-        if coordinate[row] < 0:
-            values[row] = table.constant[row]
-            continue
-        value = theta[coordinate[row]]
-        if not abs(value) < _LARGEST_LOG:
+    for k in range(len(theta)):
+        coordinate = theta[k]
+        density = table.log_density[k]
+        if not abs(coordinate) < _LARGEST_LOG:
             return -math.inf
-        if table.logged[row]:
-            values[row] = math.exp(value)
-            log_x = table.power[row] * value
+        if table.high[k] < math.inf:
+            if not abs(coordinate) < _LARGEST_LOGIT:
+                return -math.inf
+            share = 1 / (1 + math.exp(-coordinate))
+            x = table.low[k] + (table.high[k] - table.low[k]) * share
+            value = x if table.power[k] == 1 else x ** (1 / table.power[k])
+            # Each 1 is from the Jacobian of the logit, and log(1 − share) is log(share) − the logit.
+            log_prior += (density[5] + 1) * math.log(share) + (density[6] + 1) * (math.log(share) - coordinate)
+        elif table.low[k] == 0:
+            value = math.exp(coordinate)
+            log_x = table.power[k] * coordinate
             x = math.exp(log_x)
-            # The 1 is the Jacobian of the logarithm.
-            log_prior += (log_density[row, 0] + 1 + log_density[row, 1] * log_x) * log_x + log_density[row, 4] / x
+            # The 1 is from the Jacobian of the logarithm.
+            log_prior += (density[0] + 1 + density[1] * log_x) * log_x + density[4] / x
         else:
-            values[row] = x = value
-        log_prior += (log_density[row, 2] + log_density[row, 3] * x) * x
+            value = x = coordinate
+        log_prior += (density[2] + density[3] * x) * x
+        values[table.positions[k]] = value
     if values[SIGMA] < table.least_sigma:
         return -math.inf
-
-    if readable[KAPPA]:
-        values[KAPPA] = table.range_factor / values[KAPPA]
-    kappa_squared = values[KAPPA] ** 2
-    if readable[TAU]:
-        values[TAU] = kappa_squared / values[TAU]
-    eigenvalues = table.eigenvalues
-    weights = table.eigenvalue_weights
-    variance = 0.0
-    power = table.eigenvalue_power
-    for i in range(len(eigenvalues)):
-        inverse = 1 / (kappa_squared + eigenvalues[i])
-        # A power by squaring, with no inner loop, so that this one vectorises.
-        term = (inverse if power & 1 else 1.0) * (inverse * inverse if power & 2 else 1.0)
-        variance += weights[i] * term * ((inverse * inverse) ** 2 if power & 4 else 1.0)
-    sd_per_scale = math.sqrt(variance * table.variance_factor * values[TAU] * (1 + values[SKEW] ** 2))
-    if readable[SCALE]:
-        values[SCALE] /= sd_per_scale
-    values[RANGE] = table.range_factor / values[KAPPA]
-    values[SD] = values[SCALE] * sd_per_scale
-    values[SPIKINESS] = kappa_squared / values[TAU]
+    complete_field(table.field, values)
     return log_prior

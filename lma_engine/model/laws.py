@@ -19,21 +19,37 @@ ARGUMENTS = {
     "exponential": ("mean",),
     "gamma": ("shape", "rate"),
     "invgamma": ("shape", "scale"),
+    "beta": ("a", "b"),
+    "uniform": ("low", "high"),
     "fixed": ("value",),
     "pc": ("value", "p"),
 }
-_SIGNED = {("normal", "mean"), ("lognormal", "mean"), ("fixed", "value")}
+_SIGNED = {("normal", "mean"), ("lognormal", "mean"), ("fixed", "value"), ("uniform", "low"), ("uniform", "high")}
 _LARGEST = 1e30
 
 
+class Support(NamedTuple):
+    low: float
+    high: float
+
+
+REAL = Support(-math.inf, math.inf)
+POSITIVE = Support(0.0, math.inf)
+SHARE = Support(0.0, 1.0)
+CORRELATION = Support(-1.0, 1.0)
+BOUNDED_LAWS = ("beta", "uniform")  # these are stretched over a share's or a correlation's support
+
+
 class LogDensity(NamedTuple):
-    """Every law's log density is, up to a constant, a sum of these five functions of x."""
+    """Every law's log density is, up to a constant, a sum of these functions of x."""
 
     log: float = 0.0
     log_squared: float = 0.0
     linear: float = 0.0
     square: float = 0.0
     inverse: float = 0.0
+    log_above_low: float = 0.0
+    log_below_high: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -58,14 +74,21 @@ class Law:
                 return LogDensity(log=shape - 1, linear=-rate)
             case "invgamma", (shape, scale):
                 return LogDensity(log=-shape - 1, inverse=-scale)
+            case "beta", (a, b):
+                return LogDensity(log_above_low=a - 1, log_below_high=b - 1)
+            case "uniform", _:
+                return LogDensity()
         raise ValueError(f"{self} has no density")
 
-    def quantile(self, levels: ArrayLike, positive: bool = True) -> Floats:
-        """Return quantiles. On a positive parameter, a normal law is truncated at zero."""
+    def quantile(self, levels: ArrayLike, support: Support = POSITIVE) -> Floats:
+        """Return quantiles. A normal law is truncated to the support."""
         p = np.asarray(levels, float)
         match self.name, self.arguments:
+            case "normal", (mean, sd) if math.isfinite(support.high):
+                low, high = special.ndtr((np.array(support) - mean) / sd)
+                return np.clip(mean + sd * special.ndtri(low + p * (high - low)), *support)
             case "normal", (mean, sd):
-                kept = special.log_ndtr(mean / sd) if positive else 0.0
+                kept = special.log_ndtr(mean / sd) if support == POSITIVE else 0.0
                 return mean - sd * special.ndtri_exp(np.log1p(-p) + kept)
             case "halfnormal", (sd,):
                 return sd * math.sqrt(2) * special.erfinv(p)
@@ -77,6 +100,10 @@ class Law:
                 return special.gammaincinv(shape, p) / rate
             case "invgamma", (shape, scale):
                 return scale / np.maximum(special.gammainccinv(shape, p), 1e-250)
+            case "beta", (a, b):
+                return support.low + (support.high - support.low) * special.betaincinv(a, b, p)
+            case "uniform", (low, high):
+                return low + (high - low) * p
             case "fixed", (value,):
                 return np.full(p.shape, value)
         raise ValueError(f"{self} has no quantiles")
@@ -104,4 +131,6 @@ def parse_law(text: str, key: str) -> Law:
             raise InputError(f"{where} needs its {argument} to have a size between 1e-30 and 1e30.")
     if name == "pc" and not named["p"] < 1:
         raise InputError(f"{where} needs a probability p below 1, in {form}.")
+    if name == "uniform" and not named["low"] < named["high"]:
+        raise InputError(f"{where} needs its low end first, in {form}.")
     return Law(name, values)

@@ -8,20 +8,25 @@ from scipy.sparse.linalg import spsolve
 
 from lma_engine.arrays import Floats
 from lma_engine.errors import InputError
-from lma_engine.model.hyperparameters import KAPPA, SCALE, SKEW, TAU, VALUES, free_parameters, place, tabulate
+from lma_engine.linalg.cholesky import factorise
+from lma_engine.linalg.ordering import fill_reducing_order
+from lma_engine.linalg.pattern import analyse, values_on
+from lma_engine.linalg.solves import solve_upper
+from lma_engine.model.fields.parameters import KAPPA, SCALE, SKEW, TAU
+from lma_engine.model.hyperparameters import Hyperparameters, free_parameters, place
 from lma_engine.model.model import Model
+from lma_engine.model.terms.precisions import Precisions, evaluate_precisions
 
 INTRINSIC_ITERATIONS = 200
 
 
 def draw_hyperparameters(model: Model, rng: np.random.Generator) -> Floats:
     """Return values as `hyperparameters.place` writes them."""
-    table = tabulate(model)
-    values = np.zeros(VALUES)
+    table = Hyperparameters(model)
+    values = np.zeros(model.value_count)
     priors = [model.priors[name] for name in free_parameters(model)]
     for _ in range(1000):  # σ's prior is truncated
-        quantities = [float(prior.quantile(rng.random())) for prior in priors]
-        theta = [math.log(max(q, 1e-300)) if prior.positive else q for prior, q in zip(priors, quantities, strict=True)]
+        theta = [prior.unconstrained(prior.quantile(rng.random())) for prior in priors]
         if place(table, np.array(theta, float), values) > -math.inf:
             return values
     raise InputError("These priors give values too extreme to simulate from. Narrow them, or fix the parameters.")
@@ -54,6 +59,24 @@ def draw_field(model: Model, values: Floats, rng: np.random.Generator) -> Floats
             u = 1 / rng.wald(math.sqrt(2) / np.maximum(np.abs(matrix @ field), 1e-12), 2.0)
             field = _given_variances(matrix, u, rng.standard_normal(noises))
     return values[SCALE] * math.sqrt(model.noise_factor) * (operator.basis @ field)
+
+
+def draw_terms(model: Model, values: Floats, rng: np.random.Generator) -> list[Floats]:
+    """Return each term's u."""
+    precisions = Precisions(model.terms, model.scales)
+    evaluate_precisions(precisions, values)
+    coefficients = iter(precisions.coefficients)
+    draws = []
+    for term in model.terms:
+        precision = sp.csr_array(sum(next(coefficients) * sp.csr_array(matrix) for matrix in term.matrices))
+        pattern = analyse(precision, fill_reducing_order(precision))
+        factor = values_on(pattern, precision)
+        if math.isnan(factorise(pattern, factor)):
+            raise InputError(f"The parameters of {term.name} are too extreme to simulate from. Fix them at others.")
+        ordered = rng.standard_normal(term.size)
+        solve_upper(pattern, factor, ordered)
+        draws.append(ordered[np.argsort(pattern.order)])
+    return draws
 
 
 def _given_variances(matrix: sp.csr_array, variances: Floats, normal: Floats) -> Floats:

@@ -49,7 +49,7 @@ def _range(posterior: Posterior) -> Iterator[Check]:
     if not (isinstance(mesh, Mesh) and isinstance(sites, Sites) and "range" in posterior.hyperparameters):
         return
     reach, unit = float(np.median(posterior.draws[..., posterior.names.index("range")])), sites.plane.unit_name
-    edge = mesh.typical_edge(posterior.model.projection.indices)
+    edge = mesh.typical_edge(posterior.model.rows.projection.indices)
     fine = edge * EDGES_PER_RANGE <= reach
     text = f"Edges at the data are about {rounded(edge)} {unit} long, and the range is about {rounded(reach)}."
     # Where clusters share a node, the fitted range is that between clusters, however the field varies within them.

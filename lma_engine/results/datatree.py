@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lma_engine.data.areas import Areas
+from lma_engine.results.effects import effect_draws, effect_table
 from lma_engine.results.posterior import Posterior
 
 FORMAT_VERSION = 1
@@ -34,7 +35,31 @@ def datatree_of(posterior: Posterior) -> xr.DataTree:
         z, beyond = posterior.spikes
         nodes = (("site", "end"), posterior.model.operator.sites)
         groups["spikes"] = xr.Dataset({"z": ("site", z), "p_beyond_3": ("site", beyond), "nodes": nodes})
+    if posterior.statistics:
+        groups["sample_stats"] = _sample_stats(posterior).assign_coords(chain_and_draw)
+    if posterior.model.terms and posterior.draws_per_chain:
+        groups["effects"] = _effects(posterior)
     return xr.DataTree.from_dict(groups)
+
+
+def _sample_stats(posterior: Posterior) -> xr.Dataset:
+    statistics = posterior.statistics | {"diverging": posterior.statistics["diverging"] > 0}
+    return xr.Dataset({name: (("chain", "draw"), values) for name, values in statistics.items()})
+
+
+def _effects(posterior: Posterior) -> xr.Dataset:
+    """Return the thinned draws of every effect, end to end, as in `effect_table`."""
+    numbers = posterior.kept[0]
+    table = effect_table(posterior)
+    draws = effect_draws(posterior).reshape(len(posterior.chains), len(numbers), len(table))
+    coordinates = {
+        "chain": np.arange(len(posterior.chains)),
+        "draw": np.array(numbers, np.int64),
+        "term": ("entry", table["term"].to_numpy(str)),
+        "level": ("entry", table["level"].astype(object).fillna("").to_numpy(str)),
+        "value": ("entry", table["value"].to_numpy(float)),
+    }
+    return xr.Dataset({"effect": (("chain", "draw", "entry"), draws)}, coordinates)
 
 
 def _field(posterior: Posterior) -> xr.Dataset:
@@ -52,4 +77,4 @@ def _field_draws(posterior: Posterior) -> xr.Dataset:
     chains, nodes = posterior.chains, posterior.problem.geography.nodes
     shared, w = posterior.kept
     coordinates = {"chain": np.arange(len(chains)), "draw": np.array(shared, np.int64), "node": np.arange(nodes)}
-    return xr.Dataset({"w": (("chain", "draw", "node"), w)}, coordinates)
+    return xr.Dataset({"w": (("chain", "draw", "node"), w[..., :nodes])}, coordinates)

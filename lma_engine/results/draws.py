@@ -18,14 +18,29 @@ class ChainDraws:
     pieces: tuple[Floats, ...] = ()
     kept_draws: dict[int, Floats] = dataclasses.field(default_factory=dict)
     cpu_seconds: float = 0.0
+    statistic_pieces: tuple[dict[str, Floats], ...] = ()  # one for each of `pieces`
 
     def extended(self, segment: Segment) -> "ChainDraws":
         kept_draws = {
             draw: w for draw, w in (self.kept_draws | segment.kept_draws).items() if draw % segment.stride == 0
         }
         return ChainDraws(
-            segment.state, (*self.pieces, segment.trace), kept_draws, self.cpu_seconds + segment.cpu_seconds
+            segment.state,
+            (*self.pieces, segment.trace),
+            kept_draws,
+            self.cpu_seconds + segment.cpu_seconds,
+            (*self.statistic_pieces, segment.statistics),
         )
+
+    def statistics(self) -> dict[str, Floats]:
+        """Return a value for every iteration. It is NaN for those of a release that did not record it."""
+        joined = {}
+        for name in dict.fromkeys(name for piece in self.statistic_pieces for name in piece):
+            pieces = zip(self.statistic_pieces, self.pieces, strict=True)
+            joined[name] = np.concatenate(
+                [piece[name] if name in piece else np.full(len(trace), np.nan, np.float32) for piece, trace in pieces]
+            )
+        return joined
 
     def trace(self, width: int) -> Floats:
         """Return a line for every iteration, from the first of the warm-up."""

@@ -10,6 +10,7 @@ import xarray as xr
 from lma_engine.errors import ConvergenceWarning, counted
 from lma_engine.results.checks import run_checks
 from lma_engine.results.datatree import datatree_of
+from lma_engine.results.effects import effect_table
 from lma_engine.results.new_rows import new_rows
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import predict, side_by_side
@@ -36,12 +37,16 @@ class Fit:
         return parameter_table(self._posterior)
 
     def rows(self) -> pd.DataFrame:
-        """Return a line for each input row, with the posterior of its predictor Xβ + Aw."""
+        """Return a line for each input row, with the posterior of its predictor, which includes every term."""
         return row_table(self._posterior)
 
     def spikes(self, most: int = 10) -> pd.DataFrame:
         """Return the strongest spikes, with their places in the data's own coordinates or ids."""
         return spike_table(self._posterior, most)
+
+    def effects(self) -> pd.DataFrame:
+        """Return each term's effect on the predictor, with its 95% interval: at each level, value or node."""
+        return effect_table(self._posterior)
 
     def checks(self) -> pd.DataFrame:
         """Return a line for each check of the fit: whether it `passed`, and its `text`, with any remedy."""

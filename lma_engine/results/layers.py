@@ -5,27 +5,32 @@ import scipy.sparse as sp
 
 from lma_engine.arrays import Floats
 from lma_engine.problem import Problem
+from lma_engine.results.places import rows_at
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import JointDraws
-from lma_engine.results.trend import design_at
 from lma_engine.space.mesh import Mesh
 
 _MOST_VALUES = 3_000_000  # draws × nodes
 _FEWEST_DRAWS = 200
 
 
-def map_design(problem: Problem, projection: sp.csr_array) -> Floats:
-    """Return the design that a map takes at the places to which this projects from the nodes.
+def mapped_predictor(problem: Problem, draws: JointDraws, projection: sp.csr_array) -> Floats:
+    """Return draws of the predictor that a map shows, at the places to which this projects from the nodes.
 
-    An area takes the average of its own rows, or else of all. On a mesh, see `design_at`.
+    An area takes the average of its own rows. Elsewhere, see `rows_at`.
     """
-    data, geography = problem.dataset, problem.geography
-    if isinstance(geography.space, Mesh):
-        return design_at(problem, projection @ geography.positions)
-    design = np.tile(data.design[data.fitted].mean(axis=0), (geography.nodes, 1))
-    rows = problem.projection.sum(axis=0)
-    design[rows > 0] = (problem.projection.T @ data.design)[rows > 0] / rows[rows > 0, None]
-    return projection @ design
+    geography, model = problem.geography, draws.model
+    on_mesh = isinstance(geography.space, Mesh)
+    points = projection @ geography.positions if on_mesh else np.zeros((projection.shape[0], 2))
+    predictor = draws.predictor(rows_at(problem, projection, points))[0]
+    if not on_mesh:
+        counts = projection @ problem.projection.sum(axis=0)
+        places = np.flatnonzero(counts)
+        averaging = sp.csr_array(sp.diags_array(1 / counts[places]) @ projection[places] @ problem.projection.T)
+        predictor[:, places] = draws.beta @ (averaging @ problem.dataset.design).T
+        if model.field.spatial or model.terms:
+            predictor[:, places] += draws.latent @ (averaging @ problem.loadings).T
+    return predictor
 
 
 def expected_responses(posterior: Posterior, projection: sp.csr_array | None = None) -> Floats:
@@ -35,7 +40,7 @@ def expected_responses(posterior: Posterior, projection: sp.csr_array | None = N
         projection = sp.csr_array(sp.eye_array(problem.geography.nodes))
     draws = JointDraws.of(posterior, max(_MOST_VALUES // problem.geography.nodes, _FEWEST_DRAWS))
     with np.errstate(over="ignore"):
-        return problem.dataset.family.inverse_link(draws.predictor(projection, map_design(problem, projection)))
+        return problem.dataset.family.inverse_link(mapped_predictor(problem, draws, projection))
 
 
 def observed_rates(problem: Problem) -> Floats:
@@ -58,9 +63,7 @@ def residuals(posterior: Posterior) -> Floats:
     mean = size * family.inverse_link(posterior.predictor[0][data.fitted])
     if family.link == "identity":
         return response - mean
-    variance = mean * (1 - mean / size) if family.size_key == "trials" else mean
-    if family.shape and posterior.draws_per_chain:
-        variance = variance + mean**2 / np.median(posterior.draws[..., posterior.names.index(family.shape)])
+    variance = family.variance(mean, size, posterior.medians())
     return (response - mean) / np.sqrt(np.maximum(variance, 1e-12))
 
 

@@ -25,8 +25,9 @@ from lma_engine.data.sites import Sites
 from lma_engine.data.sizes import read_size
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question, counted, listing, rows_named
+from lma_engine.model.rows import Rows
 from lma_engine.problem import Problem
-from lma_engine.results.trend import coordinate_covariates, design_at
+from lma_engine.results.places import coordinate_covariates, rows_at
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
 
@@ -34,10 +35,8 @@ from lma_engine.space.mesh import Mesh
 @dataclass(frozen=True, eq=False)
 class NewRows:
     frame: pd.DataFrame  # as it was given
-    usable: Ints  # the arrays below have a line for each of these
-    projection: sp.csr_array
-    design: Floats
-    size: Floats
+    usable: Ints  # its rows that can be predicted
+    rows: Rows  # those rows
     notes: list[str]
 
 
@@ -56,19 +55,18 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
         projection, placed = geography.space.locate(points)
         _note_blank(notes, ~np.isnan(points[:, 0]) & ~placed, "the place lies outside the mesh")
         # A trend in coordinates that the new rows do not have as columns follows from their places.
-        lacking = [
-            name for name in data.formula.covariates.names if name in data.formula.reader.axes or not table.find(name)
-        ]
+        lacking = [name for name in data.covariate_names if name in data.formula.reader.axes or not table.find(name)]
         supplied = coordinate_covariates(problem, points, lacking)
     elif isinstance(geography.places, Areas):
         projection, placed = _in_areas(table, geography.places, notes)
 
     covariates = data.formula.covariate_frame(table, notes, supplied)
+    of_terms = data.term_variables.read(table, notes, supplied)
     size = read_size(table, problem.analysis, data.formula, data.family, notes)
-    for rows, cause in data.family.faults(np.zeros(len(size)), np.nan_to_num(size)):
-        if rows.any():
-            raise InputError(f"{table.name}, {rows_named(np.flatnonzero(rows))}: {cause}.")
-    complete = covariates.notna().all(axis=1).to_numpy() & ~np.isnan(size)
+    for faulty, cause in data.family.faults(np.zeros(len(size)), np.nan_to_num(size)):
+        if faulty.any():
+            raise InputError(f"{table.name}, {rows_named(np.flatnonzero(faulty))}: {cause}.")
+    complete = covariates.notna().all(axis=1).to_numpy() & data.term_variables.has_numbers(of_terms) & ~np.isnan(size)
     _note_blank(notes, placed & ~complete, "a value is missing")
     usable, design = np.flatnonzero(placed & complete), np.zeros((0, len(data.terms)))
     if usable.size:
@@ -76,7 +74,9 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
         known = _predictable(coded, usable, notes)
         usable, design = usable[known], coded.design[known]
     frame = pd.DataFrame(source) if isinstance(source, pd.DataFrame) else table.frame
-    return _checked(problem, NewRows(frame, usable, projection[usable], design, size[usable], notes), table)
+    variables = data.term_variables.code(of_terms.iloc[usable], table, notes) if usable.size else {}
+    rows = Rows(projection[usable], design, size[usable], np.full(len(usable), np.nan), variables)
+    return _checked(problem, NewRows(frame, usable, rows, notes), table)
 
 
 def _own_rows(problem: Problem) -> NewRows:
@@ -86,7 +86,7 @@ def _own_rows(problem: Problem) -> NewRows:
     blank = ~np.isin(np.arange(len(table)), usable)
     _note_blank(notes, ~table.wanted, "data.keep leaves them out")
     _note_blank(notes, blank & table.wanted, "a value is missing, or the fitted rows say nothing of one")
-    rows = NewRows(table.frame, usable, problem.projection[sized], data.design[sized], data.size[sized], notes)
+    rows = NewRows(table.frame, usable, problem.rows.take(sized), notes)
     return _checked(problem, rows, table)
 
 
@@ -110,7 +110,7 @@ def _checked(problem: Problem, rows: NewRows, table: Table) -> NewRows:
         raise InputError(f"No row of {table.name} can be predicted. {' '.join(rows.notes)}")
     if isinstance(graph := problem.geography.space, Graph):
         unseen = np.setdiff1d(graph.islands, problem.projection[np.flatnonzero(problem.dataset.fitted)].indices)
-        if (alone := rows.usable[np.isin(rows.projection.indices, unseen)]).size:
+        if (alone := rows.usable[np.isin(rows.rows.projection.indices, unseen)]).size:
             rows.notes.append(
                 f"An island with no data has only the field's prior, which is very wide: {rows_named(alone)}."
             )
@@ -206,8 +206,11 @@ def _grid(problem: Problem, spacing: float) -> NewRows:
     notes = []
     if count < len(points):
         notes.append(f"Left out {counted((~inside).sum(), 'grid point')} outside the mesh.")
-    trend = coordinate_covariates(problem, points[:1], data.formula.covariates.names)
-    held = [name for name in data.formula.covariates.names if name not in {*trend, *data.formula.reader.constants}]
+    trend = coordinate_covariates(problem, points[:1], data.covariate_names)
+    settled = {*trend, *data.formula.reader.constants, *data.term_variables.group_columns}
+    held = [name for name in data.covariate_names if name not in settled]
+    if groups := data.term_variables.group_columns:
+        notes.append(f"A grid takes each point to be of a new {listing(groups)}.")
     if trend and held:
         notes.append(
             f"On a grid, terms in {listing(trend)} follow the place, and other columns are held at their means."
@@ -217,5 +220,5 @@ def _grid(problem: Problem, spacing: float) -> NewRows:
     if data.family.size_key:
         notes.append(f"A grid takes 1 as its {data.family.size_key}.")
     frame = pd.DataFrame(sites.plane.to_user(points[inside]), columns=[sites.x or "x", sites.y or "y"])
-    design = design_at(problem, points[inside])
-    return NewRows(frame, np.arange(count), projection[np.flatnonzero(inside)], design, np.ones(count), notes)
+    rows = rows_at(problem, projection[np.flatnonzero(inside)], points[inside], new_levels=True)
+    return NewRows(frame, np.arange(count), rows, notes)

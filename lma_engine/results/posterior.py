@@ -6,7 +6,6 @@ import numpy as np
 
 from lma_engine.arrays import Floats
 from lma_engine.errors import SamplingError, counted, rows_named
-from lma_engine.model.hyperparameters import reported_names
 from lma_engine.model.priors import KEYS
 from lma_engine.problem import Problem
 from lma_engine.results.diagnostics import FOR_A_FIT, FOR_A_FOLD, Diagnostics, diagnose
@@ -22,9 +21,11 @@ class Posterior:
 
     def __init__(self, problem: Problem, field: str, chains: tuple[ChainDraws, ...]) -> None:
         self.problem, self.model, self.chains = problem, problem.models[field], chains
-        self.hyperparameters = reported_names(self.model)
+        self.hyperparameters = list(self.model.parameters)
         # A covariate may well be called "range" or "sd".
-        self.coefficients = [f"beta[{term}]" if term in KEYS else term for term in problem.dataset.terms]
+        self.coefficients = [
+            f"beta[{name}]" if name in KEYS or name in self.hyperparameters else name for name in problem.dataset.terms
+        ]
         self.draws_per_chain = min(chain.state.draws for chain in chains)
 
     @cached_property
@@ -37,6 +38,22 @@ class Posterior:
         """The draws that every chain has reached, as (chain, draw, quantity)."""
         warmup = self.problem.analysis.warmup
         return np.stack([trace[warmup : warmup + self.draws_per_chain] for trace in self.traces])
+
+    @cached_property
+    def statistics(self) -> dict[str, Floats]:
+        """Each move's acceptance rate, and the divergences, as (chain, draw). NaN where a chain has no record."""
+        warmup = self.problem.analysis.warmup
+        by_chain = [chain.statistics() for chain in self.chains]
+        unknown = np.full(warmup + self.draws_per_chain, np.nan)
+        return {
+            name: np.stack([each.get(name, unknown)[warmup : len(unknown)] for each in by_chain])
+            for name in dict.fromkeys(name for each in by_chain for name in each)
+        }
+
+    def medians(self) -> dict[str, float]:
+        """Return each hyperparameter's posterior median, or its last value in a warm-up. σ is always among them."""
+        lines = np.concatenate(self.draws if self.draws_per_chain else [trace[-1:] for trace in self.traces])
+        return {"sigma": 0.0} | dict(zip(self.hyperparameters, map(float, np.median(lines, axis=0)), strict=False))
 
     @cached_property
     def names(self) -> list[str]:
@@ -84,15 +101,16 @@ class Posterior:
 
     @cached_property
     def field(self) -> tuple[Floats, Floats]:
-        return field_moments(self.sums, self.model.node_pairs)
+        mean, sd = field_moments(self.sums, self.model.latent_pairs)
+        return mean[: self.model.nodes], sd[: self.model.nodes]
 
     @cached_property
     def predictor(self) -> tuple[Floats, Floats]:
-        projection, design = self.problem.projection, self.problem.dataset.design
-        mean, sd = predictor_moments(self.sums, self.model.node_pairs, projection, design)
+        projection, design = self.problem.loadings, self.problem.dataset.design
+        mean, sd = predictor_moments(self.sums, self.model.latent_pairs, projection, design)
         if self.problem.as_version_1 and self.model.field.spatial and self.draws_per_chain:
             # Its sums can lack a covariance that a row needs. The thinned draws have them all.
-            lacking = rows_lacking_pairs(self.model.node_pairs, projection)
+            lacking = rows_lacking_pairs(self.model.latent_pairs, projection)
             numbers, fields = self.kept
             first = len(self.hyperparameters)
             coefficients = self.draws[:, numbers, first : first + design.shape[1]]

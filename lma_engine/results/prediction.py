@@ -1,13 +1,14 @@
-"""Predictions, from the draws that a run keeps of its field."""
+"""Predictions, from the draws that a run keeps of its latent vector."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 
 from lma_engine.arrays import Floats
 from lma_engine.errors import InputError
+from lma_engine.model.model import Model
+from lma_engine.model.rows import Rows
 from lma_engine.results.new_rows import NewRows
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.responses import draw_responses, in_batches, quantiles
@@ -17,36 +18,50 @@ from lma_engine.results.responses import draw_responses, in_batches, quantiles
 class JointDraws:
     """Each array has a line per draw."""
 
-    w: Floats | None
+    model: Model
+    latent: Floats
     beta: Floats
-    sigma: Floats
-    shape: Floats
+    values: dict[str, Floats]  # each parameter as a column. σ is always among them.
 
     @classmethod
     def of(cls, posterior: Posterior, most: int = 4096) -> "JointDraws":
-        """Take at most this many of the draws whose field was kept, evenly."""
-        chains, spatial = posterior.chains, posterior.model.field.spatial
+        """Take at most this many of the draws whose latent vector was kept, evenly."""
+        chains, model = posterior.chains, posterior.model
+        has_latent = model.field.spatial or bool(model.terms)
         numbers = np.arange(posterior.draws_per_chain)
-        if spatial:
+        if has_latent:
             numbers = np.array(sorted(set.intersection(*(set(chain.kept_draws) for chain in chains))))
         count = len(chains) * len(numbers)
         chain, position = np.divmod(np.arange(0, count, (count - 1) // most + 1), len(numbers))
-        lines, first = posterior.draws[chain, numbers[position]], len(posterior.hyperparameters)
+        lines = posterior.draws[chain, numbers[position]]
+        latent = np.zeros((len(lines), 0))
+        if has_latent:
+            latent = np.array([chains[i].kept_draws[draw] for i, draw in zip(chain, numbers[position], strict=True)])
+        values = {"sigma": np.zeros((len(lines), 1))}
+        values |= {name: lines[:, [i]] for i, name in enumerate(posterior.hyperparameters)}
+        first = len(posterior.hyperparameters)
+        return cls(model, latent, lines[:, first : first + len(posterior.coefficients)], values)
 
-        def scalar(name: str | None) -> Floats:
-            known = name is not None and name in posterior.hyperparameters
-            return lines[:, [posterior.names.index(str(name))]] if known else np.zeros((len(lines), 1))
+    def without_terms(self, rows: Rows) -> Floats:
+        """Return Xβ + Aw, as (draw, row)."""
+        predictor = self.beta @ rows.design.T
+        if self.model.field.spatial:
+            predictor += self.latent[:, : self.model.nodes] @ rows.projection.T
+        return predictor
 
-        picked = zip(chain, numbers[position], strict=True)
-        return cls(
-            np.array([chains[i].kept_draws[draw] for i, draw in picked]) if spatial else None,
-            lines[:, first : first + len(posterior.coefficients)],
-            scalar("sigma"),
-            scalar(posterior.model.family.shape),
-        )
+    def of_terms(self, rows: Rows) -> tuple[Floats, Floats]:
+        """Return the mean and variance of the terms' sum. It has a variance only at unseen levels and times."""
+        mean, variance = np.zeros((2, len(self.beta), len(rows)))
+        for term, place in zip(self.model.terms, self.model.latent_slices, strict=True):
+            term_mean, term_variance = term.predict(rows, self.latent[:, place], self.values)
+            mean += term_mean
+            variance += term_variance
+        return mean, variance
 
-    def predictor(self, projection: sp.csr_array, design: Floats) -> Floats:
-        return self.beta @ design.T + (0 if self.w is None else self.w @ projection.T)
+    def predictor(self, rows: Rows) -> tuple[Floats, Floats]:
+        """Return the predictor's mean and variance given each draw."""
+        mean, variance = self.of_terms(rows)
+        return self.without_terms(rows) + mean, variance
 
 
 def predict(posterior: Posterior, rows: NewRows, threshold: float | None) -> pd.DataFrame:
@@ -56,10 +71,14 @@ def predict(posterior: Posterior, rows: NewRows, threshold: float | None) -> pd.
     problem, draws = posterior.problem, JointDraws.of(posterior)
     family, rng, parts = problem.dataset.family, np.random.default_rng(problem.analysis.seed), []
     for batch in in_batches(len(rows.usable)):
-        eta = draws.predictor(rows.projection[batch], rows.design[batch])
-        responses = draw_responses(family, rng, rows.size[batch], eta, np.zeros_like(eta), draws.sigma, draws.shape)
+        some = rows.rows.take(batch)
+        eta, variance = draws.predictor(some)
+        responses = draw_responses(family, rng, some.size, eta, variance, draws.values)
         columns = dict(zip(("median", "q025", "q975"), quantiles(responses, [0.5, 0.025, 0.975]), strict=True))
-        columns |= {"predictor_mean": eta.mean(axis=0), "predictor_sd": eta.std(axis=0)}
+        columns |= {
+            "predictor_mean": eta.mean(axis=0),
+            "predictor_sd": np.sqrt(eta.var(axis=0) + variance.mean(axis=0)),
+        }
         if threshold is not None:
             columns["p_exceed"] = (responses > threshold).mean(axis=0)
         parts.append(pd.DataFrame(columns, index=rows.usable[batch]))

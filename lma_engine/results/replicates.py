@@ -40,9 +40,9 @@ _replicates: WeakKeyDictionary[Posterior, Replicates] = WeakKeyDictionary()
 
 def _simulate(posterior: Posterior) -> Replicates:
     model, draws = posterior.model, JointDraws.of(posterior, _REPLICATES)
-    rows = np.arange(len(model.response))[:: (len(model.response) - 1) // _MOST_ROWS + 1]
-    eta, size = draws.predictor(model.projection[rows], model.design[rows]), model.size[rows]
-    simulated = model.family.draw(
-        np.random.default_rng(posterior.problem.analysis.seed), eta, size, draws.sigma, draws.shape
-    )
-    return Replicates(rows, model.response[rows], size * model.family.inverse_link(eta), simulated)
+    chosen = np.arange(len(model.rows))[:: (len(model.rows) - 1) // _MOST_ROWS + 1]
+    rows = model.rows.take(chosen)
+    eta = draws.predictor(rows)[0]
+    rng = np.random.default_rng(posterior.problem.analysis.seed)
+    simulated = model.family.draw(rng, eta, rows.size, draws.values)
+    return Replicates(chosen, rows.response, model.family.mean(eta, rows.size), simulated)

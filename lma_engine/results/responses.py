@@ -1,7 +1,7 @@
 """Draws of new responses, for their quantiles."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy import special
@@ -19,18 +19,20 @@ def in_batches(rows: int) -> Iterator[slice]:
 
 
 def draw_responses(
-    family: Family, rng: np.random.Generator, size: Floats, mean: Floats, variance: Floats, sigma: Floats, shape: Floats
+    family: Family, rng: np.random.Generator, size: Floats, mean: Floats, variance: Floats, values: Mapping[str, Floats]
 ) -> Floats:
     """Return sorted draws (draw, row) of the mixture whose components have N(mean, variance) predictors.
 
-    The Gaussian part is drawn at evenly spaced quantiles, in random order, which removes most of its noise.
+    The Gaussian part is drawn at evenly spaced quantiles, in random order, which removes most of its Monte Carlo error.
     """
-    repeats = math.ceil(_DRAWS_WANTED / len(mean))
-    mean, variance, sigma, shape = (np.tile(each, (repeats, 1)) for each in (mean, variance, sigma, shape))
-    if family.name != "student_t":
-        variance, sigma = variance + sigma**2, np.zeros_like(sigma)
-    scores = rng.permutation(special.ndtri((np.arange(len(mean)) + 0.5) / len(mean)))[:, None]
-    return np.sort(family.draw(rng, mean + np.sqrt(variance) * scores, size, sigma, shape), axis=0)
+    repeats = (math.ceil(_DRAWS_WANTED / len(mean)), 1)
+    mean, variance = np.tile(mean, repeats), np.tile(variance, repeats)
+    values = {name: np.tile(each, repeats) for name, each in values.items()}
+    if not family.has_row_weights:
+        variance = variance + values["sigma"] ** 2
+        values["sigma"] = np.zeros_like(values["sigma"])
+    normals = rng.permutation(special.ndtri((np.arange(len(mean)) + 0.5) / len(mean)))[:, None]
+    return np.sort(family.draw(rng, mean + np.sqrt(variance) * normals, size, values), axis=0)
 
 
 def quantiles(responses: Floats, levels: list[float]) -> Floats:

@@ -32,7 +32,7 @@ def score_fold(posterior: Posterior) -> FoldScores:
     assert model.held_out is not None and fold is not None
     family, held, kept = model.family, model.held_out, posterior.kept[1]
     chains, draws = kept.shape[:2]
-    law = PredictiveDraws.unpack(kept.reshape(chains * draws, -1))
+    law = PredictiveDraws.unpack(model, kept.reshape(chains * draws, -1))
     rng = np.random.default_rng([posterior.problem.analysis.seed, fold.number])
     exact_joint = not np.isnan(law.log_joint).any()
     log_joint = law.log_joint[:, 0].copy() if exact_joint else np.zeros(len(law.mean))
@@ -41,12 +41,12 @@ def score_fold(posterior: Posterior) -> FoldScores:
         response, size, given = (
             held.response[rows],
             held.size[rows],
-            (law.mean[:, rows], law.variance[:, rows], law.sigma, law.shape),
+            (law.mean[:, rows], law.variance[:, rows], law.values),
         )
         log_average, weights = _log_mean(family.log_predictive(response, size, *given))
         influence += weights.sum(axis=1)
         if not exact_joint:
-            at_draw = (law.drawn[:, rows], np.zeros_like(given[1]), law.sigma, law.shape)
+            at_draw = (law.drawn[:, rows], np.zeros_like(given[1]), law.values)
             log_joint += family.log_predictive(response, size, *at_draw).sum(axis=1)
         responses = draw_responses(family, rng, size, *given)
         below, level = (responses < response).mean(axis=0), (responses == response).mean(axis=0)

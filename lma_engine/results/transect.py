@@ -11,11 +11,14 @@ import shapely
 from lma_engine.arrays import Bools, Floats
 from lma_engine.data.areas import Areas, membership
 from lma_engine.problem import Problem
-from lma_engine.results.layers import expected_responses, map_design, observed_rates
+from lma_engine.results.layers import expected_responses, mapped_predictor, observed_rates
 from lma_engine.results.posterior import Posterior
+from lma_engine.results.prediction import JointDraws
+from lma_engine.results.responses import in_batches
 from lma_engine.space.mesh import Mesh
 
 _STEPS = 400
+_DRAWS_FOR_A_MEAN = 1000
 _HALF_WIDTH = 0.025  # of the distance across the sites
 
 
@@ -62,9 +65,12 @@ class Transect:
         problem, data = self.problem, self.problem.dataset
         projection, distance = problem.projection[np.flatnonzero(data.fitted)], self._distances_of_rows()
         near = np.flatnonzero(np.isfinite(distance))
-        beta = posterior.sums.beta / posterior.sums.count + posterior.sums.origin
         size = data.size[data.fitted][near]
-        shift = (data.design[data.fitted][near] - map_design(problem, projection[near])) @ beta
+        draws = JointDraws.of(posterior, _DRAWS_FOR_A_MEAN)
+        shift = np.zeros(len(near))
+        for batch in in_batches(len(near)):
+            at_rows = draws.predictor(posterior.model.rows.take(near[batch]))[0]
+            shift[batch] = np.mean(at_rows - mapped_predictor(problem, draws, projection[near[batch]]), axis=0)
         rows = pd.DataFrame(
             {"distance": distance[near], "response": data.response[data.fitted][near], "size": size}
             | {"shift": shift * size, "row": data.kept[data.fitted][near]}

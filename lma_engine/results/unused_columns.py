@@ -85,7 +85,7 @@ def _unused_columns(problem: Problem, rows: Ints) -> Iterator[tuple[str, pd.Seri
     """Yield each column at these rows of the table, as numbers where it is ordered, and else as categories."""
     analysis, formula, places = problem.analysis, problem.dataset.formula, problem.geography.places
     whole = problem.geography.table
-    used: list[str | None] = [*formula.covariates.names, *formula.response_variables.names]
+    used: list[str | None] = [*problem.dataset.covariate_names, *formula.response_variables.names]
     used += [analysis.exposure, analysis.trials, analysis.id]
     used += [name for size in formula.sizes for name in size.variables.names]
     if isinstance(places, Sites):

@@ -71,7 +71,8 @@ def _totals(problem: Problem) -> Floats:
     """Return sums that depend on the rows' order. A hash would also change with the last bit of a logarithm."""
     data = problem.dataset
     weights = np.where(data.fitted, data.kept + 1.0, 0.0)
-    return np.array([weights @ np.abs(np.nan_to_num(values)) for values in (data.response, data.size, *data.design.T)])
+    columns = (data.response, data.size, *data.design.T, *data.variables.values())
+    return np.array([weights @ np.abs(np.nan_to_num(values)) for values in columns])
 
 
 def with_space_of(path: Path, geography: Geography) -> Geography:
@@ -92,6 +93,7 @@ def write_chains(path: Path, problem: Problem, field: str, chains: Chains) -> No
         for group in _ARRAY_GROUPS:
             arrays |= {f"{number}/{group}/{name}": values for name, values in (state.pop(group) or {}).items()}
         arrays[f"{number}/trace"] = chain.trace(trace_width(problem.models[field]))
+        arrays |= {f"{number}/statistics/{name}": values for name, values in chain.statistics().items()}
         arrays[f"{number}/kept"] = np.array(list(chain.kept_draws.values()))
         states.append({"state": state, "kept": list(chain.kept_draws), "cpu_seconds": chain.cpu_seconds})
     _write(path, {"goal": chains.goal, "finished": chains.finished, "chains": states}, arrays)
@@ -104,12 +106,12 @@ def read_chains(path: Path, problem: Problem, field: str) -> Chains:
         groups: dict[str, Any] = {group: _under(f"{number}/{group}/", arrays) or None for group in _ARRAY_GROUPS}
         groups["moments"] = groups["moments"] and Moments(**groups["moments"])
         state, trace = ChainState(**saved["state"], **groups), arrays[f"{number}/trace"]
-        nodes = len(state.moments.w) if state.moments else problem.geography.nodes
-        found = (len(header["chains"]), state.warmup, nodes, *trace.shape)
-        if found != (analysis.chains, analysis.warmup, problem.geography.nodes, state.done, trace_width(model)):
+        latent_size = len(state.moments.w) if state.moments else model.latent_size
+        found = (len(header["chains"]), state.warmup, latent_size, *trace.shape)
+        if found != (analysis.chains, analysis.warmup, model.latent_size, state.done, trace_width(model)):
             raise InputError(f"{path.name} does not match the run's analysis.toml. Undo any edit to it, or fit again.")
         kept = dict(zip(saved["kept"], arrays[f"{number}/kept"], strict=True))
-        each.append(ChainDraws(state, (trace,), kept, saved["cpu_seconds"]))
+        each.append(ChainDraws(state, (trace,), kept, saved["cpu_seconds"], (_under(f"{number}/statistics/", arrays),)))
     return Chains(tuple(each), header["goal"], header["finished"])
 
 

@@ -11,6 +11,8 @@ from lma_engine.sampling.tally import trace_width
 
 _START_SECONDS, _PROCESS_BYTES = 2.0, 2.5e8
 _USUAL_DRAWS = 800  # a chain, until converged
+_TERM_SECONDS_PER_ROW = 3e-8
+_COST_OF_HMC = 7  # iterations of a GRF that has none
 _COPIES_OF_A_TRACE = 6  # while it is summarised
 
 
@@ -37,13 +39,18 @@ def _iterations(problem: Problem) -> int:
 
 
 def _iteration_seconds(model: Model) -> float:
-    (rows, terms), nodes = model.design.shape, model.operator.shape[1]
+    (rows, terms), nodes = model.rows.design.shape, model.operator.shape[1]
     # A planar factorisation grows as nodes^1.5, and a smoother field fills it in more.
     gaussian = 1e-5 + 1.8e-8 * nodes**1.5 * (max(model.operator.power, 1) / 2) ** 2 + 1e-9 * nodes * terms**2
     gaussian += 0.0 if model.family.name == "gaussian" else rows * (5e-8 + 3e-9 * terms + 2e-10 * terms**2)
+    if model.terms:
+        gaussian += rows * _TERM_SECONDS_PER_ROW * len(model.terms) if not model.family.conjugate else 0.0
+        gaussian += 1e-7 * (model.latent_size - model.nodes) + 2e-9 * nodes * min(model.latent_size - model.nodes, 300)
+        if len(model.priors) > 4 and not (model.field.mixing and model.operator.continuous):
+            return gaussian * _COST_OF_HMC
     return gaussian * (1 if not model.field.mixing else 14 if model.operator.continuous else 4)
 
 
 def _model_bytes(model: Model) -> float:
-    (rows, terms), nodes = model.design.shape, model.operator.shape[1]
+    (rows, terms), nodes = model.rows.design.shape, model.operator.shape[1]
     return nodes * (8e3 + 100 * terms) + rows * (200 + 24 * terms)

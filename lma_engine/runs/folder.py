@@ -34,7 +34,7 @@ _OF_FILE_MANAGERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 _LIBRARIES = ("lma-explorer", "numpy", "scipy", "numba", "formulaic", "arviz-stats")
 _OWN_FILES = (
     *("summary.json", "cv.json", "cv.rows.csv", "mesh.json"),
-    *(field + suffix for field in FIELDS for suffix in (".nc", ".rows.csv", ".spikes.csv")),
+    *(field + suffix for field in FIELDS for suffix in (".nc", ".rows.csv", ".spikes.csv", ".effects.csv")),
 )
 
 

@@ -7,6 +7,7 @@ from lma_engine.problem import Problem
 from lma_engine.results.checks import run_checks
 from lma_engine.results.comparison import AGGREGATES, Comparison
 from lma_engine.results.datatree import datatree_of
+from lma_engine.results.effects import effect_table
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import parameter_table, row_table, spike_table
 from lma_engine.runs.checkpoint import VERSION
@@ -24,6 +25,8 @@ def write_results(
         write_csv(folder / f"{field}.rows.csv", row_table(posterior))
         if len(posterior.model.operator.sites):
             write_csv(folder / f"{field}.spikes.csv", spike_table(posterior, _SPIKES_SAVED).reset_index())
+        if posterior.model.terms:
+            write_csv(folder / f"{field}.effects.csv", effect_table(posterior))
     if comparison and comparison.scored:
         _write_comparison(folder, comparison)
     summary = {

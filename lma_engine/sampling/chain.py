@@ -21,7 +21,7 @@ from lma_engine.sampling.sampler import Sampler
 from lma_engine.sampling.tally import Moments, new_tally, trace_width
 
 SAMPLERS: dict[str, type[Sampler]] = {"collapsed": CollapsedSampler, "gibbs": GibbsSampler}
-_MOST_FIELD_DRAWS, _MOST_FIELD_VALUES = 256, 4_000_000  # a chain
+_MOST_LATENT_DRAWS, _MOST_LATENT_VALUES = 256, 4_000_000  # a chain
 _MOST_SCORED_VALUES = 500_000  # a chain, over all held-out rows
 _BATCH_SECONDS, _MOST_BATCH_VALUES = 0.01, 100_000
 
@@ -45,10 +45,11 @@ class ChainState:
 class Segment:
     state: ChainState
     trace: Floats  # a line per iteration
-    # By the number of the draw: w, or where rows are held out, their predictive law.
+    # By the number of the draw: the latent vector, or where rows are held out, their predictive law.
     kept_draws: dict[int, Floats]
     stride: int  # the thinning that the chain has reached
     cpu_seconds: float
+    statistics: dict[str, Floats]  # by their names in `sample_stats`, a value for each iteration
 
 
 def first_state(
@@ -59,7 +60,7 @@ def first_state(
     return ChainState(warmup, 0, dict(np.random.PCG64(sequence).state), inherited=inherited)
 
 
-def thinning(draws: int, most: int = _MOST_FIELD_DRAWS) -> int:
+def thinning(draws: int, most: int = _MOST_LATENT_DRAWS) -> int:
     """Return the stride at which draws are kept. It doubles as a chain grows, so earlier choices stay valid."""
     return 1 << (max(draws - 1, 0) // most).bit_length()
 
@@ -71,17 +72,17 @@ class ChainRunner:
         self.sampler = SAMPLERS[method](model)
         self.tally = new_tally(model, self.sampler.coordinates)
         self.width = trace_width(model)
-        self.predictive = HeldOutPredictive(model) if model.held_out else None
-        rows = len(model.held_out.response) if model.held_out else 0
-        nodes = model.projection.shape[1]
+        self.predictive = HeldOutPredictive(model) if model.held_out is not None else None
+        rows = 0 if model.held_out is None else len(model.held_out)
+        latent_size = model.latent_size
         self.most_kept = int(
             np.clip(_MOST_SCORED_VALUES // rows, 32, 4096)
             if rows
-            else np.clip(_MOST_FIELD_VALUES // nodes, 32, _MOST_FIELD_DRAWS)
+            else np.clip(_MOST_LATENT_VALUES // latent_size, 32, _MOST_LATENT_DRAWS)
         )
-        self.latent_draws = np.zeros((_MOST_BATCH_VALUES // nodes + 1, nodes))
+        self.latent_draws = np.zeros((_MOST_BATCH_VALUES // latent_size + 1, latent_size))
         self.fresh = _copied(self.sampler.arrays())
-        self.sums = {field.name: getattr(self.tally, field.name) for field in dataclasses.fields(Moments)}
+        self.sums = {each.name: getattr(self.tally, each.name) for each in dataclasses.fields(Moments)}
 
     def advance(self, state: ChainState, until: int, seconds: float) -> Segment:
         """Run to iteration `until`, or for about this many seconds, whichever comes first."""
@@ -94,6 +95,8 @@ class ChainRunner:
             state = self._warmed_anew(state)
         self._load(state)
         pieces = [np.zeros((0, self.width))]
+        names = [*(f"acceptance_rate_{name}" for name in sampler.move_names), "diverging"]
+        statistics = [np.zeros((0, len(names)))]
         kept = {}
         batch = 1
         while done < until:
@@ -102,8 +105,10 @@ class ChainRunner:
             began = time.monotonic()
             most = min(batch, self._next_pause(done, warmup, until) - done)
             lines = np.empty((most, self.width))
-            count = sampler.run(done, warmup, self.tally, lines, self.latent_draws)
+            batch_statistics = np.empty((most, len(names)))
+            count = sampler.run(done, warmup, self.tally, lines, self.latent_draws, batch_statistics)
             pieces.append(lines[:count])
+            statistics.append(batch_statistics[:count])
             # A draw that later thinning will drop within this batch is not worth a copy.
             stride = thinning(done + count - warmup, self.most_kept)
             for draw in range(-(-max(done - warmup, 0) // stride) * stride, done + count - warmup, stride):
@@ -126,6 +131,7 @@ class ChainRunner:
             kept,
             thinning(state.draws, self.most_kept),
             time.thread_time() - cpu_start,
+            dict(zip(names, np.concatenate(statistics).T.astype(np.float32), strict=True)),
         )
 
     def _can_read(self, arrays: dict[str, Floats]) -> bool:
@@ -139,7 +145,7 @@ class ChainRunner:
         return dataclasses.replace(state, generator=warm.generator, arrays=warm.arrays)
 
     def _next_pause(self, done: int, warmup: int, until: int) -> int:
-        """Return the iteration at which a batch must end: to clear the sums, or to forecast from a kept draw."""
+        """Return the iteration at which a batch must end: to clear the sums, or to predict from a kept draw."""
         if done < warmup:
             return min(warmup // 2 if done < warmup // 2 else warmup, until)
         stride = thinning(done - warmup + 1, self.most_kept)

@@ -1,7 +1,7 @@
 """The law of the held-out rows' predictor given one draw, with as much integrated out as can be done exactly.
 
-Under the identity link that is all of x. Otherwise it is, for each row, one coordinate of the field that no
-training row touches: given the rest, that has its Gaussian prior conditional.
+In a conjugate family that is all of x. Otherwise it is, for each row and each term, one coordinate that no training row
+touches: given the rest, that has its Gaussian prior conditional.
 """
 
 import dataclasses
@@ -16,33 +16,33 @@ from lma_engine.compiled import compiled
 from lma_engine.compiled.lanes import LANES
 from lma_engine.linalg.projection import Projection, project
 from lma_engine.linalg.rows import SparseRows, add_transposed, multiply
-from lma_engine.model.hyperparameters import SHAPE, SIGMA
-from lma_engine.model.model import HeldOut, Model
+from lma_engine.model.model import Model
+from lma_engine.model.rows import Rows
+from lma_engine.model.terms.precisions import evaluate_precisions
 from lma_engine.sampling.target.density import Target, log_posterior
 from lma_engine.sampling.target.marginal import Point
 from lma_engine.sampling.target.system import System
 
 
 class PredictiveDraws(NamedTuple):
-    """What `Forecast` returns, unpacked along its last axis."""
+    """What `HeldOutPredictive` returns, unpacked along its last axis."""
 
-    sigma: Floats
-    shape: Floats
+    values: dict[str, Floats]  # the parameters
     log_joint: Floats  # log p(all held-out responses | training rows, θ, U), for the Gaussian family
     drawn: Floats  # the predictor at the draw itself
     mean: Floats
     variance: Floats
 
     @classmethod
-    def unpack(cls, values: Floats) -> "PredictiveDraws":
-        return cls(*np.split(values[..., :3], 3, axis=-1), *np.split(values[..., 3:], 3, axis=-1))
+    def unpack(cls, model: Model, packed: Floats) -> "PredictiveDraws":
+        values, log_joint, by_row = np.split(packed, [model.value_count, model.value_count + 1], axis=-1)
+        return cls(model.named(values[..., None, :]), log_joint, *np.split(by_row, 3, axis=-1))
 
 
-class _Rows(NamedTuple):
+class _Layout(NamedTuple):
     matrix: sp.csr_array  # B, in the target's coordinates
     base: Floats
-    free: Ints  # for each row, a coordinate that no training row touches
-    loading: Floats  # the row's weight on it; zero where there is none
+    free: sp.csr_array  # B's entries on the coordinates that are integrated out
     structure: SparseRows
     projection: Projection
 
@@ -51,29 +51,29 @@ class HeldOutPredictive:
     def __init__(self, model: Model) -> None:
         assert model.held_out is not None
         self.held_out = model.held_out
-        self._rows: _Rows | None = None
-        self.whole = (
-            Target(_with_rows(model, model.held_out), np.random.default_rng(0))
-            if model.family.name == "gaussian"
-            else None
-        )
+        self._layout: _Layout | None = None
+        self.whole = None
+        if model.family.conjugate and not model.family.has_row_weights:
+            self.whole = Target(_with_rows(model, model.held_out), np.random.default_rng(0))
 
     def __call__(self, target: Target) -> Floats:
-        if self._rows is None:
-            self._rows = _lay_out(target, self.held_out)
+        if self._layout is None:
+            self._layout = _lay_out(target, self.held_out)
             self._log_constants = _log_constant(self.whole) - _log_constant(target) if self.whole else math.nan
-        (matrix, base, free, loading, structure, projection) = self._rows
-        system = target.system
-        point = target.current
+        matrix, base, free, structure, projection = self._layout
+        system, point = target.system, target.current
         drawn = matrix @ point.x
-        mean = drawn.copy()
-        variance = np.zeros(len(drawn))
-        if system.data.identity:
+        mean, variance = drawn.copy(), np.zeros(len(drawn))
+        if system.data.conjugate:
             _integrate_all(projection, point, structure, matrix.data, np.arange(len(mean)), mean, variance)
-        else:
-            _integrate_one(system, point, free, loading, mean, variance, *np.zeros((2, system.pattern.size)))
-        scalars = [point.values[SIGMA], point.values[SHAPE], self._log_joint(target)]
-        return np.concatenate([scalars, base + drawn, base + mean, variance])
+        elif free.nnz:
+            gradient, diagonal = np.zeros((2, system.pattern.size))
+            _prior_conditionals(system, point, gradient, diagonal)
+            variances = free.data / diagonal[free.indices]
+            rows = np.repeat(np.arange(len(mean)), np.diff(free.indptr))
+            mean -= np.bincount(rows, variances * gradient[free.indices], len(mean))
+            variance += np.bincount(rows, variances * free.data, len(mean))
+        return np.concatenate([point.values, [self._log_joint(target)], base + drawn, base + mean, variance])
 
     def _log_joint(self, target: Target) -> float:
         """Return log M on all rows, less log M on the training rows."""
@@ -82,53 +82,50 @@ class HeldOutPredictive:
             return math.nan
         whole.current.theta[:] = target.current.theta
         whole.current.log_u[:] = target.current.log_u
-        log_whole = log_posterior(whole, whole.current)
-        return log_whole - target.log_marginal + self._log_constants
+        return log_posterior(whole, whole.current) - target.log_marginal + self._log_constants
 
 
-def _with_rows(model: Model, rows: HeldOut) -> Model:
+def _with_rows(model: Model, rows: Rows) -> Model:
     """Return the model with these rows added, and its priors as they are."""
-    return dataclasses.replace(
-        model,
-        projection=sp.csr_array(sp.vstack([model.projection, rows.projection])),
-        design=np.vstack([model.design, rows.design]),
-        response=np.r_[model.response, rows.response],
-        size=np.r_[model.size, rows.size],
-        gross_outliers=np.r_[model.gross_outliers, np.zeros(len(rows.size), bool)],
-    )
+    gross_outliers = np.r_[model.gross_outliers, np.zeros(len(rows), bool)]
+    return dataclasses.replace(model, rows=model.rows.followed_by(rows), gross_outliers=gross_outliers)
 
 
 def _log_constant(target: Target) -> float:
-    """Return the terms that log M leaves out and that depend on the rows, by way of β's standardisation."""
+    """Return what log M leaves out and depends on the rows, by way of β's standardisation."""
     data = target.system.data
     squares = data.prior_shift @ np.linalg.solve(data.prior_precision, data.prior_shift)
     return float(np.linalg.slogdet(data.prior_precision)[1] - squares - len(data.target) * math.log(2 * math.pi)) / 2
 
 
-def _lay_out(target: Target, rows: HeldOut) -> _Rows:
+def _lay_out(target: Target, rows: Rows) -> _Layout:
     basis, origin, transform, _ = target.coordinates
-    field = sp.csr_array(rows.projection @ basis)
-    untouched = np.bincount(target.system.data.distinct_rows.columns, minlength=field.shape[1]) == 0
-    candidates = sp.csr_array(sp.hstack([field.multiply(untouched[None, :]), sp.csr_array((field.shape[0], 1))]))
-    free = abs(candidates).argmax(axis=1)
+    latent = sp.csr_array(target.model.loadings(rows) @ basis)
     # The coefficients' entries are stored even where they are zero, so that no row is empty.
     design = rows.design @ transform
-    dense = sp.csr_array(
-        (
-            design.ravel(),
-            np.tile(np.arange(design.shape[1]), len(design)),
-            np.arange(0, design.size + 1, design.shape[1]),
-        )
-    )
-    matrix = sp.csr_array(sp.hstack([field, dense])).sorted_indices()
-    return _Rows(
-        matrix,
-        rows.design @ origin,
-        free.astype(np.int64),
-        candidates[np.arange(len(free)), free],
-        SparseRows(matrix),
-        Projection(target.system.pattern, LANES),
-    )
+    columns = np.tile(np.arange(design.shape[1]), len(design))
+    dense = sp.csr_array((design.ravel(), columns, np.arange(0, design.size + 1, design.shape[1])))
+    matrix = sp.csr_array(sp.hstack([latent, dense])).sorted_indices()
+    projection = Projection(target.system.pattern, LANES)
+    return _Layout(matrix, rows.design @ origin, _free_entries(target, latent), SparseRows(matrix), projection)
+
+
+def _free_entries(target: Target, latent: sp.csr_array) -> sp.csr_array:
+    """Return each row's largest loading in the field, and in each term, on a coordinate that no training row touches.
+
+    The field and the terms are independent under the prior, so the conditionals of those coordinates are too.
+    """
+    model, data = target.model, target.system.data
+    is_touched = np.arange(latent.shape[1]) >= target.system.pattern.size - len(data.design)
+    is_touched[data.distinct_rows.columns] = True
+    ends = np.cumsum([model.operator.shape[1], *(term.size for term in model.terms)])
+    owner = np.searchsorted(ends, target.coordinates.order, side="right")
+    entries = sp.coo_array(latent)
+    candidates = np.flatnonzero(~is_touched[entries.col] & (entries.data != 0))
+    candidates = candidates[np.argsort(-np.abs(entries.data[candidates]), kind="stable")]
+    keys = entries.row[candidates].astype(np.int64) * len(ends) + owner[entries.col[candidates]]
+    chosen = candidates[np.unique(keys, return_index=True)[1]]
+    return sp.csr_array((entries.data[chosen], (entries.row[chosen], entries.col[chosen])), latent.shape)
 
 
 @compiled
@@ -144,29 +141,25 @@ def _integrate_all(
 
 
 @compiled
-def _integrate_one(
-    system: System,
-    point: Point,
-    free: Ints,
-    loading: Floats,
-    mean: Floats,
-    variance: Floats,
-    slope: Floats,
-    diagonal: Floats,
-) -> None:
-    """Under the prior, u_j given the rest has the precision Q_jj, and lies (K'V⁻¹(t − μ))_j / Q_jj above its mean."""
-    rows = system.field.rows
-    k_values = point.k_values
-    precision = point.precision
+def _prior_conditionals(system: System, point: Point, gradient: Floats, diagonal: Floats) -> None:
+    """Add up the gradient and the curvature of −log p(x). Given the rest, x_j lies their ratio above its mean."""
+    rows, k_values = system.field.rows, point.k_values
     pull = system.noise_work
-    starts, columns = rows.starts, rows.columns
     multiply(rows, k_values, point.x, pull)
     for i in range(len(pull)):
-        pull[i] = (pull[i] - point.noise_mean[i]) * precision[i]
-        for p in range(starts[i], starts[i + 1]):
-            diagonal[columns[p]] += precision[i] * k_values[p] ** 2
-    add_transposed(rows, k_values, pull, slope)
-    for i in range(len(mean)):
-        if loading[i] != 0:
-            mean[i] -= loading[i] * slope[free[i]] / diagonal[free[i]]
-            variance[i] = loading[i] ** 2 / diagonal[free[i]]
+        pull[i] = (pull[i] - point.noise_mean[i]) * point.precision[i]
+        for p in range(rows.starts[i], rows.starts[i + 1]):
+            diagonal[rows.columns[p]] += point.precision[i] * k_values[p] ** 2
+    add_transposed(rows, k_values, pull, gradient)
+
+    terms = system.terms
+    evaluate_precisions(terms.precisions, point.values)
+    for j in range(len(terms.starts) - 1):
+        for p in range(terms.starts[j], terms.starts[j + 1]):
+            row, column = terms.rows[p], terms.columns[p]
+            entry = terms.precisions.coefficients[j] * terms.entries[p]
+            gradient[row] += entry * point.x[column]
+            if row == column:
+                diagonal[row] += entry
+            else:
+                gradient[column] += entry * point.x[row]

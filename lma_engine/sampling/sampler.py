@@ -18,7 +18,7 @@ class Draw(NamedTuple):
     """One joint draw. The arrays may be overwritten by the next step."""
 
     values: Floats  # the hyperparameters, as `hyperparameters.place` writes them
-    x: Floats  # the field's coordinates u, and then the coefficients' b
+    x: Floats  # the coordinates of the latent vector, and then of the coefficients
     spikes: Floats  # z_i = t_i / √((1 + γ²) E V_i)
 
 
@@ -26,6 +26,7 @@ class Sampler(ABC):
     """A Markov chain for one model. It can be reused for any chain, by loading that chain's arrays."""
 
     coordinates: Coordinates
+    move_names: list[str]
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -50,11 +51,16 @@ class Sampler(ABC):
     def step(self, done: int, warmup: int) -> None:
         """Do one iteration, after `done` earlier ones. Adapt only within the warm-up."""
 
-    def run(self, done: int, warmup: int, tally: Tally, lines: Matrix, latent_draws: Matrix) -> int:
+    def run(self, done: int, warmup: int, tally: Tally, lines: Matrix, latent_draws: Matrix, statistics: Matrix) -> int:
         """Do at least one iteration, and at most as many as there are lines. Record each, and return their number."""
         self.step(done, warmup)
         record(tally, *self.draw(), lines[0], latent_draws[0])
+        statistics[0] = self.statistics()
         return 1
+
+    @abstractmethod
+    def statistics(self) -> Floats:
+        """Return each move's acceptance rate in the last iteration, or NaN if it sat out, and then the divergences."""
 
     @abstractmethod
     def draw(self) -> Draw: ...

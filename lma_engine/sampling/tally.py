@@ -7,7 +7,6 @@ import numpy as np
 from lma_engine.arrays import Floats, Indices, Matrix
 from lma_engine.compiled import Record, compiled
 from lma_engine.linalg.rows import SparseRows, multiply
-from lma_engine.model.hyperparameters import position_of, reported_names
 from lma_engine.model.model import Model
 from lma_engine.sampling.target.coordinates import Coordinates
 
@@ -16,12 +15,12 @@ SPIKE_THRESHOLD = 3.0
 
 @dataclass(frozen=True)
 class Moments:
-    """Sums over draws. β is summed about an origin near its mean, which keeps its variance from cancelling."""
+    """Sums over draws. w is the whole latent vector. β is summed about an origin near its mean, which keeps its variance from cancelling."""
 
     count: Floats
     origin: Floats
     w: Floats
-    w_w: Floats  # on the model's `node_pairs`
+    w_w: Floats  # on the model's `latent_pairs`
     w_beta: Floats
     beta: Floats
     beta_beta: Floats
@@ -42,7 +41,7 @@ class Tally(Record):
     reported: Indices
     watched: SparseRows
     watched_values: Floats
-    watched_design: Matrix  # as (term, row)
+    watched_design: Matrix  # as (column, row)
     beta_now: Floats
     count: Floats
     origin: Floats
@@ -58,31 +57,31 @@ class Tally(Record):
 
 
 def new_tally(model: Model, coordinates: Coordinates) -> Tally:
-    nodes = model.projection.shape[1]
-    terms = model.design.shape[1]
+    size = model.latent_size
+    coefficients = model.rows.design.shape[1]
     spikes = len(model.operator.sites)
-    pairs = model.node_pairs
-    watched = model.projection[model.watched_rows]
+    pairs = model.latent_pairs
+    watched = model.loadings(model.rows.take(model.watched_rows))
     return Tally(
         basis=SparseRows(coordinates.basis),
         basis_values=coordinates.basis.data,
         transform=coordinates.transform,
         pairs=SparseRows(pairs),
-        level_weights=model.projection.mean(axis=0),
-        reported=np.array([position_of(name) for name in reported_names(model)], np.uint32),
+        level_weights=np.r_[model.rows.projection.mean(axis=0), np.zeros(size - model.nodes)],
+        reported=np.array([model.positions[name] for name in model.parameters], np.uint32),
         watched=SparseRows(watched),
         watched_values=watched.data,
-        watched_design=model.design[model.watched_rows].T,
-        beta_now=np.zeros(terms),
+        watched_design=model.rows.design[model.watched_rows].T,
+        beta_now=np.zeros(coefficients),
         count=np.zeros(1),
         origin=coordinates.origin,
-        w=np.zeros(nodes),
+        w=np.zeros(size),
         w_w=np.zeros(pairs.nnz),
-        w_beta=np.zeros((nodes, terms)),
-        beta=np.zeros(terms),
-        beta_beta=np.zeros((terms, terms)),
+        w_beta=np.zeros((size, coefficients)),
+        beta=np.zeros(coefficients),
+        beta_beta=np.zeros((coefficients, coefficients)),
         level=np.zeros(2),
-        w_level=np.zeros(nodes),
+        w_level=np.zeros(size),
         spike=np.zeros(spikes),
         spike_beyond=np.zeros(spikes),
     )
@@ -90,7 +89,7 @@ def new_tally(model: Model, coordinates: Coordinates) -> Tally:
 
 def trace_width(model: Model) -> int:
     """A line of the trace holds the reported hyperparameters, β, and the predictor at the watched rows."""
-    return len(reported_names(model)) + model.design.shape[1] + len(model.watched_rows)
+    return len(model.parameters) + model.rows.design.shape[1] + len(model.watched_rows)
 
 
 @compiled
@@ -98,16 +97,16 @@ def record(tally: Tally, values: Floats, x: Floats, spikes: Floats, line: Floats
     beta = tally.beta_now
     transform = tally.transform
     reported = tally.reported
-    terms, scalars = len(beta), len(reported)
-    predictor = line[scalars + terms :]
+    coefficients, scalars = len(beta), len(reported)
+    predictor = line[scalars + coefficients :]
     multiply(tally.basis, tally.basis_values, x, w)
     multiply(tally.watched, tally.watched_values, w, predictor)
     for k in range(scalars):
         line[k] = values[reported[k]]
-    for j in range(terms):
+    for j in range(coefficients):
         beta[j] = 0.0
-        for k in range(terms):
-            beta[j] += transform[j, k] * x[len(x) - terms + k]
+        for k in range(coefficients):
+            beta[j] += transform[j, k] * x[len(x) - coefficients + k]
         line[scalars + j] = coefficient = tally.origin[j] + beta[j]
         column = tally.watched_design[j]
         for i in range(len(column)):
@@ -131,11 +130,11 @@ def record(tally: Tally, values: Floats, x: Floats, spikes: Floats, line: Floats
         w_level[i] += w[i] * level
         for p in range(starts[i], starts[i + 1]):
             w_w[p] += w[i] * w[columns[p]]
-        for j in range(terms):
+        for j in range(coefficients):
             w_beta[i, j] += w[i] * beta[j]
-    for j in range(terms):
+    for j in range(coefficients):
         tally.beta[j] += beta[j]
-        for k in range(terms):
+        for k in range(coefficients):
             beta_beta[j, k] += beta[j] * beta[k]
     spike = tally.spike
     beyond = tally.spike_beyond

@@ -6,10 +6,35 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
 from lma_engine.arrays import Floats
+from lma_engine.compiled import Record, compiled
 from lma_engine.space.graph import Graph
+from lma_engine.space.operator import Spectrum
 
 LARGEST_EXACT = 1500
 _LOWEST, _PROBES, _STEPS = 40, 24, 60
+
+
+class Variance(Record):
+    """A `Spectrum`, for compiled code."""
+
+    eigenvalues: Floats
+    weights: Floats
+    power: int
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        super().__init__(eigenvalues=spectrum.eigenvalues, weights=spectrum.weights, power=spectrum.power)
+
+
+@compiled
+def variance_at(variance: Variance, kappa_squared: float) -> float:
+    """Return the field's variance for each unit of ξ²."""
+    power, total = variance.power, 0.0
+    for i in range(len(variance.eigenvalues)):
+        inverse = 1 / (kappa_squared + variance.eigenvalues[i])
+        # A power by squaring, with no inner loop, so that this one vectorises.
+        low_bits = (inverse if power & 1 else 1.0) * (inverse * inverse if power & 2 else 1.0)
+        total += variance.weights[i] * low_bits * ((inverse * inverse) ** 2 if power & 4 else 1.0)
+    return total
 
 
 def positive_spectrum(graph: Graph) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ from lma_explorer.plots.palettes import diverging
 from lma_explorer.plots.tables import intervals_of
 from lma_explorer.views.base import column
 from lma_explorer.views.map_row import MapRow, Panel
-from lma_explorer.wording import PARAMETER_LABELS, describe_progress, number
+from lma_explorer.wording import describe_progress, label_of, number
 
 _TABLE_HEIGHT, _SECONDS_BETWEEN_DRAWINGS = 160, 1.0
 
@@ -106,7 +106,7 @@ class RecoveryLesson(Lesson[Survey]):
         )
         intervals = [intervals_of(posteriors[field], final=False) if run else {} for field in survey.problem.models]
         lines = [
-            [PARAMETER_LABELS.get(name, name), f"{value:g}", *(_interval(each.get(name)) for each in intervals)]
+            [label_of(name, survey.problem), f"{value:g}", *(_interval(each.get(name)) for each in intervals)]
             for name, value in survey.parameters.items()
         ]
         self._table.text = table(["", "Truth", "GRF, with 95% interval", "LMA, with 95% interval"], lines, "labelled")

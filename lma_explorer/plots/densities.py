@@ -7,12 +7,12 @@ import numpy as np
 from scipy import ndimage, special
 
 from lma_engine.arrays import Floats
-from lma_engine.model.priors import Prior
+from lma_engine.model.parameters import Prior
 from lma_engine.problem import Problem
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.axes import round_values
 from lma_explorer.plots.markup import paragraph
-from lma_explorer.wording import PARAMETER_LABELS, describe_prior, number
+from lma_explorer.wording import describe_prior, label_of, number
 
 _BINS, _HEIGHT = 120, 56
 _LEVELS = special.ndtr(np.linspace(-5, 5, 2001))
@@ -45,14 +45,14 @@ def curves_of(problem: Problem, posteriors: dict[str, Posterior] | None = None) 
     priors = {prior.quantity: prior for model in problem.models.values() for prior in model.priors.values()}
     drawn = {field: each for field, each in (posteriors or {}).items() if each.draws_per_chain}
     found = []
-    for name in (name for name in PARAMETER_LABELS if name in priors):
+    for name in (name for name in problem.parameters if name in priors):
         draws = {
             field: each.draws[..., each.names.index(name)].ravel()
             for field, each in drawn.items()
             if any(prior.quantity == name for prior in each.model.priors.values())
         }
-        sentence = describe_prior(priors[name], problem.geography.places.plane)
-        found.append(_curves(PARAMETER_LABELS[name], sentence, priors[name], draws))
+        sentence = describe_prior(priors[name], problem)
+        found.append(_curves(label_of(name, problem), sentence, priors[name], draws))
     return found + _of_coefficients(problem, drawn)
 
 

@@ -14,7 +14,7 @@ from lma_explorer.plots.palettes import CHAIN_COLOURS, FIELD_COLOURS, GREY
 from lma_explorer.plots.profile import Profile, distance_label
 from lma_explorer.plots.tables import intervals_of
 from lma_explorer.plots.traces import ON_A_LOG_AXIS, names_to_trace, trace_title
-from lma_explorer.wording import PARAMETER_LABELS, response_label
+from lma_explorer.wording import label_of, response_label
 
 _WIDTH = 9.0
 
@@ -36,14 +36,16 @@ def traces_figure(posteriors: dict[str, Posterior]) -> Figure:
             if name in ON_A_LOG_AXIS:
                 ticks = round_values(axes.get_ylim()[0], axes.get_ylim()[1], logged=True)
                 axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-            _title(axes, f"{posterior.model.field.label}: {trace_title(name, posterior.diagnostics, len(posteriors))}")
+            title = trace_title(name, posterior.problem, posterior.diagnostics, len(posteriors))
+            _title(axes, f"{posterior.model.field.label}: {title}")
     return figure
 
 
 def forest_figure(posteriors: dict[str, Posterior]) -> Figure:
     intervals = {field: intervals_of(each, final=True) for field, each in posteriors.items()}
     names = next(iter(posteriors.values())).coefficients[:30]
-    names += [name for name in PARAMETER_LABELS if any(name in each.hyperparameters for each in posteriors.values())]
+    problem = next(iter(posteriors.values())).problem
+    names += [name for name in problem.parameters if any(name in each.hyperparameters for each in posteriors.values())]
     figure, grid = _grid(math.ceil(len(names) / 3), 3, 0.95, len(names))
     for axes, name in zip(grid.flat, names, strict=False):
         axes.axvline(0, color=GREY, linewidth=0.7, linestyle="--")
@@ -52,7 +54,7 @@ def forest_figure(posteriors: dict[str, Posterior]) -> Figure:
                 axes.plot(found[name], [line] * 3, "-o", color=FIELD_COLOURS[field], markevery=[1])
         axes.set_yticks(range(len(intervals)), [FIELDS[field].label for field in intervals])
         axes.set_ylim(len(intervals) - 0.4, -0.6)
-        _title(axes, PARAMETER_LABELS.get(name, name))
+        _title(axes, label_of(name, problem))
     return figure
 
 

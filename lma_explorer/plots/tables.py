@@ -9,7 +9,7 @@ import pandas as pd
 from lma_engine.arrays import Floats
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.markup import table
-from lma_explorer.wording import PARAMETER_LABELS, number
+from lma_explorer.wording import number
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS = 50, 40
 _MOST_DRAWS = 8000  # intervals that are redrawn while chains run are taken from at most this many
@@ -36,13 +36,14 @@ def estimates(posteriors: Mapping[str, Posterior], final: bool) -> str:
     fields = [posterior.model.field.name for posterior in every]
     intervals = [intervals_of(posterior, final) for posterior in every]
     unsettled = [posterior.diagnostics.unsettled if final else [] for posterior in every]
-    hyperparameters = [name for name in PARAMETER_LABELS if any(name in p.hyperparameters for p in every)]
+    parameters = {name: each for posterior in every for name, each in posterior.problem.parameters.items()}
+    hyperparameters = [name for name in parameters if any(name in p.hyperparameters for p in every)]
     coefficients = list(dict.fromkeys(name for posterior in every for name in posterior.coefficients))
     headings = "".join(
         f'<th class="{field}">{escape(text)}</th>' for text, field in zip(posteriors, fields, strict=True)
     )
     lines = [f"<tr><th></th>{headings}<th></th></tr>"]
-    technical = [name for name in hyperparameters if name in ("kappa", "xi", "lambda", "tau")]
+    technical = [name for name in hyperparameters if not parameters[name].readable]
     readable = [name for name in hyperparameters if name not in technical]
     for section, names in (
         ("Coefficients", coefficients),
@@ -55,7 +56,7 @@ def estimates(posteriors: Mapping[str, Posterior], final: bool) -> str:
             cells = "".join(
                 _cell(interval, name in failing) for interval, failing in zip(found, unsettled, strict=True)
             )
-            label = escape(PARAMETER_LABELS.get(name, name))
+            label = escape(parameters[name].label if name in parameters else name)
             lines.append(f'<tr><td>{label}</td>{cells}<td style="width: 26%">{_forest(found, fields)}</td></tr>')
     return f'<table class="labelled">{"".join(lines)}</table>'
 

@@ -4,11 +4,12 @@ import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker, Range1d
 from bokeh.plotting import figure
 
+from lma_engine.problem import Problem
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.axes import plain, quiet_axes, round_values, short_numbers
 from lma_explorer.plots.palettes import CHAIN_COLOURS
-from lma_explorer.wording import PARAMETER_LABELS
+from lma_explorer.wording import label_of
 
 HEIGHT = 125
 ON_A_LOG_AXIS = ("kappa", "range", "spikiness", "df", "dispersion")
@@ -20,13 +21,12 @@ def names_to_trace(posteriors: list[Posterior]) -> list[str]:
     varying = {p.names[position] for p in posteriors for position in p.varying}
     # The paper's parameters say the same again, and are in the estimates.
     repeats = {"xi", "lambda", "tau"} | ({"kappa"} if "range" in varying else set())
-    return [name for name in PARAMETER_LABELS if name in varying - repeats] + posteriors[0].coefficients[
-        :_MOST_COEFFICIENTS
-    ]
+    known = dict.fromkeys(name for posterior in posteriors for name in posterior.problem.parameters)
+    return [name for name in known if name in varying - repeats] + posteriors[0].coefficients[:_MOST_COEFFICIENTS]
 
 
-def trace_title(name: str, found: Diagnostics | None, models: int) -> str:
-    title = PARAMETER_LABELS.get(name, name)
+def trace_title(name: str, problem: Problem, found: Diagnostics | None, models: int) -> str:
+    title = label_of(name, problem)
     if (
         found is None
         or name not in found.names
@@ -67,7 +67,7 @@ class TracePlots:
                 source.stream(data)
         self._window = (first, stride)
         for name, plot in self.figures.items():
-            plot.title.text = plain(trace_title(name, diagnostics, len(posterior.problem.models)))
+            plot.title.text = plain(trace_title(name, posterior.problem, diagnostics, len(posterior.problem.models)))
             values = np.concatenate([source.data[str(self.columns[name])] for source in self.sources])
             # Bokeh's own ticks collide on a short logarithmic axis.
             if len(values) and np.isfinite(values).all() and np.ptp(values) > 1e-9 * np.abs(values).max():

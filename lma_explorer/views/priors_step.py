@@ -7,8 +7,10 @@ import panel_material_ui as pmui
 
 from lma_engine.errors import InputError
 from lma_engine.model.laws import ARGUMENTS
+from lma_engine.model.parameters import Prior
 from lma_engine.model.presets import PRESETS
-from lma_engine.model.priors import DEFAULT, KEYS, Prior, explicit_priors, overridden, spelled_out
+from lma_engine.model.priors import DEFAULT, KEYS, explicit_priors, overridden, spelled_out
+from lma_engine.problem import Problem
 from lma_explorer.drafts import Draft
 from lma_explorer.plots.markup import drop_down, line, paragraph, text_box
 from lma_explorer.prior_text import LAW_LABELS, law_near
@@ -49,12 +51,14 @@ class PriorsStep(Step):
         self.layout = column(self.preset, self.intrinsic, self._blocks)
         # What each parameter's block shows, and the last valid prior for it.
         self._keys, self._laws, self._used = dict[str, str](), dict[str, str](), dict[str, Prior]()
+        self._problem: Problem | None = None  # the last valid one
 
     def show(self, draft: Draft) -> None:
         written = _written(draft)
         presets = {"Defaults": DEFAULT} | (_AREAL_PRESETS if draft.areal else _POINT_PRESETS)
         choose(self.preset, presets, next((name for name in presets.values() if PRESETS[name] == written), "Custom"))
         if draft.problem:
+            self._problem = draft.problem
             self._used = {
                 name: prior for model in draft.problem.models.values() for name, prior in model.priors.items()
             }
@@ -112,7 +116,7 @@ class PriorsStep(Step):
         if name == "beta":
             return f"{form}The same for every coefficient." if form else "Weak, and scaled to each covariate."
         prior = self._prior(name)
-        return form + (describe_prior(prior, draft.mapped.places.plane) if prior and draft.mapped else "")
+        return form + (describe_prior(prior, self._problem) if prior and self._problem else "")
 
     def _prior(self, name: str) -> Prior | None:
         return self._used.get(name) or (self._used.get("lambda") if name == "xi" else None)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lma_engine.model.hyperparameters import position_of, reported_names
 from lma_engine.model.simulate import draw_field, draw_hyperparameters
 from lma_engine.problem import Problem
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
@@ -77,8 +76,8 @@ def _draw_from(problem: Problem, seed: int) -> PriorDraw:
             values = draw_hyperparameters(model, for_values)
             field = draw_field(model, values, for_field)
             fields[name] = field - field[backdrop.scaled_nodes].mean()
-            shown = [each for each in reported_names(model) if each in ("range", "sd", "spikiness", "skew")]
-            captions[name] = ", ".join(f"{each} {number(values[position_of(each)], 2)}" for each in shown)
+            shown = [each for each in model.parameters if each in ("range", "sd", "spikiness", "skew")]
+            captions[name] = ", ".join(f"{each} {number(values[model.positions[each]], 2)}" for each in shown)
     reach = max((np.abs(field[backdrop.scaled_nodes]).max() for field in fields.values()), default=1.0)
     pictures = {name: Picture(field) for name, field in fields.items()}
     return PriorDraw(backdrop, Painting(pictures, diverging(reach), f"Field, {link_scale(problem)}"), captions)

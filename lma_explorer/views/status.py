@@ -9,7 +9,7 @@ from lma_engine.runs.starting import draws_to_add
 from lma_explorer.plots.markup import SPINNER, alert, button, line
 from lma_explorer.plots.traces import names_to_trace
 from lma_explorer.state import State
-from lma_explorer.wording import describe_cost, describe_diagnostics, describe_progress, setting_label, symbol_of
+from lma_explorer.wording import describe_cost, describe_diagnostics, describe_progress, setting_label, subject_of
 
 _INVITATION = "Does a heavy-tailed field describe your data better than a Gaussian one?"
 
@@ -113,4 +113,4 @@ def _ending(run: Run, posterior: Posterior, stopped: bool) -> tuple[str, str]:
     traced = names_to_trace([posterior])
     worst = next((name for name in found.unsettled if name in traced), found.unsettled[0].partition(" at row ")[0])
     remedy = f"draw {draws_to_add(run):,} more" if run.fit.finished else "draw more"
-    return f"{opening}{symbol_of(worst)[:40]} has not settled: {remedy}.{trouble}", "caution"
+    return f"{opening}{subject_of(worst, run.problem)[:40]} has not settled: {remedy}.{trouble}", "caution"

@@ -133,7 +133,7 @@ def _caption(profile: Profile) -> str:
         if width
         else "of the areas that it crosses"
     )
-    moved = ", moved to average covariates" * (bool(width) and bool(problem.dataset.formula.covariates.names))
+    moved = ", moved to average covariates" * (bool(width) and bool(problem.dataset.covariate_names))
     return (
         "Medians and 95% intervals of the expected response, which leave out the noise of one measurement. "
         f"Dots are the data {near}{moved}."

@@ -34,7 +34,7 @@ def test_a_level_that_only_held_out_rows_have_gets_its_prior():
     frame.loc[:1, "kind"] = "swamp"
     problem = prepare(survey_analysis(frame, formula="value ~ kind", fields=["grf"]))
     model = problem.without(Fold(0, np.arange(40) < 5), 10).models["grf"]
-    assert (model.design[:, -1].sum(), model.held_out.design[:, -1].sum()) == (0, 2)
+    assert (model.rows.design[:, -1].sum(), model.held_out.design[:, -1].sum()) == (0, 2)
     assert 0 < model.coefficient_prior.sd[-1] < np.inf
 
 

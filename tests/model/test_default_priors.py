@@ -30,13 +30,13 @@ def law_of_predictor(model, design):
 )
 def test_a_design_that_spans_a_constant_has_the_prior_of_one_with_an_intercept(without, with_intercept, changes):
     models = [prepare(survey_analysis(PRESSURE, formula=f, **changes)).models["grf"] for f in (without, with_intercept)]
-    for one, other in zip(*(law_of_predictor(model, model.design) for model in models), strict=True):
+    for one, other in zip(*(law_of_predictor(model, model.rows.design) for model in models), strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-7, atol=1e-9)
 
 
 def test_shares_that_were_rounded_still_span_a_constant():
     model = prepare(survey_analysis(PRESSURE.round(0), formula="value ~ 0 + sand + silt + clay")).models["grf"]
-    assert law_of_predictor(model, model.design)[0].mean() == pytest.approx(PRESSURE.value.round(0).mean())
+    assert law_of_predictor(model, model.rows.design)[0].mean() == pytest.approx(PRESSURE.value.round(0).mean())
 
 
 def test_a_level_that_a_fold_lacks_is_centred_on_the_other_levels():

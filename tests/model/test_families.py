@@ -16,8 +16,9 @@ LAWS = {
 
 def evaluate(family, eta, shape):
     by_row, gradient = np.zeros((2, 4))
-    total = family.log_likelihood(RESPONSE, SIZE, eta, shape, by_row, gradient)
-    return total + family.log_normaliser(RESPONSE, shape), by_row, gradient
+    parameters = np.array([shape])
+    total = family.log_likelihood(RESPONSE, SIZE, eta, parameters, by_row, gradient)
+    return total + family.log_normaliser(RESPONSE, parameters), by_row, gradient
 
 
 @pytest.mark.parametrize("key", LAWS, ids=str)
@@ -35,7 +36,10 @@ def test_likelihood_and_gradient_match_scipy(key):
 @pytest.mark.parametrize("key", LAWS, ids=str)
 def test_draws_have_the_laws_mean_and_variance(key):
     eta, rng = np.array([-0.5, 0.2, 0.4, 0.1]), np.random.default_rng(0)
-    draws = family_named(*key).draw(rng, np.tile(eta, 40_000), np.tile(SIZE, 40_000), 0.0, 2.5).reshape(-1, 4)
+    family, values = family_named(*key), {"sigma": 0.0, "dispersion": 2.5}
+    draws = family.draw(rng, np.tile(eta, 40_000), np.tile(SIZE, 40_000), values).reshape(-1, 4)
+    mean = family.mean(eta, SIZE)
+    np.testing.assert_allclose([mean, family.variance(mean, SIZE, values)], LAWS[key](eta, 2.5).stats())
     np.testing.assert_allclose([draws.mean(axis=0), draws.var(axis=0)], LAWS[key](eta, 2.5).stats(), rtol=0.05)
 
 

@@ -1,4 +1,4 @@
-"""The coordinates in which a path moves the mixing variables."""
+"""The coordinates in which HMC moves the mixing variables."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ SHAPES = np.array([1e-4, 0.02, 0.3, 1.0, 7.0, 400.0])
 
 
 def drawn(field, mixing_means):
-    """Return the law's kernels, and scores taken from a draw of U."""
+    """Return the law's kernels, and coordinates taken from a draw of U."""
     mixing, rng = FIELDS[field].mixing, np.random.default_rng(0)
     dynamics = MixingDynamics(mixing, len(mixing_means))
     dynamics.noncentred.mixing_means[:], dynamics.noncentred.log_u[:] = mixing_means, mixing.draw_log(rng, mixing_means)
@@ -20,7 +20,7 @@ def drawn(field, mixing_means):
     return dynamics.kernels, dynamics.noncentred
 
 
-def test_scores_lead_back_to_the_same_u(field):
+def test_the_coordinates_lead_back_to_the_same_u(field):
     kernels, noncentred = drawn(field, np.repeat([*SHAPES, 1e15], 200))
     log_u = noncentred.log_u.copy()
     kernels.to_log_u(noncentred)
@@ -35,7 +35,7 @@ def test_their_density_has_the_same_integral_at_every_shape(field, shape):
     def heights(place):
         noncentred.values[:] = 0
         for noncentred.values[place] in grid:
-            yield np.exp(kernels.to_log_u(noncentred))
+            yield np.exp(kernels.log_density(noncentred))
 
     # Where there are two, they are independent.
     along = [np.array(list(heights(place))) for place in range(kernels.per_node)]
@@ -47,11 +47,15 @@ def test_their_derivatives_match_differences(field):
     kernels, noncentred = drawn(field, SHAPES)
     weights = np.linspace(-1, 1.5, len(SHAPES))
 
+    def placed():
+        kernels.to_log_u(noncentred)
+        return kernels.log_density(noncentred)
+
     def slope(array, i, step, height):
         array[i] += step
-        above = height(kernels.to_log_u(noncentred))
+        above = height(placed())
         array[i] -= 2 * step
-        below = height(kernels.to_log_u(noncentred))
+        below = height(placed())
         array[i] += step
         return (above - below) / (2 * step)
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lma_engine import Analysis, InputError
-from lma_engine.model.hyperparameters import VALUES, free_parameters, place, position_of, tabulate
+from lma_engine.model.hyperparameters import Hyperparameters, free_parameters, place
 from lma_engine.model.laws import ARGUMENTS, parse_law
 from lma_engine.model.presets import PRESETS
 from lma_engine.model.priors import KEYS, explicit_priors, with_defaults_written
@@ -35,13 +35,13 @@ def test_each_law_on_each_key_has_scipys_density_and_quantiles(key, text):
         Kind("gaussian", "lma+skew", "alpha2"), {k: v for k, v in fixed.items() if k != replaced} | {key: text}
     )
     (prior,), law = [model.priors[name] for name in free_parameters(model)], distribution(key, text)
-    power, table, values = 2 if key.endswith("2") else 1, tabulate(model), np.zeros(VALUES)
+    power, table, values = 2 if key.endswith("2") else 1, Hyperparameters(model), np.zeros(model.value_count)
     np.testing.assert_allclose(prior.quantile([0.1, 0.5, 0.9]) ** power, law.ppf([0.1, 0.5, 0.9]))
     gaps = []
     for x in (0.3, 1.1, 4.0):
         theta = math.log(x) / power if prior.positive else x
         gaps.append(place(table, np.array([theta]), values) - law.logpdf(x) - math.log(x) * prior.positive)
-        assert values[position_of(prior.quantity)] ** power == pytest.approx(x)
+        assert values[model.positions[prior.quantity]] ** power == pytest.approx(x)
     assert np.ptp(gaps) < 1e-10
 
 
@@ -50,17 +50,17 @@ def test_readable_parameters_follow_their_definitions(space):
     kind = Kind("gaussian", "lma+skew", space)
     model, twin = small_model(kind, priors_for(kind, "paper"))
     given_values = {"kappa": 1.4, "lambda": 0.7, "tau": 2.5, "sigma": 0.5, "skew": -0.6}
-    values = np.zeros(VALUES)
+    values = np.zeros(model.value_count)
     place(
-        tabulate(model),
+        Hyperparameters(model),
         np.array([v if n == "skew" else math.log(v) for n, v in given_values.items() if n in model.priors]),
         values,
     )
     xi = 0.7 * math.sqrt((2.5 if "tau" in model.priors else 2) * 1.36)
-    assert values[position_of("sd")] == pytest.approx(xi * twin.sd_per_xi(1.4))
+    assert values[model.positions["sd"]] == pytest.approx(xi * twin.sd_per_xi(1.4))
     if "tau" in model.priors:
-        assert values[position_of("range")] == pytest.approx(math.sqrt(8 * (twin.alpha - 1)) / 1.4)
-        assert values[position_of("spikiness")] == pytest.approx(1.4**2 / 2.5)
+        assert values[model.positions["range"]] == pytest.approx(math.sqrt(8 * (twin.alpha - 1)) / 1.4)
+        assert values[model.positions["spikiness"]] == pytest.approx(1.4**2 / 2.5)
 
 
 def test_the_defaults_are_those_that_are_documented():

@@ -2,12 +2,13 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special, stats
 
 from tests.small_models import LEAST_SIGMA, ROWS
+from tests.small_terms import term_covariance
 
 
 @dataclass
@@ -19,12 +20,15 @@ class World:
     w: np.ndarray
     log_u: np.ndarray
     nugget: np.ndarray
+    u: np.ndarray = field(default_factory=lambda: np.zeros(0))  # the terms'
 
 
 def distribution(key, text):
     name, arguments = re.fullmatch(r"(\w+)\((.*)\)", text).groups()
     a, b = [*map(float, arguments.split(",")), None][:2]
     laws = {
+        "beta": lambda: stats.beta(a, b, loc=-1, scale=2),
+        "uniform": lambda: stats.uniform(a, b - a),
         "normal": lambda: stats.norm(a, b) if key in ("skew", "beta") else stats.truncnorm(-a / b, np.inf, a, b),
         "halfnormal": lambda: stats.halfnorm(scale=a),
         "lognormal": lambda: stats.lognorm(b, scale=math.exp(a)),
@@ -39,9 +43,11 @@ def distribution(key, text):
 
 
 class Forward:
-    def __init__(self, model, twin, priors, rng):
+    def __init__(self, model, twin, priors, rng, terms=""):
+        self.terms = terms
+        self.term_loadings = model.loadings(model.rows).toarray()[:, model.nodes :]
         self.model, self.twin, self.priors, self.rng = model, twin, priors, rng
-        self.projection = model.projection.toarray()
+        self.projection = model.rows.projection.toarray()
         self.mixed, self.identity = model.field.mixing is not None, model.family.link == "identity"
 
     def worlds(self, count):
@@ -49,14 +55,23 @@ class Forward:
         candidates = (self._hyperparameters({key: each[i] for key, each in draws.items()}) for i in range(2 * count))
         kept = [values for values in candidates if values.get("sigma", 1) >= LEAST_SIGMA][:count]
         betas = distribution("beta", self.priors["beta"]).rvs((count, 2), random_state=self.rng)
-        return [self._world(values, beta) for values, beta in zip(kept, betas, strict=True)]
+        worlds = [self._world(values, beta) for values, beta in zip(kept, betas, strict=True)]
+        for world in worlds if self.terms else ():
+            covariance = term_covariance(self.terms, self.model, world.values, self.twin)
+            world.u = self.rng.multivariate_normal(np.zeros(len(covariance)), covariance, method="eigh")
+        return worlds
 
     def eta(self, world):
-        return self.model.design @ world.beta + self.projection @ world.w + world.nugget
+        return (
+            self.model.rows.design @ world.beta
+            + self.projection @ world.w
+            + self.term_loadings @ world.u
+            + world.nugget
+        )
 
     def observe(self, world):
         """Return responses, and the precision weight of each: 1, but for Student's t."""
-        rng, eta, size, weights = self.rng, self.eta(world), self.model.size, np.ones(ROWS)
+        rng, eta, size, weights = self.rng, self.eta(world), self.model.rows.size, np.ones(ROWS)
         if self.identity:
             if df := world.values.get("df"):
                 weights = rng.chisquare(df, ROWS) / df
@@ -70,7 +85,7 @@ class Forward:
 
     def statistics(self, world, response):
         """Return functions of the unknowns and the data, among them some that tie the two together."""
-        values, eta, size = world.values, self.eta(world), self.model.size
+        values, eta, size = world.values, self.eta(world), self.model.rows.size
         if self.identity:
             residuals = (response - eta) / values["sigma"]
         elif self.model.family.name == "binomial":
@@ -87,6 +102,10 @@ class Forward:
             u, shapes = np.exp(world.log_u), self.shapes(values)
             found |= {"u": world.log_u[1], "largest u": u.max(), "u per shape": np.mean(u / shapes)}
             found["z"] = np.sum((t - values.get("skew", 0) * (u - shapes)) ** 2 / (u + self.floor * shapes))
+        for term, place in zip(self.model.terms, self.model.latent_slices, strict=True):
+            u = world.u[place.start - self.model.nodes : place.stop - self.model.nodes]
+            found |= {f"first of {term.name}": u[0], f"neighbours in {term.name}": u[0] * u[len(u) // 2]}
+            found[f"size of {term.name}"] = np.abs(u).sum() / values[term.parameter_names[0]]
         if "sigma" in values and not self.identity:
             found["nugget"] = world.nugget @ world.nugget / values["sigma"] ** 2
         return found

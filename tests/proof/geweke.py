@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lma_engine.model.hyperparameters import free_parameters, position_of
+from lma_engine.model.hyperparameters import free_parameters
 from lma_engine.sampling.chain import SAMPLERS
 from lma_engine.sampling.target.density import data_changed, realise
 from lma_engine.sampling.target.latent import recover_normals
@@ -37,16 +37,15 @@ class Harness:
         self.quantities = [self.model.priors[name] for name in free_parameters(self.model)]
 
     def theta(self, world):
-        return [np.log(world.values[p.quantity]) if p.positive else world.values[p.quantity] for p in self.quantities]
+        return [float(prior.unconstrained(world.values[prior.quantity])) for prior in self.quantities]
 
     def world(self, log_u, nugget):
         draw, coordinates = self.sampler.draw(), self.sampler.coordinates
         names = [*self.model.priors, *(prior.quantity for prior in self.quantities)]
         u, b = np.split(draw.x, [self.basis.shape[1]])
-        values = {name: draw.values[position_of(name)] for name in names}
-        return World(
-            values, coordinates.origin + coordinates.transform @ b, self.basis @ u, log_u.copy(), nugget.copy()
-        )
+        values = {name: draw.values[self.model.positions[name]] for name in names}
+        w, of_terms = np.split(self.basis @ u, [self.model.nodes])
+        return World(values, coordinates.origin + coordinates.transform @ b, w, log_u.copy(), nugget.copy(), of_terms)
 
 
 class CollapsedHarness(Harness):
@@ -54,18 +53,24 @@ class CollapsedHarness(Harness):
         target, coordinates = self.sampler.target, self.sampler.coordinates
         data, point = target.system.data, target.current
         # Any surrogate is valid if it depends on the data alone. This one is rough on purpose, so that r matters.
-        data.target[:] = self.model.family.empirical(response, self.model.size) - data.base
+        data.target[:] = self.model.family.empirical(response, self.model.rows.size) - data.base
         data.weight[:] = (
-            weights if data.identity else response + 0.5 if self.model.family.link == "log" else 0.3 * self.model.size
+            weights
+            if data.conjugate
+            else response + 0.5
+            if self.model.family.link == "log"
+            else 0.3 * self.model.rows.size
         )
-        data.damping[:] = response + 0.5
+        data.means[:] = (response + 0.5)[: len(data.means)]
+        data.weight[: len(data.means)] /= data.means
         target.response[:], point.theta[:] = response, self.theta(world)
         if self.forward.mixed:
             point.log_u[:] = world.log_u
         data_changed(target)
         assert target.refresh()
         x = np.r_[
-            self.to_coordinates @ world.w, np.linalg.solve(coordinates.transform, world.beta - coordinates.origin)
+            self.to_coordinates @ np.r_[world.w, world.u],
+            np.linalg.solve(coordinates.transform, world.beta - coordinates.origin),
         ]
         recover_normals(target.system, point, x, self.forward.eta(world), target.normals)
         target.residual = realise(target, point)
@@ -97,7 +102,7 @@ def joint_test(kind, style=None, alter=None, rounds=ROUNDS):
     """`alter` is given the tuned sampler, to break it or to leave out some of its moves."""
     priors = priors_for(kind, style)
     model, twin = small_model(kind, priors)
-    forward = Forward(model, twin, priors, np.random.default_rng(kind.seed))
+    forward = Forward(model, twin, priors, np.random.default_rng(kind.seed), kind.terms)
     sampler = SAMPLERS[kind.method](model)
     sampler.rng.bit_generator.state = np.random.PCG64(kind.seed + 1).state
     sampler.start(WARMUP)

@@ -70,7 +70,7 @@ def trace_of(runner, iterations, warmup=0):
     lines = np.empty((iterations, runner.width))
     for done, line in enumerate(lines):
         runner.sampler.step(done, warmup)
-        record(runner.tally, *runner.sampler.draw(), line, runner.fields[0])
+        record(runner.tally, *runner.sampler.draw(), line, runner.latent_draws[0])
     return lines
 
 

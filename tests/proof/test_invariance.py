@@ -28,7 +28,9 @@ def fingerprint(analysis, field):
         densities.append(target.log_marginal + target.residual)
     basis, origin, transform, _ = target.coordinates
     u, b = np.split(point.x, [basis.shape[1]])
-    return np.array(densities) - densities[0], model.projection @ basis @ u + model.design @ (origin + transform @ b)
+    return np.array(densities) - densities[0], model.rows.projection @ basis @ u + model.rows.design @ (
+        origin + transform @ b
+    )
 
 
 def assert_same(first, second, rows=slice(None), scale=1.0, offset=0.0):

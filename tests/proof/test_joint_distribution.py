@@ -4,15 +4,16 @@ from functools import partial
 import numpy as np
 import pytest
 
-from lma_engine.model.hyperparameters import TAU
-from lma_engine.sampling.moves.dispersion import Dispersion
+from lma_engine.model.hyperparameters import free_parameters
+from lma_engine.sampling.moves.family_parameters import FamilyParameters
 from lma_engine.sampling.moves.latent import LatentGibbs, SplitHMC
 from lma_engine.sampling.moves.marginal_hmc import MarginalHMC
 from lma_engine.sampling.moves.mixing_gibbs import MixingGibbs
+from lma_engine.sampling.moves.mixture_moves import CrankNicolson, Independence
 from lma_engine.sampling.moves.patch_gibbs import PatchGibbs
-from lma_engine.sampling.moves.theta import CrankNicolson, Independence
 from tests.proof.geweke import LIMIT, ROUNDS, joint_test
 from tests.small_models import FAMILIES, SPACES, Kind, fields_on
+from tests.small_terms import TERMS
 
 GRID = [Kind(family, field, space) for family in FAMILIES for space in SPACES for field in fields_on(space)]
 GRID += [Kind(family, "none", "order1") for family in FAMILIES]
@@ -55,6 +56,33 @@ def test_the_sampler_keeps_the_joint_distribution(kind, record_property):
     assert stickiness < 0.95
 
 
+EVERY_TERM = "+".join(name for name in TERMS if name != "g")
+WITH_TERMS = [
+    Kind("gaussian", "grf", "order1", terms="g"),
+    Kind("poisson", "grf", "order0", terms="g+h"),
+    Kind("logit", "lma", "order1", terms="g+h"),
+    Kind("probit+nugget", "none", "order1", terms="g+h"),
+    Kind("gaussian", "lma", "alpha2", terms="correlated+smooth"),
+    Kind("student_t", "grf", "alpha3", terms="spatial+rw1"),
+    Kind("negative_binomial", "lma", "intrinsic0", terms="slope+rw2"),
+    Kind("poisson+nugget", "nig+skew", "order2", terms="spatial"),
+    Kind("gaussian", "grf", "alpha2", terms=EVERY_TERM),
+]
+# Each term, in turn, meets every family; and every field on every space.
+WITH_TERMS_BY_PAIRS = [
+    Kind(FAMILIES[(i + j) % len(FAMILIES)], field, space, terms=name)
+    for j, name in enumerate(TERMS)
+    for i, (field, space) in enumerate((field, space) for space in SPACES for field in fields_on(space)[:2])
+]
+
+
+@pytest.mark.parametrize(
+    "kind", [*WITH_TERMS, *(pytest.param(kind, marks=pytest.mark.slow) for kind in WITH_TERMS_BY_PAIRS)], ids=str
+)
+def test_terms_keep_the_joint_distribution(kind, record_property):
+    test_the_sampler_keeps_the_joint_distribution(kind, record_property)
+
+
 def move_of(sampler, kind):
     return next(move for move in sampler.moves if isinstance(move, kind))
 
@@ -62,17 +90,19 @@ def move_of(sampler, kind):
 def keep_alone(kind, sampler):
     """Among the other moves, a fault in one would be diluted. Its tuning is set so that all its branches matter."""
     move = move_of(sampler, kind)
-    if kind is MarginalHMC:  # every coordinate bent, and every score at its own speed and pulled the wrong way
+    if (
+        kind is MarginalHMC
+    ):  # every coordinate bent, and every coordinate of U at its own speed and pulled the wrong way
         move.of_theta.powers[:] = np.resize([0.8, -0.5, 0.6], len(move.of_theta.powers))
         move.of_mixing.root_inverse_mass[:] = np.linspace(0.5, 1.3, len(move.of_mixing.root_inverse_mass))
         move.of_mixing.pull[:] = np.linspace(0.7, -0.7, len(move.of_mixing.pull))
     if kind is CrankNicolson:  # so that it never sits out
-        move.work.success[:] = 0
+        move.work.independence_rate[:] = 0
     if kind is PatchGibbs:  # patches that leave some nodes out
         move.patches[:], move.cumulative[:] = 1.5, np.cumsum(np.linspace(1, 0.5, len(move.cumulative)))
     sampler.regression.slopes[:] = np.random.default_rng(0).normal(0, 1.0, sampler.regression.slopes.shape)
     # A move of θ needs U to move as well, or its fault could not add up.
-    mixing = [] if kind is PatchGibbs else [move_of(sampler, MixingGibbs)]
+    mixing = [] if kind is PatchGibbs or not sampler.model.field.mixing else [move_of(sampler, MixingGibbs)]
     sampler.use([move, move_of(sampler, LatentGibbs | SplitHMC), *mixing] * 4)
     return move
 
@@ -86,7 +116,8 @@ def keep_alone(kind, sampler):
         (MarginalHMC, Kind("gaussian", "nig+skew", "alpha2")),
         (MarginalHMC, Kind("gaussian", "lma+skew", "alpha4")),
         (MarginalHMC, Kind("poisson+nugget", "lma", "alpha2")),
-        (Dispersion, Kind("negative_binomial", "lma", "order1")),
+        (MarginalHMC, Kind("gaussian", "grf", "order2", terms="correlated+rw1")),
+        (FamilyParameters, Kind("negative_binomial", "lma", "order1")),
         (CrankNicolson, Kind("gaussian", "lma+skew", "order1")),
         (Independence, Kind("logit+nugget", "nig", "order0")),
     ],
@@ -122,7 +153,15 @@ def misstate_prior_in_regression(sampler):
 
 def drop_jacobian_in_marginal_hmc(sampler):
     keep_alone(MarginalHMC, sampler)
-    sampler.target.table.log_density[TAU, 0] -= 1
+    sampler.target.table.log_density[free_parameters(sampler.model).index("tau"), 0] -= 1
+
+
+def drop_jacobian_of_a_correlation(sampler):
+    sampler.target.table.log_density[free_parameters(sampler.model).index("g.rho"), 5] -= 1
+
+
+def misstate_rank_of_a_term(sampler):
+    sampler.target.system.terms.precisions.records[0].constants[0] -= 1
 
 
 def trust_surrogate(sampler):
@@ -143,6 +182,8 @@ def trust_surrogate(sampler):
         (Kind("gaussian", "lma", "order1"), misstate_prior_in_regression),
         (Kind("gaussian", "lma", "alpha2"), drop_jacobian_in_marginal_hmc),
         (Kind("poisson", "grf", "order1"), trust_surrogate),
+        (Kind("gaussian", "none", "order1", terms="correlated"), drop_jacobian_of_a_correlation),
+        (Kind("logit", "none", "order1", terms="rw1"), misstate_rank_of_a_term),
     ],
     ids=lambda value: getattr(value, "__name__", str(value)),
 )

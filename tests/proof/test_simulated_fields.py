@@ -11,7 +11,8 @@ from scipy.sparse.linalg import splu
 from lma_engine.model.build import build_model
 from lma_engine.model.families import family_named
 from lma_engine.model.fields import FIELDS
-from lma_engine.model.hyperparameters import KAPPA, SCALE, TAU
+from lma_engine.model.fields.parameters import KAPPA, SCALE, TAU
+from lma_engine.model.rows import Rows
 from lma_engine.model.simulate import draw_field, draw_hyperparameters
 from lma_engine.space.elements import mesh_operator
 from tests.proof.forward import Forward
@@ -23,10 +24,10 @@ SIDE, SPIKINESS = 4.0, 0.5  # the range and the sd are 1, so the centre is two r
 
 def unit_model(cells, alpha, field, skew=0.0):
     mesh, fixed = grid_mesh(cells, SIDE), {"range": 1, "sd": 1, "spikiness": SPIKINESS, "sigma": 1, "skew": skew}
-    rows = (mesh.locate(mesh.vertices[:3])[0], np.ones((3, 1)), np.array([0.0, 1, 3]), np.ones(3))
+    rows = Rows(mesh.locate(mesh.vertices[:3])[0], np.ones((3, 1)), np.ones(3), np.array([0.0, 1, 3]))
     priors = {key: f"fixed({value})" for key, value in fixed.items()}
     model = build_model(
-        FIELDS[field], family_named("gaussian"), mesh_operator(mesh, alpha), *rows, priors=priors, skew=True
+        FIELDS[field], family_named("gaussian"), mesh_operator(mesh, alpha), rows, priors=priors, skew=True
     )
     centre = len(mesh.vertices) // 2
     return model, draw_hyperparameters(model, np.random.default_rng(0)), centre + np.array([0, 1, 2, 4]) * cells // 16

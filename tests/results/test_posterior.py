@@ -31,7 +31,7 @@ def test_streamed_summaries_equal_those_of_the_draws(analysis):
     np.testing.assert_allclose(
         posterior.draws[..., -1].ravel(), predictor[:, problem.dataset.fitted][:, model.watched_rows[-1]]
     )
-    centred = w - (w @ model.projection.T).mean(axis=1, keepdims=True)
+    centred = w - (w @ model.rows.projection.T).mean(axis=1, keepdims=True)
     np.testing.assert_allclose(posterior.field, [centred.mean(axis=0), centred.std(axis=0)], rtol=1e-6)
 
     kappa, scale = (draws_of(posterior, name).ravel() for name in ("kappa", "lambda"))

@@ -54,17 +54,19 @@ def on_a_grid(density, mean, variance):
     ],
 )
 def test_the_nugget_is_integrated_out_for_narrow_and_wide_likelihoods(key, response, size, mean, variance):
-    arguments = (np.array([float(value)]) for value in (response, size, mean, variance / 2, (variance / 2) ** 0.5, 2.5))
+    arguments = (np.array([float(value)]) for value in (response, size, mean, variance / 2))
+    values = {"sigma": np.array([(variance / 2) ** 0.5]), "dispersion": np.array([2.5])}
     expected = on_a_grid(lambda eta: LAWS[key](size, eta).pmf(response), mean, variance)
-    assert family_named(*key).log_predictive(*arguments)[0] == pytest.approx(expected, abs=0.01)
+    assert family_named(*key).log_predictive(*arguments, values)[0] == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize("df", [0.8, 3, 30, 500])
 @pytest.mark.parametrize("response", [0.1, 4.0])
 def test_student_t_errors_are_convolved_with_the_predictor(df, response):
-    arguments = (np.array([float(value)]) for value in (response, 1, 0, 0.3, 0.2, df))
+    arguments = (np.array([float(value)]) for value in (response, 1, 0, 0.3))
+    values = {"sigma": np.array([0.2]), "df": np.array([float(df)])}
     expected = on_a_grid(lambda eta: stats.t(df, eta, 0.2).pdf(response), 0, 0.3)
-    assert family_named("student_t").log_predictive(*arguments)[0] == pytest.approx(expected, abs=0.01)
+    assert family_named("student_t").log_predictive(*arguments, values)[0] == pytest.approx(expected, abs=0.01)
 
 
 FIXED = {"beta": "normal(1, 30)", "kappa": "fixed(0.8)", "xi": "fixed(1.5)", "sigma": "fixed(0.6)"}

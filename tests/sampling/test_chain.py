@@ -84,10 +84,12 @@ def test_a_long_batch_keeps_the_field_at_the_draws_that_it_names():
     model, _ = small_model(KINDS[5]._replace(field="grf"), priors_for(KINDS[5]))
     segment = ChainRunner(model, "collapsed").advance(first_state(1, "grf", 0, 50), 750, np.inf)
     assert set(segment.kept_draws) >= set(range(0, 700, segment.stride))
-    rows, terms = model.watched_rows, model.design.shape[1]
+    rows, terms = model.watched_rows, model.rows.design.shape[1]
     for draw, w in segment.kept_draws.items():
         beta, predictor = np.split(segment.trace[50 + draw, -len(rows) - terms :], [terms])
-        np.testing.assert_allclose(model.projection[rows] @ w + model.design[rows] @ beta, predictor, atol=1e-12)
+        np.testing.assert_allclose(
+            model.rows.projection[rows] @ w + model.rows.design[rows] @ beta, predictor, atol=1e-12
+        )
 
 
 def test_a_chain_refuses_to_go_on_in_another_elimination_order():

@@ -2,18 +2,21 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
-from lma_engine.model.hyperparameters import KAPPA, SCALE, SHAPE, SIGMA, SKEW, starting_region
+from lma_engine.model.fields.parameters import KAPPA, SCALE, SKEW
+from lma_engine.model.hyperparameters import starting_region
+from lma_engine.model.model import FAMILY, SIGMA
 from lma_engine.sampling.moves.cavity import Patch, open_patch, update_node, update_pair
 from lma_engine.sampling.target.density import Target, data_changed, realise
-from lma_engine.sampling.target.elliptic import Elliptic, log_determinant
-from lma_engine.sampling.target.gradient import Gradient, differentiate
+from lma_engine.sampling.target.gradient import Gradient, differentiate, linearised
 from lma_engine.sampling.target.latent import add_residual_gradient, recover_normals
 from lma_engine.sampling.target.marginal import log_marginal_likelihood
 from lma_engine.space.elements import mesh_operator
+from lma_engine.space.elliptic import Elliptic, log_determinant
 from tests import dense
 from tests.small_models import ROWS, SPACES, Kind, fields_on, priors_for, small_model
+from tests.small_terms import TERMS, term_covariance
 from tests.support import grid_mesh
 
 
@@ -30,8 +33,8 @@ def target_at(kind, seed):
     return target, twin
 
 
-def dense_prior(target, twin):
-    """Return the mean and covariance of (w, β), and the intrinsic models' term in the scale."""
+def dense_prior(target, twin, terms):
+    """Return the mean and covariance of the latent vector and β, and the intrinsic models' term in the scale."""
     model, values, shapes = target.model, target.current.values, target.mixing_means(target.current)
     scale, mean, extra = values[SCALE], np.zeros(len(twin.basis)), 0.0
     variances = scale**2 * twin.weights
@@ -45,15 +48,15 @@ def dense_prior(target, twin):
         rows = twin.rows @ twin.basis
         extra = (len(rows) - rows.shape[1]) * np.log(scale) - np.log(variances).sum() / 2
         extra -= np.linalg.slogdet(rows.T @ (rows / variances[:, None]))[1] / 2
-    covariance = np.zeros((len(mean) + 2,) * 2)
-    covariance[:-2, :-2], covariance[-2:, -2:] = dense.covariance(twin, values[0], variances), 0.6**2 * np.eye(2)
-    return np.r_[mean, 0.2, 0.2], covariance, extra
+    of_terms = term_covariance(terms, model, model.named(values), twin)
+    covariance = linalg.block_diag(dense.covariance(twin, values[0], variances), of_terms, 0.6**2 * np.eye(2))
+    return np.r_[mean, np.zeros(len(of_terms)), 0.2, 0.2], covariance, extra
 
 
 def dense_data(target):
     model, data, sigma = target.model, target.system.data, target.current.values[SIGMA]
-    errors = sigma**2 / data.weight if data.identity else 1 / data.weight + sigma**2
-    return np.hstack([model.projection.toarray(), model.design]), data.target + data.base, errors
+    errors = sigma**2 / data.weight if data.conjugate else 1 / data.weight + sigma**2
+    return np.hstack([model.loadings(model.rows).toarray(), model.rows.design]), data.target + data.base, errors
 
 
 KINDS = [
@@ -62,6 +65,13 @@ KINDS = [
     for space in SPACES
     for field in fields_on(space)[:3]
 ]
+SEVERAL = "+".join(name for name in TERMS if name != "g")
+KINDS += [Kind("gaussian", "grf", "order1", terms=name) for name in TERMS]
+KINDS += [
+    Kind(family, "lma" if space != "alpha3" else "grf", space, terms=SEVERAL)
+    for family in ("gaussian", "poisson+nugget")
+    for space in ("alpha2", "alpha3", "order0", "order3", "intrinsic2")
+]
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
@@ -69,7 +79,10 @@ def test_log_m_is_the_dense_marginal_likelihood_up_to_one_constant(kind):
     gaps = []
     for seed in range(4):
         target, twin = target_at(kind, seed)
-        (mean, covariance, extra), (design, observed, errors) = dense_prior(target, twin), dense_data(target)
+        (mean, covariance, extra), (design, observed, errors) = (
+            dense_prior(target, twin, kind.terms),
+            dense_data(target),
+        )
         law = stats.multivariate_normal(design @ mean, design @ covariance @ design.T + np.diag(errors))
         gaps.append(log_marginal_likelihood(target.system, target.current) - law.logpdf(observed) - extra)
     assert np.ptp(gaps) < 1e-7
@@ -78,7 +91,7 @@ def test_log_m_is_the_dense_marginal_likelihood_up_to_one_constant(kind):
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 def test_the_field_has_the_dense_conditional_mean_and_covariance(kind):
     target, twin = target_at(kind, 0)
-    (mean, covariance, _), (design, observed, errors) = dense_prior(target, twin), dense_data(target)
+    (mean, covariance, _), (design, observed, errors) = dense_prior(target, twin, kind.terms), dense_data(target)
     gain = covariance @ design.T @ np.linalg.inv(design @ covariance @ design.T + np.diag(errors))
     basis, origin, transform, _ = target.coordinates
 
@@ -101,7 +114,7 @@ def test_the_gradient_of_r_and_the_way_back_to_the_noise(family):
     add_residual_gradient(target.system, point, 1.0, gradient)
     recover_normals(target.system, point, point.x, point.eta, recovered)
     np.testing.assert_allclose(recovered, start, atol=1e-9)
-    assert (point.values[SHAPE] > 0) == (family == "negative_binomial")
+    assert (len(point.values) > FAMILY) == (family == "negative_binomial")
 
     def residual(noise):
         target.normals[:] = noise
@@ -137,7 +150,7 @@ def test_cavity_updates_account_exactly_for_their_change_in_m(kind):
 )
 def test_the_gradient_of_log_m_matches_differences(kind):
     target, _ = target_at(kind, 0)
-    point, gradient = target.current, Gradient(target.system)
+    point, gradient = target.current, Gradient(target.system, len(target.current.values))
     differentiate(gradient, point)
     scale, skew, u = point.values[SCALE], point.values[SKEW], np.exp(point.log_u)
 
@@ -152,6 +165,22 @@ def test_the_gradient_of_log_m_matches_differences(kind):
     np.testing.assert_allclose(by_log_u, [slope(point.log_u, i) for i in range(len(u))], atol=1e-5)
     for i in (KAPPA, SIGMA):
         assert gradient.by_value[i] == pytest.approx(slope(point.values, i), abs=2e-3)
+
+
+@pytest.mark.parametrize("space", ["alpha1", "alpha2", "order0", "order1", "intrinsic0"])
+@pytest.mark.parametrize("family", ["gaussian", "poisson+nugget"])
+def test_the_linearisation_of_log_m_has_its_gradient_in_every_coordinate(family, space):
+    target, _ = target_at(Kind(family, "grf" if "alpha" in space else "lma", space, terms=SEVERAL), 0)
+    point, gradient = target.current, Gradient(target.system, len(target.current.values))
+    differentiate(gradient, point)
+    for step in 1e-5 * np.eye(len(point.theta)):
+        exact, linear = [], []
+        for sign in (1, -1):
+            target.proposal.theta[:], target.proposal.log_u[:] = point.theta + sign * step, point.log_u
+            target.place(target.proposal)
+            exact.append(log_marginal_likelihood(target.system, target.proposal))
+            linear.append(linearised(gradient, point, target.proposal.values))
+        assert np.diff(linear) / 2e-5 == pytest.approx(np.diff(exact) / 2e-5, abs=2e-3)
 
 
 def test_the_series_for_the_determinant_is_good_to_rounding_error():

@@ -17,7 +17,7 @@ def tuned(kind, priors):
 
 @pytest.mark.parametrize("style", ["paper", "readable"])
 @pytest.mark.parametrize("field", ["lma+skew", "nig+skew"])
-def test_a_path_of_short_steps_keeps_its_energy(field, style):
+def test_a_trajectory_of_short_steps_keeps_its_energy(field, style):
     """A wrong force leaves the sampler exact and makes it slow, so no joint-distribution test would find one."""
     kind = Kind("gaussian", field, "alpha2")
     target, move = tuned(kind, priors_for(kind, style))
@@ -30,7 +30,7 @@ def test_a_path_of_short_steps_keeps_its_energy(field, style):
     assert 1 - np.mean(probabilities) < 2e-4
 
 
-def test_u_moves_along_a_path_when_every_hyperparameter_is_fixed():
+def test_u_moves_along_a_trajectory_when_every_hyperparameter_is_fixed():
     fixed = dict.fromkeys(("kappa", "lambda", "tau", "sigma"), "fixed(1)")
     target, move = tuned(Kind("gaussian", "lma", "alpha2"), fixed)
     start = target.current.log_u.copy()

@@ -11,6 +11,8 @@ from lma_engine.model.families.student_t import StudentT
 _ALL: tuple[Family, ...] = (Gaussian(), StudentT(), Poisson(), NegativeBinomial(), Logit(), Probit())
 
 LINKS = {family.name: [other.link for other in _ALL if other.name == family.name] for family in _ALL}
+FAMILY_LABELS = {family.name: family.label for family in _ALL}
+FAMILY_PARAMETERS = {parameter.name: parameter for family in _ALL for parameter in family.parameters}
 
 
 def family_named(name: str, link: str | None = None) -> Family:

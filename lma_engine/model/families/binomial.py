@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lma_engine.arrays import Bools, Floats, Scalars
+from lma_engine.arrays import Bools, Floats
 from lma_engine.compiled import compiled
 from lma_engine.compiled.elementary import exp, if_less, log, log1p, polynomial
-from lma_engine.model.families.base import DiscreteFamily, with_nugget
+from lma_engine.model.families.base import DiscreteFamily, Values, with_nugget
 
 _MIDDLE = 4.0
 
@@ -32,7 +32,7 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 @compiled
 def _logit_log_likelihood(
-    response: Floats, trials: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
+    response: Floats, trials: Floats, eta: Floats, parameters: Floats, by_row: Floats, gradient: Floats
 ) -> float:
     total = 0.0
     for i in range(len(eta)):
@@ -46,7 +46,7 @@ def _logit_log_likelihood(
 
 @compiled
 def _probit_log_likelihood(
-    response: Floats, trials: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
+    response: Floats, trials: Floats, eta: Floats, parameters: Floats, by_row: Floats, gradient: Floats
 ) -> float:
     total = 0.0
     for i in range(len(eta)):
@@ -68,18 +68,22 @@ def _probit_log_likelihood(
 
 class Binomial(DiscreteFamily):
     name = "binomial"
+    label = "Binomial"
     size_key = "trials"
+
+    def variance(self, mean: Floats, size: Floats, values: Values) -> Floats:
+        return mean * (1 - mean / size)
 
     @abstractmethod
     def linked(self, probability: Floats) -> Floats: ...
 
     @abstractmethod
-    def log_chance(self, eta: Floats) -> Floats:
+    def log_success(self, eta: Floats) -> Floats:
         """Return the log probability of a success. Both links are symmetric, so −η gives a failure's."""
 
-    def log_probability(self, response: Floats, size: Floats, eta: Floats, shape: Floats) -> Floats:
+    def log_probability(self, response: Floats, size: Floats, eta: Floats, values: Values) -> Floats:
         ways = -np.log1p(size) - special.betaln(response + 1, size - response + 1)
-        return ways + response * self.log_chance(eta) + (size - response) * self.log_chance(-eta)
+        return ways + response * self.log_success(eta) + (size - response) * self.log_success(-eta)
 
     def faults(self, response: Floats, size: Floats) -> Iterator[tuple[Bools, str]]:
         yield from super().faults(response, size)
@@ -92,10 +96,10 @@ class Binomial(DiscreteFamily):
     def pooled(self, response: Floats, size: Floats) -> float:
         return float(self.linked(np.clip([response.sum()], 0.5, size.sum() - 0.5) / size.sum())[0])
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: Scalars, shape: Scalars) -> Floats:
-        return rng.binomial(np.round(size).astype(np.int64), self.inverse_link(with_nugget(rng, eta, sigma))).astype(
-            float
-        )
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, values: Values) -> Floats:
+        return rng.binomial(
+            np.round(size).astype(np.int64), self.inverse_link(with_nugget(rng, eta, values["sigma"]))
+        ).astype(float)
 
 
 class Logit(Binomial):
@@ -108,7 +112,7 @@ class Logit(Binomial):
     def inverse_link(self, eta: Floats) -> Floats:
         return special.expit(eta)
 
-    def log_chance(self, eta: Floats) -> Floats:
+    def log_success(self, eta: Floats) -> Floats:
         return special.log_expit(eta)
 
 
@@ -122,5 +126,5 @@ class Probit(Binomial):
     def inverse_link(self, eta: Floats) -> Floats:
         return special.ndtr(eta)
 
-    def log_chance(self, eta: Floats) -> Floats:
+    def log_success(self, eta: Floats) -> Floats:
         return special.log_ndtr(eta)

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from lma_engine.arrays import Bools, Floats, Scalars
+from lma_engine.arrays import Bools, Floats
 from lma_engine.compiled import compiled
 from lma_engine.compiled.elementary import exp
-from lma_engine.model.families.base import DiscreteFamily, LogLikelihood, with_nugget
+from lma_engine.model.families.base import DiscreteFamily, LogLikelihood, Values, with_nugget
 
 # numpy refuses to draw counts with a mean near 2⁶³.
 LARGEST_MEAN = 1e18
@@ -17,7 +17,7 @@ LARGEST_MEAN = 1e18
 
 @compiled
 def _log_likelihood(
-    response: Floats, exposure: Floats, eta: Floats, shape: float, by_row: Floats, gradient: Floats
+    response: Floats, exposure: Floats, eta: Floats, parameters: Floats, by_row: Floats, gradient: Floats
 ) -> float:
     total = 0.0
     for i in range(len(eta)):
@@ -30,9 +30,13 @@ def _log_likelihood(
 
 class Poisson(DiscreteFamily):
     name = "poisson"
+    label = "Poisson"
     link = "log"
     size_key = "exposure"
     log_likelihood: LogLikelihood = staticmethod(_log_likelihood)
+
+    def variance(self, mean: Floats, size: Floats, values: Values) -> Floats:
+        return mean
 
     def faults(self, response: Floats, size: Floats) -> Iterator[tuple[Bools, str]]:
         yield from super().faults(response, size)
@@ -48,10 +52,10 @@ class Poisson(DiscreteFamily):
     def inverse_link(self, eta: Floats) -> Floats:
         return np.exp(np.minimum(eta, 600))
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: Scalars, shape: Scalars) -> Floats:
-        mean = size * self.inverse_link(with_nugget(rng, eta, sigma))
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, values: Values) -> Floats:
+        mean = size * self.inverse_link(with_nugget(rng, eta, values["sigma"]))
         return rng.poisson(np.minimum(mean, LARGEST_MEAN)).astype(float)
 
-    def log_probability(self, response: Floats, size: Floats, eta: Floats, shape: Floats) -> Floats:
+    def log_probability(self, response: Floats, size: Floats, eta: Floats, values: Values) -> Floats:
         log_mean = np.log(size) + eta
         return response * log_mean - self.inverse_link(log_mean) - special.gammaln(response + 1)

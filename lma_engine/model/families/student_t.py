@@ -4,36 +4,51 @@ import math
 
 import numpy as np
 
-from lma_engine.arrays import Floats, Scalars
+from lma_engine.arrays import Floats
 from lma_engine.compiled import compiled
 from lma_engine.compiled.elementary import log1p
-from lma_engine.model.families.base import IdentityFamily
+from lma_engine.model.families.base import IdentityFamily, Values
 from lma_engine.model.families.quadrature import log_normal_density
+from lma_engine.model.laws import Law
+from lma_engine.model.parameters import Parameter, stated_prior
 
 _NODES = np.arange(-5.0, 2.6, 0.06)
 
 
 class StudentT(IdentityFamily):
     name = "student_t"
-    shape = "df"
+    label = "Student t"
+    parameters = (
+        Parameter(
+            "df",
+            "Degrees of freedom",
+            "the number of degrees of freedom",
+            stated_prior("df", Law("gamma", (2.0, 0.1))),
+            guess=8.0,
+        ),
+    )
+    has_row_weights = True
 
-    def log_predictive(
-        self, response: Floats, size: Floats, mean: Floats, variance: Floats, sigma: Floats, shape: Floats
-    ) -> Floats:
+    def variance(self, mean: Floats, size: Floats, values: Values) -> Floats:
+        df = np.asarray(values["df"])
+        return np.zeros_like(mean) + np.where(df > 2, values["sigma"] ** 2 * df / np.maximum(df - 2, 1e-300), np.inf)
+
+    def log_predictive(self, response: Floats, size: Floats, mean: Floats, variance: Floats, values: Values) -> Floats:
         """Integrate over the gamma weight ω, given which y is N(mean, variance + σ²/ω)."""
+        sigma, df = values["sigma"], values["df"]
         total = np.array(-np.inf)
         mass = np.array(-np.inf)
         for node in _NODES:
             # The nodes are dense near ω = 1, and reach the tiny ω that an outlier needs.
-            log_weight = np.maximum(np.sinh(node) * np.sqrt(2 / shape), -600)
-            log_mass = shape / 2 * (log_weight - np.expm1(log_weight)) + math.log(math.cosh(node))
+            log_weight = np.maximum(np.sinh(node) * np.sqrt(2 / df), -600)
+            log_mass = df / 2 * (log_weight - np.expm1(log_weight)) + math.log(math.cosh(node))
             log_density = log_normal_density(response - mean, variance + sigma**2 * np.exp(-log_weight))
             total = np.logaddexp(total, log_mass + log_density)
             mass = np.logaddexp(mass, log_mass)
         return total - mass
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, sigma: Scalars, shape: Scalars) -> Floats:
-        return eta + sigma * rng.standard_t(shape, eta.shape)
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, values: Values) -> Floats:
+        return eta + values["sigma"] * rng.standard_t(values["df"], eta.shape)
 
 
 @compiled

@@ -10,19 +10,19 @@ from lma_engine.compiled import Record, inlined
 from lma_engine.compiled.lanes import Lanes
 from lma_engine.compiled.randomness import Randomness
 
-# A kernel of (shapes, new shapes, log U, a uniform draw for each, out). It moves log U reversibly to where it is about
-# as probable under the new shapes, and returns the log of the prior ratio times the Jacobian, which is near zero.
+# A kernel of (a, new a, log U, a uniform draw for each, out). It moves log U reversibly to where it is about as probable
+# under the new a, and returns the log of the prior ratio times the Jacobian, which is near zero.
 Transport = Callable[[Floats, Floats, Floats, Floats, Floats], float]
-# A kernel of (random, shapes, out), which draws each log U from the law.
+# A kernel of (random, a, out), which draws each log U from the law.
 DrawLog = Callable[[Randomness, Floats, Floats], None]
 
 
 class Noncentred(Record):
-    """Coordinates for U whose law has about unit variance, and hardly depends on the shapes."""
+    """Non-centred coordinates for U: their law has about unit variance, and hardly depends on the mixing means a."""
 
     mixing_means: Floats
     log_u: Floats
-    values: Floats  # one score for each node, or one for each and then a second for each
+    values: Floats  # one for each node, or one for each and then a second for each
     gradient: Floats  # of a function, in the values
     by_log_u: Floats
     by_mixing_mean: Floats
@@ -32,12 +32,11 @@ class NoncentredKernels(Record):
     per_node: int
     # Set the values from log U, drawing any that U leaves open.
     from_log_u: Callable[[Noncentred, Randomness], None]
-    # Set log U from the values, and return their log density.
-    to_log_u: Callable[[Noncentred], float]
-    # Write the slopes of that density.
-    prior_gradient: Callable[[Noncentred], None]
-    # From a function's derivatives in log U, write its slopes. Add to `by_shape` the derivatives of the function and of
-    # the log density, with the values held.
+    to_log_u: Callable[[Noncentred], None]
+    log_density: Callable[[Noncentred], float]  # of the values
+    prior_gradient: Callable[[Noncentred], None]  # of that density
+    # From a function's derivatives in log U, write its gradient. Add to `by_mixing_mean` the derivatives of the function
+    # and of the log density, with the values held.
     pull_back: Callable[[Noncentred], None]
 
 
@@ -62,7 +61,7 @@ class MixingLaw:
 
 @inlined
 def log_mixing_density(coefficients: Floats, mixing_mean: float, log_u: Lanes, u: Lanes) -> Lanes:
-    """Return the log density of log U, less terms in the shape alone."""
+    """Return the log density of log U, less what depends on a alone."""
     value = (coefficients[0] + coefficients[1] * mixing_mean) * log_u - coefficients[2] * u
     return value - coefficients[3] * mixing_mean * mixing_mean / u if coefficients[3] > 0 else value
 

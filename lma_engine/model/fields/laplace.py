@@ -1,7 +1,7 @@
 """The Laplace moving average: U_i ~ Gamma(a_i, 1).
 
 U = G·B^(1/a), where G is Gamma(b) with b = a + 1, and B is uniform. Given U, G is U plus a unit exponential.
-Its two scores are y and v, in B = 1/(1 + exp(−1.5y)) and G = b·exp(v/√b).
+Its two non-centred coordinates are y and v, in B = 1/(1 + exp(−1.5y)) and G = b·exp(v/√b).
 """
 
 import math
@@ -75,18 +75,25 @@ def _from_log_u(noncentred: Noncentred, random: Randomness) -> None:
 
 
 @compiled
-def _to_log_u(noncentred: Noncentred) -> float:
+def _to_log_u(noncentred: Noncentred) -> None:
     mixing_means = noncentred.mixing_means
-    total = 0.0
     y = noncentred.values[: len(mixing_means)]
     v = noncentred.values[len(mixing_means) :]
     for i in range(len(mixing_means)):
         b = mixing_means[i] + 1
+        noncentred.log_u[i] = log(b) + v[i] / sqrt(b) - softplus(-_LOGIT_SCALE * y[i]) / mixing_means[i]
+
+
+@compiled
+def _log_density(noncentred: Noncentred) -> float:
+    mixing_means = noncentred.mixing_means
+    y = noncentred.values[: len(mixing_means)]
+    v = noncentred.values[len(mixing_means) :]
+    total = 0.0
+    for i in range(len(mixing_means)):
+        b = mixing_means[i] + 1
         logit = _LOGIT_SCALE * y[i]
-        depth = softplus(-logit)
-        relative = v[i] / sqrt(b)
-        total += gamma_log_kernel(b, relative) - logit - 2 * depth
-        noncentred.log_u[i] = log(b) + relative - depth / mixing_means[i]
+        total += gamma_log_kernel(b, v[i] / sqrt(b)) - logit - 2 * softplus(-logit)
     for i in range(len(mixing_means)):
         total -= stirling_error(mixing_means[i] + 1)
     return total
@@ -138,5 +145,10 @@ class GammaMixing(MixingLaw):
 
     def noncentred_kernels(self) -> NoncentredKernels:
         return NoncentredKernels(
-            per_node=2, from_log_u=_from_log_u, to_log_u=_to_log_u, prior_gradient=_prior_gradient, pull_back=_pull_back
+            per_node=2,
+            from_log_u=_from_log_u,
+            to_log_u=_to_log_u,
+            log_density=_log_density,
+            prior_gradient=_prior_gradient,
+            pull_back=_pull_back,
         )

@@ -1,6 +1,6 @@
 """The NIG field: U_i is inverse Gaussian with mean a_i and shape a_i².
 
-Its score z is given by U = k·softplus(m + sz), with k = (1 + a)/2. Then log U is linear in z at small U, and U itself
+Its non-centred coordinate z is given by U = k·softplus(m + sz), with k = (1 + a)/2. Then log U is linear in z at small U, and U itself
 at large, much as the law's quantiles are. m and s put z = 0 at the mode of log U, with unit curvature.
 """
 
@@ -19,7 +19,7 @@ _DIFFERENCE = 1e-4
 
 @compiled
 def _transport(mixing_means: Floats, new_mixing_means: Floats, log_u: Floats, uniforms: Floats, out: Floats) -> float:
-    """Hold the score v = (U − a)/√U, whose density is φ(v) · 2a/(U + a)."""
+    """Hold v = (U − a)/√U, whose density is φ(v) · 2a/(U + a)."""
     log_ratio = 0.0
     for i in range(len(mixing_means)):
         relative = log_u[i] - math.log(mixing_means[i])
@@ -53,7 +53,7 @@ def _frame(mixing_mean: float) -> tuple[float, float, float]:
 
 @inlined
 def _placed(mixing_mean: float, value: float) -> tuple[float, float]:
-    """Return log U, and the score's log density. That of r = log(U/a) is √a·exp(−r/2 − a(cosh r − 1))."""
+    """Return log U, and the coordinate's log density. That of r = log(U/a) is √a·exp(−r/2 − a(cosh r − 1))."""
     unit, centre, spread = _frame(mixing_mean)
     height = softplus(centre + spread * value)
     r = log(unit * height / mixing_mean)
@@ -70,11 +70,16 @@ def _from_log_u(noncentred: Noncentred, random: Randomness) -> None:
 
 
 @compiled
-def _to_log_u(noncentred: Noncentred) -> float:
+def _to_log_u(noncentred: Noncentred) -> None:
+    for i in range(len(noncentred.mixing_means)):
+        noncentred.log_u[i] = _placed(noncentred.mixing_means[i], noncentred.values[i])[0]
+
+
+@compiled
+def _log_density(noncentred: Noncentred) -> float:
     total = 0.0
     for i in range(len(noncentred.mixing_means)):
-        noncentred.log_u[i], log_density = _placed(noncentred.mixing_means[i], noncentred.values[i])
-        total += log_density
+        total += _placed(noncentred.mixing_means[i], noncentred.values[i])[1]
     return total
 
 
@@ -112,5 +117,10 @@ class InverseGaussianMixing(MixingLaw):
 
     def noncentred_kernels(self) -> NoncentredKernels:
         return NoncentredKernels(
-            per_node=1, from_log_u=_from_log_u, to_log_u=_to_log_u, prior_gradient=_prior_gradient, pull_back=_pull_back
+            per_node=1,
+            from_log_u=_from_log_u,
+            to_log_u=_to_log_u,
+            log_density=_log_density,
+            prior_gradient=_prior_gradient,
+            pull_back=_pull_back,
         )

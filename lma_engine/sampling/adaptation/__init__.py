@@ -1,1 +1,1 @@
-"""What a warm-up learns. It affects speed alone, and never the target."""
+"""What a warm-up learns."""

@@ -10,6 +10,7 @@ MOST_COMPONENTS = 5
 LOGARITHM = 1e-3  # a power that is as good as zero, and that needs no case of its own
 _POWERS = np.array([-0.5, -0.25, LOGARITHM, 0.2, 0.4, 0.6, 0.8, 1.0])
 _ROUNDS = 8
+_DRAWS_PER_COORDINATE = 20  # for each component
 _WIDE_SHARE, _WIDENING = 0.1, 3.0
 
 
@@ -27,7 +28,7 @@ def fit_powers(deviations: Floats, weights: Floats) -> Floats:
 
 
 def fit_mixture(points: Floats, weights: Floats, effective_draws: float) -> GaussianMixture | None:
-    """Fit by EM, with as many components as the evidence supports. A wide one comes first, and guards the tails."""
+    """Fit by EM, with as many components as the draws support. A wide one comes first, and guards the tails."""
     size = points.shape[1]
     weights = weights / weights.sum()
     centre = weights @ points
@@ -37,7 +38,7 @@ def fit_mixture(points: Floats, weights: Floats, effective_draws: float) -> Gaus
         return None
     root = axes * np.sqrt(variances)
     white = (points - centre) @ (axes / np.sqrt(variances))
-    count = int(np.clip(effective_draws // (20 * size), 1, MOST_COMPONENTS - 1))
+    count = int(np.clip(effective_draws // (_DRAWS_PER_COORDINATE * size), 1, MOST_COMPONENTS - 1))
     # The components begin as slices of equal weight across the widest axis.
     order = np.argsort(white[:, -1])
     slices = np.zeros(len(white), int)

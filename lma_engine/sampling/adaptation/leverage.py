@@ -1,4 +1,4 @@
-"""Where on a mesh the data have a say, as learnt in warm-up. It affects speed alone, and never the target."""
+"""The data's leverage on each node's noise, on a mesh, as learnt in warm-up."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from lma_engine.arrays import Floats
 from lma_engine.compiled import Record, compiled
 from lma_engine.compiled.elementary import if_less
-from lma_engine.model.hyperparameters import TAU
+from lma_engine.model.fields.parameters import TAU
 from lma_engine.sampling.target.gradient import Gradient
 from lma_engine.sampling.target.marginal import Point
 

@@ -1,4 +1,4 @@
-"""How the mixing variables follow θ on a graph, as learnt in warm-up. It affects speed alone, and never the target.
+"""How the mixing variables follow θ on a graph, as learnt in warm-up.
 
 Where the field explains the data, each U_i fits its own t_i; where the nugget does, U follows its prior. To hold U
 would be to hold θ in one regime. So a move of θ shifts each y_i, where cU = softplus(y), as its regression on features
@@ -13,13 +13,15 @@ from lma_engine.arrays import Floats, Matrix
 from lma_engine.compiled import Record, compiled
 from lma_engine.compiled.elementary import exp, inverse_softplus, log, one_less_exp, softplus
 from lma_engine.model.fields.base import MixingLaw, log_mixing_density
-from lma_engine.model.hyperparameters import KAPPA, SD, SIGMA
+from lma_engine.model.fields.parameters import KAPPA, SD
+from lma_engine.model.model import SIGMA
 from lma_engine.sampling.target.marginal import Point
 
 _FEATURES = 6
 _BEND = 3.0  # c
-_GAIN = 2.7  # the shift in y that goes with a unit change in log(|t/s + γ| + 0.3)
-_AUTOCORRELATION = 1.5  # by which the noise in a coefficient's square exceeds that from independent draws
+_GAIN = 2.7  # the shift in y that goes with a unit change in log(|t/s + γ| + c′)
+_OFFSET = 0.3  # c′
+_AUTOCORRELATION = 1.5  # by which the error in a coefficient's square exceeds that from independent draws
 
 
 class MixingRegression(Record):
@@ -45,7 +47,7 @@ class MixingRegression(Record):
         )
 
     def refit(self) -> None:
-        """Regress, and shrink each pattern across the nodes by the share of it that is noise."""
+        """Regress, and shrink each pattern across the nodes by the share of it that is sampling error."""
         count = self.gram[0, 0]
         nodes = self.cross.shape[1]
         if count < 10 * _FEATURES:
@@ -55,9 +57,9 @@ class MixingRegression(Record):
         varying = variances > 1e-4 * variances[-1] + 1e-9 * count
         whitening = axes[:, varying] / np.sqrt(variances[varying])
         slopes = whitening.T @ (self.cross[1:] - np.outer(means, self.cross[0]))
-        noise = (self.squares[0] - self.cross[0] @ self.cross[0] / count - np.sum(slopes**2)) / count / nodes
+        error = (self.squares[0] - self.cross[0] @ self.cross[0] / count - np.sum(slopes**2)) / count / nodes
         strengths, patterns = np.linalg.eigh(slopes @ slopes.T / nodes)
-        kept = 1 - _AUTOCORRELATION * noise / np.maximum(strengths, _AUTOCORRELATION * noise + 1e-300)
+        kept = 1 - _AUTOCORRELATION * error / np.maximum(strengths, _AUTOCORRELATION * error + 1e-300)
         self.slopes[1:] = whitening @ (patterns * kept @ patterns.T) @ slopes
 
 
@@ -77,7 +79,7 @@ def learn(regression: MixingRegression, values: Floats, centred_noise: Floats) -
     features, squares = regression.features, 0.0
     _fill_features(values, features)
     for i in range(len(centred_noise)):
-        centred_noise[i] = value = log(abs(centred_noise[i]) + 0.3)
+        centred_noise[i] = value = log(abs(centred_noise[i]) + _OFFSET)
         squares += value * value
     regression.squares[0] += squares
     for j in range(_FEATURES):

@@ -6,7 +6,8 @@ import numpy as np
 
 from lma_engine.arrays import Floats
 from lma_engine.compiled import compiled
-from lma_engine.model.hyperparameters import TAU, place
+from lma_engine.model.fields.parameters import TAU
+from lma_engine.model.hyperparameters import place
 from lma_engine.sampling.target.density import Target, log_posterior, realise
 
 _DIFFERENCE = 0.02
@@ -18,7 +19,7 @@ _NEAR = 0.2  # in log density
 
 @compiled
 def _height(target: Target, theta: Floats) -> float:
-    """Return the Laplace approximation of θ's log posterior, if the noise is zero."""
+    """Return the Laplace approximation of θ's log posterior, if the normals are zero."""
     point = target.proposal
     weights = target.system.field.weights
     for i in range(len(theta)):

@@ -1,4 +1,4 @@
-"""A density near θ's posterior, from which moves propose. It affects speed alone, and never the target.
+"""The proposal density for θ, fitted to its posterior in warm-up.
 
 It is a mixture of Student t laws, in coordinates y = (exp(p(θ − o)) − 1)/p. That is Box and Cox's power of each
 hyperparameter, and it straightens the long tail that a scale's logarithm has towards zero.
@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lma_engine.arrays import Floats, Matrix
+from lma_engine.arrays import Bools, Floats, Matrix
 from lma_engine.compiled import Record, compiled
 from lma_engine.sampling.adaptation.gaussian_mixture import (
     LOGARITHM,
@@ -20,7 +20,13 @@ from lma_engine.sampling.adaptation.gaussian_mixture import (
 
 DEGREES_OF_FREEDOM = 10.0
 _MOST_KEPT = 2000
-# A chain sticks where the guide is too thin. Early fits are widened more, so that the warm-up finds such places.
+_POWER_OF_A_VANISHING_SCALE = 0.8
+_FEWEST_DRAWS_PER_COORDINATE = 8
+# At the mode, the mixture is the Laplace approximation and a component of twice its width.
+_SHARES_AT_MODE, _WIDENING_AT_MODE = (0.7, 0.3), 4.0
+# An inherited fit stands while it has this many times the draws, and their mean squared distance is below this.
+_INHERITED_LEAD, _INHERITED_DISTANCE = 1.5, 1.2
+# A chain sticks where the mixture is too thin. Early fits are widened more, so that the warm-up finds such places.
 _EARLY_WIDENING, _FINAL_WIDENING = 2.0, 1.15
 
 
@@ -33,23 +39,24 @@ class StudentMixture(Record):
     roots: Matrix  # the lower Cholesky root of each component's scale matrix, one under another
     heights: Floats  # the log of each component's share over its root's determinant
     effective_draws: Floats  # one number: the weight of the draws behind the fit
-    # The warm-up's draws. A proposal counts by its chance of acceptance, and the current point by the remainder.
+    # The warm-up's draws. A proposal counts by its acceptance probability, and the current point by the remainder.
     kept: Matrix
     kept_weights: Floats
     cursor: Floats  # how many have been kept, and which of them is the current point
-    densities: Floats  # room for each component's term of the density
+    densities: Floats  # room for each component's part of the density
     distances: Floats  # and for its squared distance
     work: Floats
 
     FITTED = ("origin", "powers", "shares", "centres", "roots", "heights", "effective_draws")
     SAVED = (*FITTED, "kept", "kept_weights", "cursor")
 
-    def __init__(self, size: int, nugget: int) -> None:
-        """`nugget` is σ's coordinate, if any. Its posterior often has a tail to zero that a warm-up does not see."""
+    def __init__(self, may_vanish: Bools) -> None:
+        """`may_vanish` marks the coordinates whose posterior often has a tail to zero that a warm-up does not see."""
+        size = len(may_vanish)
         super().__init__(
             **{name: np.zeros(size) for name in ("origin", "work")},
             powers=np.full(size, LOGARITHM),
-            least_powers=np.where(np.arange(size) == nugget, 0.8, -np.inf),
+            least_powers=np.where(may_vanish, _POWER_OF_A_VANISHING_SCALE, -np.inf),
             **{name: np.zeros(MOST_COMPONENTS) for name in ("shares", "heights", "densities", "distances")},
             centres=np.zeros((MOST_COMPONENTS, size)),
             roots=np.zeros((MOST_COMPONENTS * size, size)),
@@ -63,7 +70,11 @@ class StudentMixture(Record):
         self.origin[:] = mode
         self.powers[:] = np.maximum(LOGARITHM, self.least_powers)
         self._set(
-            GaussianMixture(np.array([0.7, 0.3]), np.zeros((2, len(mode))), np.array([covariance, 4 * covariance]))
+            GaussianMixture(
+                np.array(_SHARES_AT_MODE),
+                np.zeros((2, len(mode))),
+                np.array([covariance, _WIDENING_AT_MODE * covariance]),
+            )
         )
 
     def refit(self, last: bool) -> None:
@@ -72,7 +83,9 @@ class StudentMixture(Record):
         weights = self.kept_weights[chosen]
         # A point at which the chain stuck counts many times, but tells no more than one.
         effective_draws = np.minimum(weights, 1).sum()
-        if effective_draws < 8 * len(self.origin) or self._has_a_better_fit(thetas, weights, effective_draws):
+        if effective_draws < _FEWEST_DRAWS_PER_COORDINATE * len(self.origin) or self._has_a_better_fit(
+            thetas, weights, effective_draws
+        ):
             return
         origin = weights @ thetas / weights.sum()
         powers = np.maximum(fit_powers(thetas - origin, weights), self.least_powers)
@@ -85,12 +98,12 @@ class StudentMixture(Record):
 
     def _has_a_better_fit(self, thetas: Floats, weights: Floats, effective_draws: float) -> bool:
         """Return whether an inherited fit rests on far more draws than this chain has, and still covers them."""
-        if self.effective_draws < 1.5 * effective_draws:
+        if self.effective_draws < _INHERITED_LEAD * effective_draws:
             return False
         size = len(self.origin)
         points = np.expm1(self.powers * (thetas - self.origin)) / self.powers
         distances = np.linalg.solve(self.roots[:size], (points - self.centres[0]).T)
-        return bool(np.average(np.mean(distances**2, axis=0), weights=weights) < 1.2)
+        return bool(np.average(np.mean(distances**2, axis=0), weights=weights) < _INHERITED_DISTANCE)
 
     def _set(self, fitted: GaussianMixture) -> None:
         count = len(fitted.shares)
@@ -104,7 +117,7 @@ class StudentMixture(Record):
 
 @compiled
 def box_cox(mixture: StudentMixture, theta: Floats, point: Floats) -> float:
-    """Write θ in the guide's coordinates, and return the log of the Jacobian."""
+    """Write θ in the mixture's coordinates, and return the log of the Jacobian."""
     total = 0.0
     for i in range(len(point)):
         exponent = mixture.powers[i] * (theta[i] - mixture.origin[i])
@@ -126,7 +139,7 @@ def inverse_box_cox(mixture: StudentMixture, point: Floats, theta: Floats) -> fl
 
 @compiled
 def log_density(mixture: StudentMixture, point: Floats) -> float:
-    """Return the log density in the guide's coordinates, up to a constant. Leave each component's part in the guide."""
+    """Return the log density in the mixture's coordinates, up to a constant. Leave each component's part in the mixture."""
     size = len(point)
     solved = mixture.work
     total = 0.0

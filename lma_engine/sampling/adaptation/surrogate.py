@@ -1,23 +1,24 @@
-"""Fitting the Gaussian surrogate of each row's likelihood. It affects speed alone, and never the target."""
+"""Fitting the Gaussian surrogate of each row's likelihood."""
 
 import numpy as np
 
 from lma_engine.arrays import Floats, Matrix
 from lma_engine.compiled import compiled
 from lma_engine.model.families.base import DiscreteFamily
-from lma_engine.model.hyperparameters import SHAPE
+from lma_engine.model.model import FAMILY
 from lma_engine.sampling.moves.base import Move
 from lma_engine.sampling.target.density import Target, adopt_holding_latent, data_changed, propose_current
 
 _LEAST_PRECISION = 1e-6
 _FEWEST_DRAWS = 20
+_DIFFERENCE = 1e-4
 
 
 class Surrogate(Move):
     """All tuning, and no change to the chain.
 
     While the chain climbs, it takes Newton steps towards the mode. After that, each window regresses every
-    row's gradient on its value: the Gaussian whose score best matches the true one over the posterior.
+    row's gradient on its value: the Gaussian whose gradient best matches the true one over the posterior.
     """
 
     family: DiscreteFamily
@@ -35,9 +36,9 @@ class Surrogate(Move):
 
     def expand_at_centre(self) -> None:
         """Use the Taylor expansion of the log likelihood. The target must then be refreshed."""
-        above = self._gradient(self.centre + 1e-4)
-        below = self._gradient(self.centre - 1e-4)
-        self._set((above + below) / 2, (below - above) / 2e-4)
+        above = self._gradient(self.centre + _DIFFERENCE)
+        below = self._gradient(self.centre - _DIFFERENCE)
+        self._set((above + below) / 2, (below - above) / (2 * _DIFFERENCE))
 
     def newton_step(self) -> None:
         self.centre += np.clip(self.target.current.eta - self.centre, -1.0, 1.0)
@@ -61,19 +62,20 @@ class Surrogate(Move):
         target = self.target
         by_row = np.zeros(len(eta))
         gradient = np.zeros(len(eta))
-        self.family.log_likelihood(target.response, target.size, eta, target.current.values[SHAPE], by_row, gradient)
+        self.family.log_likelihood(target.response, target.size, eta, target.current.values[FAMILY:], by_row, gradient)
         return gradient
 
     def _set(self, slope: Floats, precision: Floats) -> None:
         target = self.target
         data = self.target.system.data
         precision = np.maximum(precision, _LEAST_PRECISION)
-        if dispersion := target.current.values[SHAPE]:
-            # A count's information is μ/(1 + μ/dispersion), so the surrogate follows the dispersion as it moves.
-            data.damping[:] = np.minimum(target.size * self.family.inverse_link(self.centre), 1e12)
-            data.weight[:] = precision * (1 + data.damping / dispersion)
-        else:
-            data.weight[:] = precision
+        data.weight[:] = precision
+        if self.family.information:
+            # The surrogate's precisions follow the Fisher information as the family's parameters move.
+            data.means[:] = np.clip(self.family.mean(self.centre, target.size), 1e-12, 1e12)
+            information = np.zeros(len(precision))
+            self.family.information(data.means, target.current.values[FAMILY:], information)
+            data.weight[:] /= information
         data.target[:] = self.centre - data.base + slope / precision
         data_changed(target)
 

@@ -5,17 +5,19 @@ import scipy.sparse as sp
 from scipy import special
 
 from lma_engine.arrays import Floats
-from lma_engine.model.hyperparameters import SIGMA
+from lma_engine.model.model import SIGMA
 from lma_engine.sampling.gibbs.gaussian import SparseGaussian
+from lma_engine.sampling.gibbs.proposals import Joint, OneAtATime
 from lma_engine.sampling.gibbs.state import State
 
 
 class ConjugateUpdates:
     def __init__(self, state: State) -> None:
         self.state, self.tuning = state, dict[str, Floats]()
+        self.metropolis_steps: dict[str, Joint | OneAtATime] = {}
         self.field = SparseGaussian(sp.csr_array(sp.vstack([state.model.operator.structure, state.projection])))
         self.transposed = sp.csr_array(state.projection.T)
-        self.gram = state.model.design.T @ state.model.design
+        self.gram = state.model.rows.design.T @ state.model.rows.design
 
     def update(self, rng: np.random.Generator, rate: float) -> None:
         state = self.state
@@ -32,7 +34,7 @@ class ConjugateUpdates:
 
     def _draw_field_and_coefficients(self, rng: np.random.Generator, z: Floats, precision: float) -> None:
         state = self.state
-        design = self.state.model.design
+        design = self.state.model.rows.design
 
         # w | rest has precision K'V⁻¹K + A'A/σ², and its mean solves that against A'(z − Xβ)/σ².
         entries = np.concatenate([state.operator.data, state.projection.data])

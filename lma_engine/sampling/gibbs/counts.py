@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.linalg.structure import structure_of
-from lma_engine.model.hyperparameters import SIGMA
+from lma_engine.model.model import SIGMA
 from lma_engine.sampling.gibbs.proposals import Joint, OneAtATime
 from lma_engine.sampling.gibbs.state import State
 
@@ -29,10 +29,15 @@ class CountUpdates:
         self.blocks = [
             (nodes, sp.coo_array(state.projection[:, nodes])) for nodes in colour_blocks(sp.csr_array(rows.T @ rows))
         ]
-        information = model.design.T @ (model.design * (model.response[:, None] + 0.5)) + state.beta_precision
+        information = (
+            model.rows.design.T @ (model.rows.design * (model.rows.response[:, None] + 0.5)) + state.beta_precision
+        )
         self.field_steps = OneAtATime(len(state.w), 0.1)
         self.nugget_steps = OneAtATime(len(state.nugget), 0.1)
         self.beta_steps = Joint(np.linalg.inv(np.linalg.cholesky(information)).T.copy())
+        self.metropolis_steps: dict[str, Joint | OneAtATime] = {"field": self.field_steps, "beta": self.beta_steps}
+        if "sigma" in model.priors:
+            self.metropolis_steps["nugget"] = self.nugget_steps
         self.tuning = {
             "w": self.field_steps.log_steps,
             "nugget": self.nugget_steps.log_steps,
@@ -41,7 +46,7 @@ class CountUpdates:
 
     def update(self, rng: np.random.Generator, rate: float) -> None:
         state = self.state
-        design = self.state.model.design
+        design = self.state.model.rows.design
         sigma = self.state.values[SIGMA]
         eta = state.predictor() + state.nugget
 
@@ -78,5 +83,5 @@ class CountUpdates:
 
     def _gain(self, eta: Floats, step: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """Return the change in each row's log likelihood, y η − exposure · exp(η), when η takes a step."""
-        mean = self.state.model.size[rows] * np.exp(eta[rows])
-        return self.state.response[rows] * step - (self.state.model.size[rows] * np.exp(eta[rows] + step) - mean)
+        mean = self.state.model.rows.size[rows] * np.exp(eta[rows])
+        return self.state.response[rows] * step - (self.state.model.rows.size[rows] * np.exp(eta[rows] + step) - mean)

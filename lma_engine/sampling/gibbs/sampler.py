@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from lma_engine.arrays import Floats
-from lma_engine.model.hyperparameters import KAPPA, SIGMA, TAU, free_parameters, starting_region
-from lma_engine.model.model import Model
+from lma_engine.model.fields.parameters import KAPPA, TAU
+from lma_engine.model.hyperparameters import free_parameters, starting_region
+from lma_engine.model.model import SIGMA, Model
 from lma_engine.sampling.gibbs.conjugate import ConjugateUpdates
 from lma_engine.sampling.gibbs.counts import CountUpdates
 from lma_engine.sampling.gibbs.proposals import Joint, OneAtATime
@@ -20,15 +21,17 @@ from lma_engine.sampling.gibbs.state import State
 from lma_engine.sampling.sampler import Draw, Sampler
 from lma_engine.sampling.target.coordinates import Coordinates
 from lma_engine.sampling.target.density import Target
-from lma_engine.sampling.target.elliptic import Elliptic, log_determinant
+from lma_engine.space.elliptic import Elliptic, log_determinant
 
 
 class GibbsSampler(Sampler):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.state = state = State(model)
-        terms = len(state.beta)
-        self.coordinates = Coordinates(model.operator.basis, np.zeros(terms), np.eye(terms), np.arange(len(state.w)))
+        columns = len(state.beta)
+        self.coordinates = Coordinates(
+            model.operator.basis, np.zeros(columns), np.eye(columns), np.arange(len(state.w))
+        )
         self.latent = CountUpdates(state) if model.family.link == "log" else ConjugateUpdates(state)
         self.elliptic = Elliptic(model.operator)
         self.mixing_steps = OneAtATime(len(state.log_mixing), 1.0)
@@ -40,6 +43,17 @@ class GibbsSampler(Sampler):
         self.blocks = [(block, Joint(0.1 * np.eye(len(block)))) for block in blocks if block]
         self.sigma_block = [free.index("sigma")] if "sigma" in free else []
         self.sigma_steps = Joint(0.1 * np.eye(1))
+
+        self._metropolis_steps: dict[str, Joint | OneAtATime] = dict(self.latent.metropolis_steps)
+        if model.field.mixing and model.operator.continuous:
+            self._metropolis_steps["mixing"] = self.mixing_steps
+        self._metropolis_steps |= {"_".join(free[i] for i in block): steps for block, steps in self.blocks}
+        if self.sigma_block:
+            self._metropolis_steps["sigma"] = self.sigma_steps
+        self.move_names = list(self._metropolis_steps)
+
+    def statistics(self) -> Floats:
+        return np.array([*(steps.acceptance for steps in self._metropolis_steps.values()), 0.0])
 
     def arrays(self) -> dict[str, Floats]:
         arrays = {
@@ -56,9 +70,11 @@ class GibbsSampler(Sampler):
         if state.placed(state.theta)[1] == -math.inf:
             state.theta[:] = centre
         state.log_mixing[:] = np.log(state.mean_variances(state.values))
-        state.beta[:] = np.linalg.lstsq(model.design, model.family.empirical(model.response, model.size))[0]
+        state.beta[:] = np.linalg.lstsq(
+            model.rows.design, model.family.empirical(model.rows.response, model.rows.size)
+        )[0]
         # Metropolis steps cannot leave a start at zero before the scales have collapsed onto it.
-        state.w[:] = 0.1 * model.guesses["sd"] * self.rng.standard_normal(len(state.w))
+        state.w[:] = 0.1 * model.parameters["sd"].guess * self.rng.standard_normal(len(state.w))
         if model.family.link != "identity":
             state.nugget[:] = state.values[SIGMA] * self.rng.standard_normal(len(state.nugget))
 

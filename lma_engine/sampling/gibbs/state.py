@@ -7,23 +7,24 @@ import numpy as np
 import scipy.sparse as sp
 
 from lma_engine.arrays import Floats
-from lma_engine.model.hyperparameters import KAPPA, SCALE, TAU, VALUES, free_parameters, place, tabulate
+from lma_engine.model.fields.parameters import KAPPA, SCALE, TAU
+from lma_engine.model.hyperparameters import Hyperparameters, free_parameters, place
 from lma_engine.model.model import Model
 
 
 class State:
     def __init__(self, model: Model) -> None:
-        self.model, self.table = model, tabulate(model)
+        self.model, self.table = model, Hyperparameters(model)
         noises, nodes = model.operator.shape
         self.theta = np.zeros(len(free_parameters(model)))
         self.w = np.zeros(nodes)
-        self.beta = np.zeros(model.design.shape[1])
+        self.beta = np.zeros(model.rows.design.shape[1])
         self.log_mixing = np.zeros(noises)  # the log of the paper's Γ_i on a mesh, and of its S_i on a graph
-        self.nugget = np.zeros(len(model.response))  # ε, for counts and binary responses
+        self.nugget = np.zeros(len(model.rows.response))  # ε, for counts and binary responses
         self.failures = np.zeros(1)
 
-        self.response = model.response.copy()
-        self.projection = sp.csr_array(model.projection @ model.operator.basis).sorted_indices()
+        self.response = model.rows.response.copy()
+        self.projection = sp.csr_array(model.rows.projection @ model.operator.basis).sorted_indices()
         self.operator_at = lru_cache(maxsize=4)(model.operator.at)
         prior = model.coefficient_prior
         root = prior.transform / prior.sd[:, None]
@@ -32,7 +33,7 @@ class State:
 
     def placed(self, theta: Floats) -> tuple[Floats, float]:
         """Return the hyperparameters at θ, and its log prior density."""
-        values = np.zeros(VALUES)
+        values = np.zeros(self.model.value_count)
         return values, place(self.table, theta, values)
 
     @property
@@ -57,4 +58,4 @@ class State:
         return np.exp(log_mixing) + self.model.variance_floor * self.mean_variances(values)
 
     def predictor(self) -> Floats:
-        return self.model.design @ self.beta + self.projection @ self.w
+        return self.model.rows.design @ self.beta + self.projection @ self.w

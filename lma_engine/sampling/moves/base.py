@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lma_engine.arrays import Floats, Ints
-from lma_engine.compiled import Record, compiled
+from lma_engine.compiled import Record, compiled, inlined
 from lma_engine.compiled.records import bound, run_bound
 from lma_engine.sampling.target.density import Target
 
@@ -15,17 +15,22 @@ class Move(Record):
     """A Markov kernel for the target, and its tuning.
 
     All that a move remembers from one iteration to the next lives in the arrays that `saved` names, which are saved
-    with the chain. It changes them only while the target is learning, so the kernel is fixed after the warm-up.
+    with the chain. It changes them only during the warm-up, so the kernel is fixed afterwards.
     """
 
     target: Target
+    number: int  # its row of the target's `acceptances`
     call: tuple[int, int]  # how compiled code runs it
 
+    name: ClassVar[str] = ""  # in `sample_stats`. Blank for one that only adapts.
     saved: ClassVar[tuple[str, ...]] = ()
     heritable: ClassVar[tuple[str, ...]] = ()  # the tuning that a chain on other rows can start from
 
-    def __init__(self, target: Target, kernel: Callable[[Any], None], **fields: Any) -> None:
-        super().__init__(target=target, **fields)
+    def __init__(self, target: Target, kernel: Callable[[Any], None], **members: Any) -> None:
+        if self.name and self.name not in target.move_names:
+            target.move_names.append(self.name)
+        number = target.move_names.index(self.name) if self.name else -1
+        super().__init__(target=target, number=number, **members)
         self.call = bound(kernel, self)
 
     def start_from(self, covariance: Floats) -> None:
@@ -33,6 +38,13 @@ class Move(Record):
 
     def end_window(self, last: bool) -> None:
         """Refit what rests on many draws."""
+
+
+@inlined
+def record_acceptance(move: Any, acceptance: float) -> None:
+    """Add the acceptance probability of one decision to the iteration's statistics."""
+    move.target.acceptances[move.number, 0] += acceptance
+    move.target.acceptances[move.number, 1] += 1
 
 
 def calls_of(moves: Sequence[Move]) -> Ints:

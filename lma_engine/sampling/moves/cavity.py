@@ -5,7 +5,8 @@ z and a covariance S. So M is N(z; μ, V + S) times a constant. The patch holds 
 give M in closed form for any one or two U_i, and take each change as a rank-one update.
 
 An update draws seven candidates, and picks among them and the current value by their importance weights. That is
-reversible, and near to a draw from the conditional. The eight are worked on as lanes.
+iterated sampling importance resampling (Andrieu and others, 2010), which is reversible, and near to a draw from the
+conditional. The eight are worked on as lanes.
 """
 
 import math
@@ -19,13 +20,16 @@ from lma_engine.compiled.lanes import LANES, Lanes, aligned_zeros, entry, lane, 
 from lma_engine.compiled.randomness import Randomness, fill_uniform
 from lma_engine.linalg.projection import Projection, project
 from lma_engine.model.fields.base import log_mixing_density
-from lma_engine.model.hyperparameters import SKEW, TAU
+from lma_engine.model.fields.parameters import SKEW, TAU
 from lma_engine.sampling.target.marginal import Point, noise_law, noise_scale
 from lma_engine.sampling.target.system import System
 
 # A change of variance that the data would not notice is refused, which spares its rank-one update, and so small a pair
 # is not tried. Both are measured against the cavity, which the update leaves as it is, so the rules are symmetric.
 _LEAST_CHANGE, _LEAST_PAIR = 0.1, 0.5
+# The candidates' tails fall at these multiples of the prior's own rates.
+_RATE_OF_NODES, _RATE_OF_PAIRS = 1.2, 0.8
+_REACH_OF_RIGHT_TAIL = 0.7  # as a share of the way from the prior's mode to U = 1
 
 
 class Patch(Record):
@@ -99,8 +103,12 @@ def open_patch(patch: Patch, point: Point, nodes: Ints) -> None:
         c = law[3] * patch.mixing_means[i] ** 2
         root = math.sqrt(p * p + 4 * law[2] * c)
         patch.centre[i] = math.log((root + p) / (2 * law[2]) if p > 0 else 2 * c / (root - p))
-        patch.left_rate[i] = min(1.2 * math.sqrt(root), p) if p > 0 else 1.2 * math.sqrt(root)
-        patch.right_rate[i] = 1.2 * math.sqrt(root) if patch.centre[i] > 0 else 1.2 / (1 - 0.7 * patch.centre[i])
+        patch.left_rate[i] = min(_RATE_OF_NODES * math.sqrt(root), p) if p > 0 else _RATE_OF_NODES * math.sqrt(root)
+        patch.right_rate[i] = (
+            _RATE_OF_NODES * math.sqrt(root)
+            if patch.centre[i] > 0
+            else _RATE_OF_NODES / (1 - _REACH_OF_RIGHT_TAIL * patch.centre[i])
+        )
 
 
 @inlined
@@ -202,7 +210,9 @@ def update_pair(patch: Patch, i: int, j: int) -> None:
         return
     now = patch.log_u[i] - patch.log_u[j]
     centre = math.log((patch.mixing_means[i] + 1) / (patch.mixing_means[j] + 1))
-    ratio, log_proposal = _candidates(patch, now, centre, 0.8 * patch.left_rate[i], 0.8 * patch.left_rate[j])
+    ratio, log_proposal = _candidates(
+        patch, now, centre, _RATE_OF_PAIRS * patch.left_rate[i], _RATE_OF_PAIRS * patch.left_rate[j]
+    )
     below = log(1 + exp(if_less(ratio, 0.0, ratio, 0 - ratio)))
     log_larger = max(patch.log_u[i], patch.log_u[j]) + lane(below, 0) - below
     log_i = log_larger + if_less(ratio, 0.0, ratio, 0.0)

@@ -11,8 +11,8 @@ import numpy as np
 from lma_engine.arrays import Floats, Ints
 from lma_engine.compiled import compiled
 from lma_engine.compiled.randomness import normal, uniform
-from lma_engine.model.hyperparameters import SHAPE
-from lma_engine.sampling.moves.base import Move
+from lma_engine.model.model import FAMILY
+from lma_engine.sampling.moves.base import Move, record_acceptance
 from lma_engine.sampling.target.density import Target, acceptance_probability, realise
 from lma_engine.sampling.target.latent import recover_normals
 from lma_engine.sampling.target.system import System
@@ -27,6 +27,11 @@ def island_noises(system: System) -> Ints:
 
 
 class Islands(Move):
+    """Independence Metropolis–Hastings (Tierney, 1994) from the prior, which accepts with the likelihood ratio.
+
+    Only the main field has islands. No row is in two of them, so one's acceptance leaves the others' likelihoods as they are.
+    """
+
     noises: Ints
     row_starts: Ints  # of each island, in `rows`
     rows: Ints
@@ -37,10 +42,12 @@ class Islands(Move):
     by_row: Floats
     gradient: Floats
 
+    name = "islands"
+
     def __init__(self, target: Target) -> None:
         k_rows = target.system.field.rows
         noises = island_noises(target.system)
-        loadings = (target.model.projection @ target.coordinates.basis).tocsc()[
+        loadings = (target.model.loadings(target.model.rows) @ target.coordinates.basis).tocsc()[
             :, k_rows.columns[k_rows.starts[noises]]
         ]
         super().__init__(
@@ -75,8 +82,10 @@ def _draw_from_prior(move: Islands) -> None:
             move.size[i] = target.size[rows[i]]
             eta[i] = point.eta[rows[i]] + move.signs[first + i] * step
             gain -= point.row_log_likelihood[rows[i]]
-        gain += target.log_likelihood(move.response, move.size, eta, point.values[SHAPE], move.by_row, move.gradient)
-        if uniform(target.random) < acceptance_probability(gain):
+        gain += target.log_likelihood(move.response, move.size, eta, point.values[FAMILY:], move.by_row, move.gradient)
+        acceptance = acceptance_probability(gain)
+        record_acceptance(move, acceptance)
+        if uniform(target.random) < acceptance:
             point.x[coordinate] += step
             moved = True
             for i in range(len(rows)):

@@ -1,4 +1,4 @@
-"""Moves of the noise e, and so of the field and the coefficients, with θ and U held."""
+"""Moves of the standard normals e, and so of the latent vector and the coefficients, with θ and U held."""
 
 import math
 
@@ -7,17 +7,22 @@ import numpy as np
 from lma_engine.arrays import Floats
 from lma_engine.compiled import compiled, copy_into
 from lma_engine.compiled.randomness import fill_normal, uniform
-from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.target.density import Target, acceptance_probability, realise
+from lma_engine.sampling.moves.base import Move, record_acceptance
+from lma_engine.sampling.target.density import DIVERGENT_ENERGY, Target, acceptance_probability, realise
 from lma_engine.sampling.target.latent import add_residual_gradient
 from lma_engine.sampling.target.marginal import dot
 
 _QUARTER_TURN = math.pi / 2
 _MOST_STEPS = 16
+_FIRST_STEP, _LEAST_LOG_STEP, _JITTER, _GAIN = 0.4, -9.0, 0.2, 3.0
+# Now and then the steps are far shorter, which frees a chain from a place of steep gradient.
+_SHARE_OF_SHORT_STEPS, _SHORTENING = 0.05, 0.1
 
 
 class LatentGibbs(Move):
-    """Under the identity link, x given θ and U is Gaussian."""
+    """A blocked Gibbs draw of x, which in a conjugate family is a GMRF given θ and U (Rue, 2001). It always accepts."""
+
+    name = "latent_gibbs"
 
     def __init__(self, target: Target) -> None:
         super().__init__(target, _draw_latent)
@@ -27,48 +32,48 @@ class LatentGibbs(Move):
 def _draw_latent(move: LatentGibbs) -> None:
     fill_normal(move.target.random, move.target.normals)
     realise(move.target, move.target.current)
+    record_acceptance(move, 1.0)
 
 
 class SplitHMC(Move):
-    """Rotate e and its momentum exactly, which preserves N(0, I), and kick with the gradient of r.
+    """Split HMC (Shahbaba and others, 2014): rotate e and its momentum exactly, and kick with the gradient of r.
 
-    A quarter turn with no kicks would be an independent draw, so that is the path's length.
+    It accepts with min(1, exp(H − H′)), where H = (|e|² + |momentum|²)/2 − r. A quarter turn with no kicks would be an
+    independent draw, so that is the trajectory's length.
     """
 
-    target_acceptance: float  # for the chance of acceptance
+    target_acceptance: float
     log_step: Floats
     start: Floats
     momentum: Floats
 
+    name = "split_hmc"
     saved = heritable = ("log_step",)
 
     def __init__(self, target: Target, target_acceptance: float) -> None:
-        start, momentum = np.zeros((2, len(target.normals)))
         super().__init__(
             target,
             _split_hmc,
             target_acceptance=target_acceptance,
-            log_step=np.log([0.4]),
-            start=start,
-            momentum=momentum,
+            log_step=np.log([_FIRST_STEP]),
+            start=np.zeros(len(target.normals)),
+            momentum=np.zeros(len(target.normals)),
         )
 
 
 @compiled
 def _split_hmc(move: SplitHMC) -> None:
-    target = move.target
-    random = move.target.random
-    system = target.system
-    point = target.current
-    normals = target.normals
-    momentum = move.momentum
+    target, random = move.target, move.target.random
+    system, point = target.system, target.current
+    normals, momentum = target.normals, move.momentum
     longest = math.exp(move.log_step[0])
     steps = min(math.ceil(_QUARTER_TURN / longest), _MOST_STEPS)
     step = min(longest, _QUARTER_TURN / steps)
-    # Now and then the steps are far shorter, which frees a chain from a place of steep gradient.
-    step *= 0.8 + 0.4 * uniform(random) if uniform(random) < 0.95 else 0.1
-    cosine = math.cos(step)
-    sine = math.sin(step)
+    if uniform(random) < 1 - _SHARE_OF_SHORT_STEPS:
+        step *= 1 - _JITTER + 2 * _JITTER * uniform(random)
+    else:
+        step *= _SHORTENING
+    cosine, sine = math.cos(step), math.sin(step)
     residual = target.residual
     copy_into(move.start, normals)
     fill_normal(random, momentum)
@@ -76,13 +81,20 @@ def _split_hmc(move: SplitHMC) -> None:
     for done in range(steps):
         add_residual_gradient(system, point, step if done else step / 2, momentum)
         for j in range(len(normals)):
-            normals[j], momentum[j] = cosine * normals[j] + sine * momentum[j], cosine * momentum[j] - sine * normals[j]
+            rotated = cosine * normals[j] + sine * momentum[j]
+            momentum[j] = cosine * momentum[j] - sine * normals[j]
+            normals[j] = rotated
         residual = realise(target, point)
     add_residual_gradient(system, point, step / 2, momentum)
-    acceptance = acceptance_probability(energy - (dot(normals, normals) + dot(momentum, momentum)) / 2 + residual)
+    log_ratio = energy - (dot(normals, normals) + dot(momentum, momentum)) / 2 + residual
+    acceptance = acceptance_probability(log_ratio)
+    record_acceptance(move, acceptance)
+    if not log_ratio > -DIVERGENT_ENERGY:
+        target.divergences += 1
     if uniform(random) >= acceptance:
         copy_into(normals, move.start)
         residual = realise(target, point)
     target.residual = residual
-    log_step = move.log_step[0] + 3 * target.adaptation_rate * (acceptance - move.target_acceptance)
-    move.log_step[0] = min(max(log_step, -9.0), math.log(_QUARTER_TURN) + 0.01)
+    log_step = move.log_step[0] + _GAIN * target.adaptation_rate * (acceptance - move.target_acceptance)
+    # A hair above the quarter turn, so that one step can make all of it.
+    move.log_step[0] = min(max(log_step, _LEAST_LOG_STEP), math.log(_QUARTER_TURN) + 0.01)

@@ -10,22 +10,30 @@ from lma_engine.compiled.elementary import exp, if_less, log, sqrt
 from lma_engine.compiled.randomness import fill_normal, fill_uniform, uniform
 from lma_engine.linalg.rows import multiply
 from lma_engine.model.fields.base import MixingLaw, log_mixing_density
-from lma_engine.model.hyperparameters import SKEW, TAU
+from lma_engine.model.fields.parameters import SKEW, TAU
 from lma_engine.sampling.adaptation.mixing_regression import MixingRegression, learn
-from lma_engine.sampling.moves.base import Move
+from lma_engine.sampling.moves.base import Move, record_acceptance
 from lma_engine.sampling.target.density import Target, adopt_holding_latent, propose_current
 from lma_engine.sampling.target.marginal import noise_law, noise_scale
 
 _SHARE_OF_REFLECTIONS = 0.9
+_CENTRE_OF_REFLECTION = 0.48
+_SLICE_WIDTH = 8.0  # in log U, at a ≤ 1
 
 
 class MixingGibbs(Move):
-    """Without the variance floor, U_i given t_i is a GIG. One of index ½ is reflected or drawn; others are sliced."""
+    """A Gibbs update of U. Without the variance floor, U_i given t_i is generalised inverse Gaussian (GIG).
+
+    One of index ½ is drawn directly (Michael and others, 1976), or overrelaxed by a reflection, which accepts with the
+    ratio of its densities. Any other is slice-sampled (Neal, 2003), which needs no test.
+    """
 
     law: Floats
     direct: bool
     regression: MixingRegression
     uniforms: Floats
+
+    name = "mixing_gibbs"
 
     def __init__(self, target: Target, mixing: MixingLaw, regression: MixingRegression) -> None:
         law = mixing.coefficients.copy()
@@ -51,24 +59,29 @@ def _draw_directly(move: MixingGibbs, v: Floats, skew: float, log_u: Floats) -> 
 
 
 @compiled
-def _reflect(move: MixingGibbs, v: Floats, skew: float, log_u: Floats) -> None:
+def _reflect(move: MixingGibbs, v: Floats, skew: float, log_u: Floats) -> float:
     """Propose the U on the other side of its conditional. That halves the memory of U and the field, taken in turn.
 
     With k = c|v|, z = (c²U)^¼ has the density z exp(−(z⁴ + k²/z⁴)/2), which is nearly symmetric about (k + 0.48)^¼.
+    Return the share of the proposals that were accepted.
     """
     fill_uniform(move.target.random, move.uniforms)
     rate = math.sqrt(2 * move.law[2] + skew * skew)
     log_rate = math.log(rate)
+    accepted = 0.0
     for i in range(len(v)):
         k = rate * abs(v[i])
         log_z = log_u[i] / 4 + log_rate / 2
         z = exp(log_z)
-        new_z = 2 * sqrt(sqrt(k + 0.48)) - z
+        new_z = 2 * sqrt(sqrt(k + _CENTRE_OF_REFLECTION)) - z
         log_new_z = log(new_z)
         power = (z * z) ** 2
         new_power = (new_z * new_z) ** 2
         log_ratio = log_new_z - log_z - 0.5 * (new_power - power) * (1 - k * k / (power * new_power))
-        log_u[i] = if_less(move.uniforms[i], exp(log_ratio), 4 * log_new_z - 2 * log_rate, log_u[i])
+        ratio = exp(log_ratio)
+        log_u[i] = if_less(move.uniforms[i], ratio, 4 * log_new_z - 2 * log_rate, log_u[i])
+        accepted += if_less(move.uniforms[i], ratio, 1.0, 0.0)
+    return accepted / len(v)
 
 
 @inlined
@@ -96,7 +109,7 @@ def _slice_each(move: MixingGibbs, t: Floats, log_u: Floats) -> None:
         mixing_mean = tau * field.weights[i]
         start = log_u[i]
         level = _log_conditional(law, start, t[i], mixing_mean, scale, skew, floor) + math.log(1 - uniform(random))
-        width = 8 / math.sqrt(max(mixing_mean, 1.0))
+        width = _SLICE_WIDTH / math.sqrt(max(mixing_mean, 1.0))
         low = start - width * uniform(random)
         high = low + width
         while high - low > 1e-12 * (1 + abs(start)):
@@ -124,10 +137,11 @@ def _draw_mixing(move: MixingGibbs) -> None:
     skew = point.values[SKEW]
     for i in range(len(t)):
         t[i] = t[i] * per_scale + skew
+    acceptance = 1.0
     if move.direct and uniform(target.random) < _SHARE_OF_REFLECTIONS:
-        _reflect(move, t, skew, target.proposal.log_u)
+        acceptance = _reflect(move, t, skew, target.proposal.log_u)
     elif move.direct:
         _draw_directly(move, t, skew, target.proposal.log_u)
     if target.adaptation_rate and not target.on_mesh:
         learn(move.regression, point.values, t)
-    adopt_holding_latent(target)
+    record_acceptance(move, acceptance if adopt_holding_latent(target) else 0.0)

@@ -1,11 +1,7 @@
 """The move that switches spikes on and off, and passes them between nodes, on a mesh.
 
-Where a is small, a U_i that holds a spike is cut off from its other values by a region of low density, which a path
-seldom crosses. So this move goes to the nodes at which the data have much say for the size of a.
-
-It opens a few patches of such nodes in turn, and makes cavity updates at places in each that are drawn
-independently. Each update is reversible, so their sequence is reversible under the surrogate, and one Metropolis
-test of r after a fresh factorisation makes it exact.
+Where a is small, a U_i that holds a spike is cut off from its other values by a region of low density, which HMC seldom
+crosses. So this move goes to the nodes at which the data have much leverage for the size of a.
 """
 
 import math
@@ -21,7 +17,7 @@ from lma_engine.linalg.rows import SparseRows
 from lma_engine.linalg.structure import structure_of
 from lma_engine.model.fields.base import MixingLaw
 from lma_engine.sampling.adaptation.leverage import Leverage
-from lma_engine.sampling.moves.base import Move
+from lma_engine.sampling.moves.base import Move, record_acceptance
 from lma_engine.sampling.moves.cavity import Patch, open_patch, update_node, update_pair
 from lma_engine.sampling.target.density import Target, decide, propose_current
 
@@ -30,29 +26,40 @@ _SMALLEST_PATCH, _LARGEST_PATCH = 4, 192
 _SHARE_OF_PAIRS, _SHARE_OF_FAR_PAIRS = 0.5, 0.3
 _USUAL_PATCH, _MOST_PATCHES = 24, 6
 _UPDATES_PER_NODE = 6
+_SMALLEST_ROOM, _ROOM_PER_ROOT_NODE = 32, 4
+# A node's need is its leverage over this multiple of its mixing mean.
+_LEVERAGE_PER_MEAN, _LEAST_LEVERAGE, _LEAST_MEAN = 4.0, 1e-3, 0.01
+_NEIGHBOURS_SHARE = 0.65
+_NEED_BOUNDS = (0.3, 8.0)
 
 
 class PatchGibbs(Move):
+    """Collapsed random-scan Gibbs on a few patches of nodes in turn, as a surrogate transition (Liu, 2001).
+
+    Each of `moves.cavity`'s updates is reversible under the surrogate, and their places are drawn independently, so their
+    sequence is too. After one fresh factorisation, a patch is accepted with min(1, exp(r′ − r)).
+    """
+
     patch: Patch
     leverage: Leverage
-    links: sp.csr_array
     neighbours: SparseRows
-    tour: Ints  # the nodes in the order of their paths up the elimination tree, which keeps near ones together
+    tour: Ints  # the nodes in the order of their way up the elimination tree, which keeps near ones together
     nodes: Ints  # of the patch
     position: Ints  # each node's in the patch, or -1
-    cumulative: Floats  # along the tour, the chances of being taken into a patch that passes
+    cumulative: Floats  # along the tour, the probabilities of being taken into a patch that passes
     appeal: Floats  # the updates that each node can expect in a patch
     cumulative_appeal: Floats  # within the patch
     log_size: Floats
     patches: Floats  # one number: how many there are in an iteration, on average
 
+    name = "patch_gibbs"
     saved = heritable = ("cumulative", "appeal", "log_size", "patches")
 
     def __init__(self, target: Target, mixing: MixingLaw, leverage: Leverage) -> None:
         count = len(target.current.log_u)
         links = sp.triu(structure_of(target.model.operator.stiffness), k=1)
         # At this size, opening a patch and updating it each cost about as much as the factorisation that follows.
-        most = min(max(round(4 * math.sqrt(count)), 32), _LARGEST_PATCH, count)
+        most = min(max(round(_ROOM_PER_ROOT_NODE * math.sqrt(count)), _SMALLEST_ROOM), _LARGEST_PATCH, count)
         rows = target.system.field.rows
         links = sp.csr_array(links + links.T)
         super().__init__(
@@ -61,7 +68,6 @@ class PatchGibbs(Move):
             patch=Patch(target.system, target.random, mixing.coefficients.copy(), most),
             leverage=leverage,
             neighbours=SparseRows(links),
-            links=links,
             tour=np.argsort(rows.columns[rows.starts[:-1]], kind="stable"),
             nodes=np.zeros(most),
             position=np.full(count, -1),
@@ -77,14 +83,15 @@ class PatchGibbs(Move):
         if not self.leverage.count:
             return
         mixing_means = np.exp(self.leverage.log_tau) * self.target.system.field.weights
-        need = np.maximum(self.leverage.shares, 1e-3) / (4 * mixing_means + 0.04)
-        need = np.maximum(need, 0.65 * self.links.multiply(need).max(axis=1).toarray())
+        need = np.maximum(self.leverage.shares, _LEAST_LEVERAGE) / (_LEVERAGE_PER_MEAN * (mixing_means + _LEAST_MEAN))
+        starts = self.neighbours.starts[:-1].astype(np.int64)
+        need = np.maximum(need, _NEIGHBOURS_SHARE * np.maximum.reduceat(need[self.neighbours.columns], starts))
         probabilities = np.minimum(need**2, 1)
         # A small patch costs about as much as one of the usual size, so it is made larger and rarer.
         size = np.clip(probabilities.sum(), min(_USUAL_PATCH, len(self.nodes)), len(self.nodes))
         self.patches[:] = min(probabilities.sum() / size, _MOST_PATCHES)
         self.cumulative[:] = np.cumsum(np.minimum(probabilities / min(self.patches[0], 1), 1)[self.tour])
-        self.appeal[:] = _UPDATES_PER_NODE * np.clip(need, 0.3, 8)
+        self.appeal[:] = _UPDATES_PER_NODE * np.clip(need, *_NEED_BOUNDS)
 
 
 @compiled
@@ -102,8 +109,8 @@ def _locate(cumulative: Floats, value: float) -> int:
 def _gather_patch(move: PatchGibbs, start: float, most: int) -> int:
     """Take nodes along the tour by systematic sampling, from a share of the way round. Return how many there are."""
     cumulative, size = move.cumulative, 0
-    for turn in range(min(int(cumulative[-1]), most)):
-        node = move.tour[_locate(cumulative, (start * cumulative[-1] + turn) % cumulative[-1])]
+    for i in range(min(int(cumulative[-1]), most)):
+        node = move.tour[_locate(cumulative, (start * cumulative[-1] + i) % cumulative[-1])]
         if move.position[node] < 0:
             move.nodes[size], move.position[node] = node, size
             size += 1
@@ -119,7 +126,7 @@ def _any_neighbour(move: PatchGibbs, node: int) -> int:
 
 @compiled
 def _update_patch(move: PatchGibbs, nodes: Ints) -> float:
-    """Return the chance that the result was accepted."""
+    """Return the acceptance probability."""
     target = move.target
     patch = move.patch
     random = move.target.random
@@ -140,7 +147,8 @@ def _update_patch(move: PatchGibbs, nodes: Ints) -> float:
     propose_current(target)
     for i in range(len(nodes)):
         target.proposal.log_u[nodes[i]], move.position[nodes[i]] = patch.log_u[i], -1
-    target.failures[0] += math.isnan(patch.gain)
+    if math.isnan(patch.gain):
+        target.failures[0] += 1
     # The updates have already accounted for their own change in M.
     return decide(target, -patch.gain)
 
@@ -150,8 +158,9 @@ def _patch_gibbs(move: PatchGibbs) -> None:
     target = move.target
     offset = uniform(move.target.random)
     patches = int(move.patches[0] + uniform(target.random))
-    for turn in range(patches):
-        size = _gather_patch(move, (turn + offset) / patches, min(round(math.exp(move.log_size[0])), len(move.nodes)))
+    for i in range(patches):
+        size = _gather_patch(move, (i + offset) / patches, min(round(math.exp(move.log_size[0])), len(move.nodes)))
         acceptance = _update_patch(move, move.nodes[:size])
+        record_acceptance(move, acceptance)
         log_size = move.log_size[0] + target.adaptation_rate * (acceptance - _TARGET_ACCEPTANCE)
         move.log_size[0] = min(max(log_size, math.log(_SMALLEST_PATCH)), math.log(len(move.nodes)) + 0.2)

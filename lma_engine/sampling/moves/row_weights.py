@@ -8,8 +8,9 @@ from lma_engine.arrays import Floats, Ints
 from lma_engine.compiled import compiled, copy_into
 from lma_engine.compiled.randomness import gamma, normal, uniform
 from lma_engine.model.families.student_t import log_likelihood
-from lma_engine.model.hyperparameters import SHAPE, SIGMA, place
-from lma_engine.sampling.moves.base import Move
+from lma_engine.model.hyperparameters import free_parameters, place
+from lma_engine.model.model import FAMILY, SIGMA
+from lma_engine.sampling.moves.base import Move, record_acceptance
 from lma_engine.sampling.target.density import (
     Target,
     acceptance_probability,
@@ -20,20 +21,32 @@ from lma_engine.sampling.target.density import (
 from lma_engine.sampling.target.latent import predict
 
 _STEPS = 4
+_LONGEST_STEP = 2.0
+_DF = FAMILY
 
 
 class RowWeights(Move):
-    """Given the residuals, move σ and df with the weights integrated out, and then draw the weights."""
+    """A partially collapsed Gibbs step (van Dyk and Park, 2008): move σ and df given the residuals, and draw the weights.
+
+    Each Metropolis step of σ or df accepts with the ratio of p(θ) times the residuals' Student t likelihood. The
+    weights then come from their gamma conditionals (Geweke, 1993).
+    """
 
     step_coordinates: Ints  # the coordinate of θ that each step moves
     residuals: Floats
     before: Floats
 
+    name = "row_weights"
+
     def __init__(self, target: Target) -> None:
-        coordinates = target.table.coordinate[[SIGMA, SHAPE]]
-        residuals, before = np.zeros((2, len(target.response)))
-        step_coordinates = np.tile(coordinates[coordinates >= 0], _STEPS)
-        super().__init__(target, _draw_weights, step_coordinates=step_coordinates, residuals=residuals, before=before)
+        coordinates = np.flatnonzero([name in ("sigma", "df") for name in free_parameters(target.model)])
+        super().__init__(
+            target,
+            _draw_weights,
+            step_coordinates=np.tile(coordinates, _STEPS),
+            residuals=np.zeros(len(target.response)),
+            before=np.zeros(len(target.response)),
+        )
 
 
 @compiled
@@ -42,15 +55,13 @@ def _log_density(move: RowWeights) -> float:
     log_prior = place(move.target.table, point.theta, point.values)
     if log_prior == -math.inf:
         return log_prior
-    return log_prior + log_likelihood(move.residuals, point.values[SIGMA], point.values[SHAPE])
+    return log_prior + log_likelihood(move.residuals, point.values[SIGMA], point.values[_DF])
 
 
 @compiled
 def _draw_weights(move: RowWeights) -> None:
-    target = move.target
-    random = move.target.random
-    data = move.target.system.data
-    residuals = move.residuals
+    target, random = move.target, move.target.random
+    data, residuals = target.system.data, move.residuals
     predict(target.system, target.current.x, residuals)
     for i in range(len(residuals)):
         residuals[i] -= data.target[i]
@@ -60,15 +71,16 @@ def _draw_weights(move: RowWeights) -> None:
     for coordinate in move.step_coordinates:
         # Steps of many sizes need no tuning: σ is known to about 1/√rows, and df far less well.
         start = point.theta[coordinate]
-        point.theta[coordinate] += 2 * normal(random) * len(residuals) ** (-uniform(random) / 2)
+        point.theta[coordinate] += _LONGEST_STEP * normal(random) * len(residuals) ** (-uniform(random) / 2)
         tried = _log_density(move)
-        if uniform(random) < acceptance_probability(tried - log_density):
+        acceptance = acceptance_probability(tried - log_density)
+        record_acceptance(move, acceptance)
+        if uniform(random) < acceptance:
             log_density = tried
         else:
             point.theta[coordinate] = start
     place(target.table, point.theta, point.values)
-    sigma = point.values[SIGMA]
-    df = point.values[SHAPE]
+    sigma, df = point.values[SIGMA], point.values[_DF]
     copy_into(move.before, data.weight)
     for i in range(len(residuals)):
         data.weight[i] = gamma(random, (df + 1) / 2) * 2 / (df + (residuals[i] / sigma) ** 2)

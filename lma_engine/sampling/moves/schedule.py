@@ -1,22 +1,27 @@
 """Which moves make up an iteration of the collapsed sampler."""
 
-from lma_engine.model.hyperparameters import SHAPE
+from lma_engine.model.hyperparameters import family_coordinates
 from lma_engine.model.model import Model
-from lma_engine.sampling.adaptation.leverage import Leverage
 from lma_engine.sampling.adaptation.mixing_regression import MixingRegression
 from lma_engine.sampling.adaptation.student_mixture import StudentMixture
 from lma_engine.sampling.moves.base import Move
-from lma_engine.sampling.moves.dispersion import Dispersion
+from lma_engine.sampling.moves.family_parameters import FamilyParameters
 from lma_engine.sampling.moves.islands import Islands, island_noises
 from lma_engine.sampling.moves.latent import LatentGibbs, SplitHMC
 from lma_engine.sampling.moves.marginal_hmc import MarginalHMC
 from lma_engine.sampling.moves.mixing_gibbs import MixingGibbs
+from lma_engine.sampling.moves.mixture_moves import CrankNicolson, Independence
 from lma_engine.sampling.moves.patch_gibbs import PatchGibbs
+from lma_engine.sampling.moves.random_walk import RandomWalk
 from lma_engine.sampling.moves.row_weights import RowWeights
-from lma_engine.sampling.moves.theta import CrankNicolson, Independence, RandomWalk, ThetaWork
+from lma_engine.sampling.moves.theta import ThetaWork
 from lma_engine.sampling.target.density import Target
 
 _CYCLE_BUDGET, _MOST_CYCLES = 4000, 20  # the budget is in rows and nodes
+_MOST_COORDINATES_WITHOUT_HMC = 4
+# Target acceptance rates of split HMC. Beside marginal HMC its short steps cost little, and they free a spike that is far
+# from its surrogate.
+_USUAL_ACCEPTANCE, _ACCEPTANCE_BESIDE_SPIKES = 0.8, 0.97
 
 
 def moves_for(target: Target, mixture: StudentMixture, regression: MixingRegression) -> list[Move]:
@@ -31,33 +36,36 @@ def _cycles_per_iteration(model: Model) -> int:
     """
     if not model.gross_outliers.any() or model.field.mixing:
         return 1
-    size = len(model.response) + model.operator.shape[1]
+    size = len(model.rows) + model.latent_size
     return min(max(_CYCLE_BUDGET // size, 1), _MOST_CYCLES)
 
 
 def _cycle(target: Target, mixture: StudentMixture, regression: MixingRegression) -> list[Move]:
-    """A move may come more than once. Those of the field come after the last that leaves x out of date."""
-    model = target.model
-    mixing = target.model.field.mixing
+    """A move may come more than once. Those of the latent vector come after the last that leaves x out of date."""
+    model, mixing = target.model, target.model.field.mixing
     work = ThetaWork(target, mixture, regression)
 
     def of_theta(*kinds: type[RandomWalk | Independence | CrankNicolson]) -> list[Move]:
         return [kind(work) for kind in kinds] if len(mixture.origin) else []
 
-    # Beside a joint path, short steps of the noise cost little. They free a spike that is far from its surrogate.
-    target_acceptance = 0.97 if mixing and model.operator.continuous else 0.8
-    latent: list[Move] = [SplitHMC(target, target_acceptance) if target.discrete else LatentGibbs(target)]
-    if target.discrete and len(island_noises(target.system)):
-        latent.append(Islands(target))
-    if model.family.shape == "df":
+    moves_mixing = mixing is not None and target.on_mesh
+    has_many_coordinates = bool(model.terms) and len(mixture.origin) > _MOST_COORDINATES_WITHOUT_HMC
+    latent: list[Move] = [LatentGibbs(target)] if not target.discrete else []
+    if target.discrete:
+        latent.append(SplitHMC(target, _ACCEPTANCE_BESIDE_SPIKES if moves_mixing else _USUAL_ACCEPTANCE))
+        if len(island_noises(target.system)):
+            latent.append(Islands(target))
+        # Where U or other coordinates hold θ back, the family's parameters would be held back with it.
+        if len(family_coordinates(model)) and (mixing or has_many_coordinates):
+            latent.append(FamilyParameters(target))
+    if model.family.has_row_weights:
         latent.append(RowWeights(target))
     if mixing is None:
-        return of_theta(RandomWalk, Independence) + latent
-    # Where U holds θ back, the dispersion would be held back with it.
-    if target.discrete and target.table.coordinate[SHAPE] >= 0:
-        latent.append(Dispersion(target))
+        first = [MarginalHMC(target, mixture)] if has_many_coordinates else of_theta(RandomWalk)
+        return [*first, *of_theta(Independence), *latent]
     latent.append(MixingGibbs(target, mixing, regression))
-    if not model.operator.continuous:
-        return of_theta(RandomWalk) + (of_theta(Independence, CrankNicolson) + latent) * 2
-    leverage = Leverage(len(target.current.log_u))
-    return [MarginalHMC(work, mixing, leverage), PatchGibbs(target, mixing, leverage), *of_theta(Independence), *latent]
+    if not target.on_mesh:
+        first = [MarginalHMC(target, mixture)] if has_many_coordinates else of_theta(RandomWalk)
+        return [*first, *(of_theta(Independence, CrankNicolson) + latent) * 2]
+    hmc = MarginalHMC(target, mixture)
+    return [hmc, PatchGibbs(target, mixing, hmc.leverage), *of_theta(Independence), *latent]

@@ -1,7 +1,7 @@
-"""How θ moves along a Hamiltonian path.
+"""How θ moves along an HMC trajectory.
 
-The logarithm of a scale often has a steep side and a long, flat one, and no one step suits both. So each coordinate
-moves in y = sinh(p(θ − o) + c)/(p cosh c). Near o that is the guide's power p, and it has no edge for a path to hit.
+The logarithm of a scale often has a steep side and a long, flat one, and no one step size suits both. So each coordinate
+moves in y = sinh(p(θ − o) + c)/(p cosh c). Near o that is the mixture's Box–Cox power p, and it has no edge to hit.
 """
 
 import math
@@ -16,7 +16,7 @@ from lma_engine.sampling.target.marginal import dot
 
 _BEND = 1.5  # c
 _MOST_KEPT = 300
-# The speed in each direction is near the posterior's sd, and within these many of the sd given the scores.
+# The speed in each direction is near the posterior's sd, and within these many of the sd given U's coordinates.
 _SPEED = 0.85
 _SLOWEST = 0.7
 _FASTEST = 4.0
@@ -26,7 +26,7 @@ class ThetaDynamics(Record):
     coordinates: Ints  # those of θ that move
     origin: Floats
     powers: Floats
-    root: Matrix  # the symmetric root of the inverse mass, which serves for both the kick and the drift
+    root: Matrix  # the symmetric root of the inverse mass matrix, which serves for both the kick and the drift
     momentum: Floats
     force: Floats  # in θ
     kept: Matrix  # from the warm-up, θ and then the force there
@@ -50,7 +50,7 @@ class ThetaDynamics(Record):
         self.root[:] = axes * lengths @ axes.T
 
     def refit(self, mixture: StudentMixture) -> None:
-        """The mean of the force's outer product is the precision given the scores."""
+        """The mean of the force's outer product is the precision given U's coordinates."""
         thetas, forces = np.hsplit(self.kept[: int(self.count[0])], 2)
         self.count[:] = 0
         if not len(self.root):
@@ -61,10 +61,12 @@ class ThetaDynamics(Record):
         precisions, axes = np.linalg.eigh(forces.T @ forces / len(forces))
         whitening = (axes * np.sqrt(np.maximum(precisions, 1.0))).T
         places = np.sinh(self._angles(mixture.kept[:, self.coordinates])) / (self.powers * math.cosh(_BEND))
-        ratios, turn = np.linalg.eigh(
+        ratios, rotation = np.linalg.eigh(
             np.atleast_2d(np.cov(whitening @ places.T, aweights=mixture.kept_weights, ddof=0))
         )
-        self.set_root(np.linalg.solve(whitening, turn) * np.clip(_SPEED * np.sqrt(np.abs(ratios)), _SLOWEST, _FASTEST))
+        self.set_root(
+            np.linalg.solve(whitening, rotation) * np.clip(_SPEED * np.sqrt(np.abs(ratios)), _SLOWEST, _FASTEST)
+        )
 
     def _angles(self, thetas: Floats) -> Floats:
         return self.powers * (thetas - self.origin) + _BEND
@@ -101,4 +103,5 @@ def kick_theta(dynamics: ThetaDynamics, theta: Floats, time: float, adapting: bo
             dynamics.momentum[j] += time * dynamics.root[j, k] * force
         if adapting:
             line[k], line[size + k] = value, dynamics.force[k]
-    dynamics.count[0] += adapting
+    if adapting:
+        dynamics.count[0] += 1

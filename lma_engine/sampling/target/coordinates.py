@@ -1,4 +1,4 @@
-"""The coordinates in which a sampler holds the field and the coefficients."""
+"""The coordinates in which a sampler holds the latent vector and the coefficients."""
 
 from typing import NamedTuple
 
@@ -8,9 +8,9 @@ from lma_engine.arrays import Floats, Ints
 
 
 class Coordinates(NamedTuple):
-    """The way back from a sampler's x: w = basis · u and β = origin + transform · b."""
+    """The way back from a sampler's x = (v, b): the latent vector is basis · v, and β = origin + transform · b."""
 
     basis: sp.csr_array
     origin: Floats
     transform: Floats
-    order: Ints  # which of the operator's columns each entry of u is
+    order: Ints  # which of the operator's columns, and after those which of the terms' entries, each entry of v is

@@ -1,30 +1,35 @@
 """The collapsed posterior, and a chain's place in it.
 
 The target is p(θ) p(U | θ) M(θ, U) N(e; 0, I) exp(r), where r is the true log likelihood minus the
-surrogate's at the x that e gives. Under the identity link r is zero.
+surrogate's at the x that e gives. In a conjugate family r is zero.
 """
 
 import math
 
 import numpy as np
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Floats, Matrix
 from lma_engine.compiled import Record, Variable, compiled, copy_into, inlined
 from lma_engine.compiled.randomness import Randomness, uniform
 from lma_engine.errors import SamplingError
 from lma_engine.model.families.base import DiscreteFamily, LogLikelihood, LogNormaliser
-from lma_engine.model.hyperparameters import SHAPE, TAU, Hyperparameters, free_parameters, place, tabulate
-from lma_engine.model.model import Model
+from lma_engine.model.fields.parameters import TAU
+from lma_engine.model.hyperparameters import Hyperparameters, free_parameters, place
+from lma_engine.model.model import FAMILY, Model
 from lma_engine.sampling.target.coordinates import Coordinates
 from lma_engine.sampling.target.latent import recover_normals, set_latent
+from lma_engine.sampling.target.layout import lay_out
 from lma_engine.sampling.target.marginal import Point, log_marginal_likelihood, new_point
-from lma_engine.sampling.target.system import System, lay_out
+from lma_engine.sampling.target.system import System
+
+_MOST_MOVES = 16
+DIVERGENT_ENERGY = 1000.0  # a trajectory whose energy rises by more has diverged, as in Stan
 
 
 class Target(Record):
     """Holds the current point, and room for a proposal.
 
-    Between iterations, all that a move reads is exactly what `refresh` would compute from θ, U and the noise.
+    Between iterations, all that a move reads is exactly what `refresh` would compute from θ, U and the normals.
     A chain can therefore be saved and restored at any iteration with no change in its draws.
     """
 
@@ -45,7 +50,13 @@ class Target(Record):
     log_marginal: Variable[float]  # log p(θ) M
     residual: Variable[float]  # r
     failures: Floats  # one number: the proposals that were rejected because P would not factorise
-    surrogate_acceptance: Variable[float]  # what the last decision's chance would have been without r
+    move_names: list[str]
+    acceptances: (
+        Matrix  # for each kind of move in this iteration, the sum of its acceptance probabilities, and their count
+    )
+    divergences: Variable[int]  # in this iteration
+    surrogate_log_ratio: Variable[float]  # the last decision's, without r
+    surrogate_acceptance: Variable[float]  # and its acceptance probability
     adaptation_rate: Variable[float]  # the rate at which moves tune themselves. It is zero after the warm-up.
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
@@ -55,20 +66,24 @@ class Target(Record):
             model=model,
             coordinates=coordinates,
             system=system,
-            table=tabulate(model),
+            table=Hyperparameters(model),
             random=Randomness(rng=rng),
             discrete=discrete is not None,
             on_mesh=model.operator.continuous,
-            response=np.array(model.response, float),
-            size=np.array(model.size, float),
+            response=np.array(model.rows.response, float),
+            size=np.array(model.rows.size, float),
             log_likelihood=discrete.log_likelihood if discrete else None,
             log_normaliser=discrete.log_normaliser if discrete else None,
-            current=new_point(system, len(free_parameters(model))),
-            proposal=new_point(system, len(free_parameters(model))),
-            normals=np.zeros(system.pattern.size + len(model.response) * system.data.nugget),
+            current=new_point(system, len(free_parameters(model)), model.value_count),
+            proposal=new_point(system, len(free_parameters(model)), model.value_count),
+            normals=np.zeros(system.pattern.size + len(model.rows.response) * system.data.nugget),
             log_marginal=0.0,
             residual=0.0,
             failures=np.zeros(1),
+            move_names=[],
+            acceptances=np.zeros((_MOST_MOVES, 2)),
+            divergences=0,
+            surrogate_log_ratio=0.0,
             surrogate_acceptance=0.0,
             adaptation_rate=0.0,
         )
@@ -82,7 +97,7 @@ class Target(Record):
         return place(self.table, point.theta, point.values)
 
     def refresh(self) -> bool:
-        """Recompute the current point from θ, U and the noise. Return whether it has a density."""
+        """Recompute the current point from θ, U and the normals. Return whether it has a density."""
         return refresh(self)
 
     def recover(self) -> None:
@@ -118,17 +133,17 @@ def log_posterior(target: Target, point: Point) -> float:
         target.failures[0] += 1
         return -math.inf
     if target.discrete:
-        total += target.log_normaliser(target.response, point.values[SHAPE])
+        total += target.log_normaliser(target.response, point.values[FAMILY:])
     return log_prior + total
 
 
 @compiled
 def realise(target: Target, point: Point) -> float:
-    """Set the point's x from the noise, and return r."""
+    """Set the point's x from the normals, and return r."""
     residual = set_latent(target.system, point, target.normals)
     if target.discrete:
         residual += target.log_likelihood(
-            target.response, target.size, point.eta, point.values[SHAPE], point.row_log_likelihood, point.gradient
+            target.response, target.size, point.eta, point.values[FAMILY:], point.row_log_likelihood, point.gradient
         )
     return residual
 
@@ -151,7 +166,7 @@ def propose_current(target: Target) -> None:
 
 @compiled
 def data_changed(target: Target) -> None:
-    """Mark the data's terms as out of date, after their targets or weights have changed."""
+    """Mark the data's part of M as out of date, after their targets or weights have changed."""
     target.current.nugget_done = target.proposal.nugget_done = math.nan
 
 
@@ -163,11 +178,12 @@ def _adopt(target: Target, log_marginal: float, residual: float) -> None:
 
 @compiled
 def decide(target: Target, log_ratio: float) -> float:
-    """Accept or reject the proposal with the noise held, and return the chance of acceptance.
+    """Accept or reject the proposal with the normals held, and return its acceptance probability.
 
-    `log_ratio` holds all but p(θ), M and r: that is, p(U) and the proposal's terms. Where r is zero, x is left
+    `log_ratio` holds all but p(θ), M and r: that is, p(U) and the proposal's densities. Where r is zero, x is left
     out of date, until the move that draws it afresh.
     """
+    target.surrogate_log_ratio = -math.inf
     target.surrogate_acceptance = 0.0
     if not log_ratio > -math.inf:
         return 0.0
@@ -176,6 +192,7 @@ def decide(target: Target, log_ratio: float) -> float:
         return 0.0
     residual = realise(target, target.proposal) if target.discrete else 0.0
     log_ratio += log_marginal - target.log_marginal
+    target.surrogate_log_ratio = log_ratio
     target.surrogate_acceptance = acceptance_probability(log_ratio)
     acceptance = acceptance_probability(log_ratio + (residual - target.residual))
     if uniform(target.random) < acceptance:

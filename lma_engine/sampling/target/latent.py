@@ -1,7 +1,7 @@
-"""The field, the coefficients and each row's nugget, as functions of standard normal noise.
+"""The latent vector, the coefficients and each row's nugget, as functions of standard normals e.
 
 x = R⁻¹(R'⁻¹b + e). With a nugget, a row's value is Gaussian given x under the surrogate, and its own
-noise follows e in the same vector.
+normal follows e in the same vector.
 """
 
 import math
@@ -10,7 +10,7 @@ from lma_engine.arrays import Floats
 from lma_engine.compiled import compiled
 from lma_engine.linalg.rows import multiply
 from lma_engine.linalg.solves import multiply_upper, solve_lower, solve_upper
-from lma_engine.model.hyperparameters import SIGMA
+from lma_engine.model.model import SIGMA
 from lma_engine.sampling.target.marginal import Point, design_transposed
 from lma_engine.sampling.target.system import System
 
@@ -32,14 +32,14 @@ def predict(system: System, x: Floats, out: Floats) -> None:
 
 @compiled
 def set_latent(system: System, point: Point, normals: Floats) -> float:
-    """Set the point's x and eta from the noise. Return minus the surrogate's log likelihood."""
+    """Set the point's x and eta from the normals. Return minus the surrogate's log likelihood."""
     data = system.data
     x = point.x
     whitened = point.whitened
     for j in range(len(x)):
         x[j] = whitened[j] + normals[j]
     solve_upper(system.pattern, point.factor, x)
-    if data.identity:
+    if data.conjugate:
         return 0.0
     eta = point.eta
     shrink = point.shrink
@@ -60,7 +60,7 @@ def set_latent(system: System, point: Point, normals: Floats) -> float:
 
 @compiled
 def recover_normals(system: System, point: Point, x: Floats, eta: Floats, normals: Floats) -> None:
-    """The inverse of `set_latent`: write the noise that gives this x and eta at the point."""
+    """The inverse of `set_latent`: write the normals that give this x and eta at the point."""
     data = system.data
     whitened = point.whitened
     shrink = point.shrink
@@ -80,7 +80,7 @@ def recover_normals(system: System, point: Point, x: Floats, eta: Floats, normal
 
 @compiled
 def add_residual_gradient(system: System, point: Point, step: float, out: Floats) -> None:
-    """Add `step` times the gradient in the noise of r, the log likelihood minus the surrogate's."""
+    """Add `step` times the gradient in the normals of r, the log likelihood minus the surrogate's."""
     data = system.data
     size = system.pattern.size
     eta = point.eta

@@ -1,16 +1,26 @@
-"""The design between the sites, where only the place is known."""
+"""Rows between the sites, where only the place is known."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
 from lma_engine.arrays import Floats
 from lma_engine.data.other_pairs import OtherPair, named_pairs
 from lma_engine.data.sites import Sites, geometry_coordinates
+from lma_engine.model.rows import Rows
 from lma_engine.problem import Problem
 
 
-def design_at(problem: Problem, points: Floats) -> Floats:
+def rows_at(problem: Problem, projection: sp.csr_array, points: Floats, new_levels: bool = False) -> Rows:
+    """Return rows of unit size at points on the plane. A group is a new level, or else is held at its average."""
+    term_variables = problem.dataset.term_variables
+    coordinates = coordinate_covariates(problem, points, term_variables.number_columns.names)
+    variables = term_variables.at_places(coordinates, len(points), new_levels)
+    return Rows(projection, _design_at(problem, points), np.ones(len(points)), np.full(len(points), np.nan), variables)
+
+
+def _design_at(problem: Problem, points: Floats) -> Floats:
     """Return the design at points on the plane: terms in coordinates are computed, and others are at their means."""
     data = problem.dataset
     means = data.design[data.fitted].mean(axis=0)
