@@ -80,6 +80,11 @@ TERMS = {
         lambda _, v, __: v["rw1(t).sd"] ** 2 * walk_covariance(TIMES, 1),
     ),
     "rw2": SmallTerm(TermCall("rw2", "t"), {"rw2(t).sd": "halfnormal(0.5)"}, _second_order),
+    "ar1": SmallTerm(
+        TermCall("ar1", "t"),
+        {"ar1(t).sd": "gamma(3, 6)", "ar1(t).rho": "uniform(-0.8, 0.95)"},
+        lambda _, v, __: v["ar1(t).sd"] ** 2 * v["ar1(t).rho"] ** np.abs(TIMES[:, None] - TIMES),
+    ),
     "spatial": SmallTerm(
         TermCall("spatial", "z"),
         {"spatial(z).sd": "pc(0.8, 0.05)", "spatial(z).range": "gamma(20, 10)", "spatial(z).kappa": "gamma(20, 15)"},

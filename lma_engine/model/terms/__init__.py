@@ -1,5 +1,6 @@
 """The terms that a formula can hold beside its covariates and the main field. Each kind has a file."""
 
+from lma_engine.model.terms.autoregression import Autoregression
 from lma_engine.model.terms.base import Term
 from lma_engine.model.terms.groups import CorrelatedEffects, GroupEffect
 from lma_engine.model.terms.random_walks import FirstOrderWalk, SecondOrderWalk
@@ -13,6 +14,7 @@ _ALL: tuple[type[Term], ...] = (
     FirstOrderWalk,
     SecondOrderWalk,
     SpatialSlope,
+    Autoregression,
 )
 
 TERMS = {kind.function: kind for kind in _ALL}
