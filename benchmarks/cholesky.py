@@ -2,7 +2,7 @@
 
     .venv/bin/python -m benchmarks.cholesky    # needs the cholmod extra
 
-CHOLMOD is supernodal, picks its own order, and keeps its analysis. Each figure is the best of several turns.
+CHOLMOD is supernodal, picks its own order, and keeps its analysis. Each figure is the best of several repeats.
 """
 
 import os
@@ -27,17 +27,17 @@ def seconds_each(nodes: int) -> tuple[float, float]:
     root = mesh_operator(square_mesh(nodes), 2).at(10.0)
     precision = sp.csc_matrix(root.T @ root)
     pattern, theirs = analyse(precision, fill_reducing_order(precision)), cholmod.analyze(precision, mode="supernodal")
-    matrix, factor, turns = values_on(pattern, precision), values_on(pattern, precision), []
+    matrix, factor, repeats = values_on(pattern, precision), values_on(pattern, precision), []
     for _ in range(max(5, 50_000 // nodes)):
         start = time.process_time()
         factor[:] = matrix
         log_determinant = factorise(pattern, factor)
         middle = time.process_time()
         theirs.cholesky_inplace(precision)
-        turns.append((middle - start, time.process_time() - middle))
+        repeats.append((middle - start, time.process_time() - middle))
     if not np.isclose(log_determinant, theirs.logdet(), rtol=1e-6):
         raise RuntimeError("the two factors differ")
-    ours, peer = np.min(turns, axis=0)
+    ours, peer = np.min(repeats, axis=0)
     return ours, peer
 
 

@@ -7,11 +7,11 @@ import sys
 from pathlib import Path
 
 from lma_engine import Analysis
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.folds import make_folds
+from lma_engine.runs.execution.pool import WorkerPool, default_workers
 from lma_engine.runs.folds_job import FoldsJob
 from lma_engine.runs.job import Job
-from lma_engine.runs.pool import WorkerPool, default_workers
 
 
 def main() -> None:

@@ -7,11 +7,11 @@ import argparse
 from pathlib import Path
 
 from lma_engine import Analysis
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.runs.cost import expected_cpu_seconds
+from lma_engine.runs.execution.pool import WorkerPool, default_workers
 from lma_engine.runs.job import Job
-from lma_engine.runs.pool import WorkerPool, default_workers
-from lma_explorer.examples import EXAMPLES
+from lma_explorer.state.examples import EXAMPLES
 
 
 def main() -> None:

@@ -18,11 +18,11 @@ import pandas as pd
 import shapely
 
 from lma_engine import Analysis
+from lma_engine.analysis.mesh_settings import MeshSettings
 from lma_engine.arrays import Floats
-from lma_engine.data.files import read_table
-from lma_engine.data.neighbour_files import read_neighbours, write_neighbours
-from lma_engine.geography import read_geography
-from lma_engine.mesh_settings import MeshSettings
+from lma_engine.data.formats.files import read_table
+from lma_engine.data.neighbours.files import read_neighbours, write_neighbours
+from lma_engine.preparation.geography import read_geography
 from lma_engine.space.contiguity import contiguity
 from lma_engine.space.mesher import generate_mesh
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from lma_engine import Analysis
 from lma_engine.model.model import Model
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.sampling.chain import ChainRunner, first_state
 from lma_engine.sampling.collapsed import CollapsedSampler
 from lma_engine.sampling.moves.base import calls_of, run_moves

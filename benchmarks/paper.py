@@ -14,7 +14,7 @@ from typing import Any
 
 from lma_engine import Analysis, InputError
 from lma_engine.results.tables import parameter_table
-from lma_engine.runs.pool import WorkerPool, default_workers
+from lma_engine.runs.execution.pool import WorkerPool, default_workers
 from lma_engine.runs.run import Run
 from lma_engine.runs.starting import start_run
 from lma_explorer.wording import number

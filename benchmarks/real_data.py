@@ -13,18 +13,18 @@ import geopandas as gpd
 import pandas as pd
 
 from lma_engine import Analysis
-from lma_engine.data.mesh_files import mesh_as_json
-from lma_engine.geography import read_geography
-from lma_engine.problem import prepare
+from lma_engine.data.formats.mesh_files import mesh_as_json
+from lma_engine.preparation.geography import read_geography
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.folds import make_folds
 from lma_engine.results.scores import score_fold
+from lma_engine.runs.execution.pool import WorkerPool, default_workers
 from lma_engine.runs.folds_job import FoldsJob
 from lma_engine.runs.job import Job
-from lma_engine.runs.pool import WorkerPool, default_workers
 from lma_engine.space.mesh import Mesh
-from lma_explorer.examples import EXAMPLES
-from lma_explorer.terminal import print_comparison
+from lma_explorer.cli.terminal import print_comparison
+from lma_explorer.state.examples import EXAMPLES
 
 
 def sic2004(response: str, pool: WorkerPool) -> Comparison:

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.nuts_peer import FORMS, Rate, run_nuts
 from lma_engine import Analysis
-from lma_engine.problem import Problem, prepare
+from lma_engine.preparation.problem import Problem, prepare
 from lma_engine.results.draws import ChainDraws
 from lma_engine.results.posterior import Posterior
 from lma_engine.sampling.chain import ChainRunner, first_state
@@ -73,10 +73,10 @@ def measure(problem: Problem, field: str, seed: int, chains: int, draws: int, se
 
 
 def our_rates(analysis: Analysis) -> dict[str, Rate]:
-    problem, turns, deadline = watching(analysis), list[dict[str, Rate]](), time.process_time() + SECONDS_FOR_SEEDS
-    while len(turns) < MOST_SEEDS and time.process_time() < deadline:
-        turns.append({field: measure(problem, field, len(turns) + 1, 4, 1000) for field in FIELDS})
-    rates = {field: [turn[field] for turn in turns] for field in FIELDS}
+    problem, repeats, deadline = watching(analysis), list[dict[str, Rate]](), time.process_time() + SECONDS_FOR_SEEDS
+    while len(repeats) < MOST_SEEDS and time.process_time() < deadline:
+        repeats.append({field: measure(problem, field, len(repeats) + 1, 4, 1000) for field in FIELDS})
+    rates = {field: [repeat[field] for repeat in repeats] for field in FIELDS}
     return {
         field: Rate(statistics.geometric_mean(rate.per_second for rate in each), max(rate.r_hat for rate in each))
         for field, each in rates.items()

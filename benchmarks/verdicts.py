@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 import lma_engine as lma
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.folds import make_folds
+from lma_engine.runs.execution.pool import WorkerPool, default_workers
 from lma_engine.runs.folds_job import FoldsJob
 from lma_engine.runs.job import Job
-from lma_engine.runs.pool import WorkerPool, default_workers
-from lma_explorer.examples import EXAMPLES
+from lma_explorer.state.examples import EXAMPLES
 
 TRUTHS = {
     ("areas", "gaussian"): ("grf", {"kappa": 0.7}),

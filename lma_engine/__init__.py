@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from lma_engine.errors import ConvergenceWarning, InputError, Question, SamplingError
 
 if TYPE_CHECKING:
-    from lma_engine.analysis import Analysis
-    from lma_engine.fitting import cross_validate, fit, open_run
-    from lma_engine.results.cross_validation import CrossValidation
-    from lma_engine.results.fit import Fit, Fits
-    from lma_engine.simulation import Simulation, simulate
+    from lma_engine.analysis.description import Analysis
+    from lma_engine.interface.cross_validation import CrossValidation
+    from lma_engine.interface.fit import Fit, Fits
+    from lma_engine.interface.fitting import cross_validate, fit, open_run
+    from lma_engine.interface.simulation import Simulation, simulate
 
 __all__ = [
     "Analysis",
@@ -33,15 +33,15 @@ __all__ = [
 
 # Imported on first use, so that a worker process does not load pandas and the file readers.
 _MODULES = {
-    "Analysis": "analysis",
-    "fit": "fitting",
-    "cross_validate": "fitting",
-    "open_run": "fitting",
-    "CrossValidation": "results.cross_validation",
-    "Fit": "results.fit",
-    "Fits": "results.fit",
-    "Simulation": "simulation",
-    "simulate": "simulation",
+    "Analysis": "analysis.description",
+    "fit": "interface.fitting",
+    "cross_validate": "interface.fitting",
+    "open_run": "interface.fitting",
+    "CrossValidation": "interface.cross_validation",
+    "Fit": "interface.fit",
+    "Fits": "interface.fit",
+    "Simulation": "interface.simulation",
+    "simulate": "interface.simulation",
 }
 
 

@@ -2,8 +2,8 @@
 
 import panel_material_ui as pmui
 
-from lma_explorer.server import Server
-from lma_explorer.session import Session
+from lma_explorer.serving.server import Server
+from lma_explorer.serving.session import Session
 from lma_explorer.views.steps import Steps
 from lma_explorer.views.tabs import Tabs
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lma_engine.data.plane import Plane
+from lma_engine.data.places.plane import Plane
 from lma_engine.errors import counted
-from lma_engine.geography import Geography
 from lma_engine.model.parameters import Prior
-from lma_engine.problem import Problem
+from lma_engine.preparation.geography import Geography
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.runs.cost import expected_cost

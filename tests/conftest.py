@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from lma_engine.runs.pool import WorkerPool
+from lma_engine.runs.execution.pool import WorkerPool
 from lma_engine.sampling.kernels import load_kernels
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -10,7 +10,7 @@ import pytest
 from arviz_stats.base import array_stats
 
 from lma_engine import Analysis
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.draws import ChainDraws
 from lma_engine.results.posterior import Posterior
 from lma_engine.sampling.chain import ChainRunner, first_state

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from lma_engine import Analysis, InputError
-from lma_engine.geography import read_geography
+from lma_engine.preparation.geography import read_geography
 from tests.support import SAMPLES, SHARED, needs_shared, sample, survey, survey_analysis
 
 SQUARE = {"vertices": [[-1, -1], [11, -1], [11, 9], [-1, 9], [50, 50]], "triangles": [[0, 1, 2], [0, 2, 3]]}

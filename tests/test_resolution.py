@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lma_engine as lma
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.checks import run_checks
 from tests.support import posterior_of, sample, survey, survey_analysis
 

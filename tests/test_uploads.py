@@ -7,8 +7,8 @@ import shapely
 
 from lma_engine import Analysis, InputError
 from lma_engine.errors import Question
-from lma_engine.problem import prepare
-from lma_explorer.uploads import MOST_BYTES, draft_from_upload
+from lma_engine.preparation.problem import prepare
+from lma_explorer.state.uploads import MOST_BYTES, draft_from_upload
 from tests.data import r_writer as r
 from tests.data.neighbour_writers import FORMS
 from tests.data.test_r_written import FOLDER

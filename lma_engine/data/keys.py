@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from decimal import Decimal
-from typing import Any
 
 # Given as an id, this numbers the rows from 1, unless a column has the name.
 ROW_NUMBER = "row_number"
@@ -47,12 +46,3 @@ def as_in_formula(column: str) -> str:
 def is_short_code(label: str) -> bool:
     """Tell whether a label is so short that its case can be its meaning, as in the genotypes AA, Aa and aa."""
     return len(folded_label(label)) <= _LONGEST_CODE
-
-
-def with_index_as_columns(frame: Any) -> Any:
-    """Return a copy of a data frame in which a named index, which usually holds ids, is a column too."""
-    names = [name for name in frame.index.names if isinstance(name, str) and name not in frame.columns]
-    copy = frame.copy(deep=False)
-    for name in names:
-        copy[name] = frame.index.get_level_values(name)
-    return copy

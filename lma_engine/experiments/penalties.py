@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lma_engine.analysis import Analysis
+from lma_engine.analysis.description import Analysis
 from lma_engine.arrays import Floats
 from lma_engine.experiments.square import cells
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.draws import ChainDraws
 from lma_engine.results.posterior import Posterior
 from lma_engine.sampling.chain import ChainRunner, first_state

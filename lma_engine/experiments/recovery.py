@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lma_engine.analysis import Analysis
+from lma_engine.analysis.description import Analysis
 from lma_engine.arrays import Floats
 from lma_engine.experiments.square import SIDE
-from lma_engine.problem import Problem, prepare
-from lma_engine.simulation import simulate
+from lma_engine.interface.simulation import simulate
+from lma_engine.preparation.problem import Problem, prepare
 
 _TRUTH = {"range": 35.0, "sd": 1.0, "Intercept": 0.0}
 _FOLDS = 5

@@ -10,7 +10,7 @@ from lma_engine.arrays import Floats
 from lma_engine.experiments.square import SIDE, fixed_values, meshed
 from lma_engine.model.fields.parameters import KAPPA, SCALE, TAU
 from lma_engine.model.simulate import draw_field
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.space.mesh import Mesh
 
 FINE_EDGE, RANGE = 3.5, 30.0

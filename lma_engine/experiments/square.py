@@ -9,13 +9,13 @@ import pandas as pd
 import shapely
 from scipy.sparse.linalg import splu
 
-from lma_engine.analysis import Analysis
+from lma_engine.analysis.description import Analysis
 from lma_engine.arrays import Floats
 from lma_engine.model.fields.parameters import KAPPA, SCALE, SKEW, TAU
 from lma_engine.model.model import Model
 from lma_engine.model.priors import explicit_priors
 from lma_engine.model.simulate import draw_hyperparameters
-from lma_engine.problem import Problem, prepare
+from lma_engine.preparation.problem import Problem, prepare
 
 SIDE, CELLS = 100.0, 32
 

@@ -8,7 +8,7 @@ import shapely
 
 from lma_engine.arrays import Floats
 from lma_engine.experiments.square import CELLS, SIDE, draw_fields, fixed_values, gridded, meshed
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 
 REPLICATES, EDGE = 200, 5.0
 LEVELS = np.linspace(-9, 9, 55)  # the edges of the histogram's bins, in sds

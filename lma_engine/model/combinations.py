@@ -10,7 +10,7 @@ from lma_engine.model.fields import FIELDS
 from lma_engine.model.priors import explicit_priors
 
 if TYPE_CHECKING:
-    from lma_engine.analysis import Analysis
+    from lma_engine.analysis.description import Analysis
 
 _PAPER_FAMILIES = (("gaussian", "identity"), ("poisson", "log"), ("binomial", "probit"))
 

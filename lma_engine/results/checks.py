@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from lma_engine.arrays import Floats, Ints
-from lma_engine.data.sites import Sites
+from lma_engine.data.places.sites import Sites
 from lma_engine.errors import listing, rounded
-from lma_engine.resolution import EDGES_PER_RANGE, cluster_advice, edge_advice
+from lma_engine.preparation.resolution import EDGES_PER_RANGE, cluster_advice, edge_advice
 from lma_engine.results.folds import sites_of
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.replicates import Replicates, replicate

@@ -12,7 +12,7 @@ import pandas as pd
 from lma_engine.arrays import Floats
 from lma_engine.errors import counted, listing, rows_named
 from lma_engine.model.fields import FIELDS
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.folds import Folds
 from lma_engine.results.scores import FoldScores
 from lma_engine.results.unseen_levels import unseen_level_notes
@@ -185,8 +185,8 @@ class Comparison:
         return Difference(first, second, scores, noise, float(np.mean(gaps < 0)), carrying.tolist())
 
 
-def _error_of_sum(terms: Floats) -> float:
-    return float(math.sqrt(len(terms)) * terms.std(ddof=1)) if len(terms) > 1 else math.inf
+def _error_of_sum(summands: Floats) -> float:
+    return float(math.sqrt(len(summands)) * summands.std(ddof=1)) if len(summands) > 1 else math.inf
 
 
 def _carrying(gaps: Floats) -> Any:

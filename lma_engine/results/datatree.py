@@ -5,7 +5,7 @@ from importlib.metadata import version
 import numpy as np
 import xarray as xr
 
-from lma_engine.data.areas import Areas
+from lma_engine.data.places.areas import Areas
 from lma_engine.results.effects import effect_draws, effect_table
 from lma_engine.results.posterior import Posterior
 
@@ -23,17 +23,19 @@ def datatree_of(posterior: Posterior) -> xr.DataTree:
         "convergence": posterior.diagnostics.verdict(),
     }
     variables = {name: (("chain", "draw"), draws[..., i]) for i, name in enumerate(posterior.hyperparameters)}
-    beta = (("chain", "draw", "term"), draws[..., scalars : scalars + len(data.terms)])
+    beta = (("chain", "draw", "term"), draws[..., scalars : scalars + len(data.coefficient_names)])
     groups = {
         "/": xr.Dataset(attrs=attributes),
-        "posterior": xr.Dataset({**variables, "beta": beta}, chain_and_draw | {"term": data.terms}, attributes),
+        "posterior": xr.Dataset(
+            {**variables, "beta": beta}, chain_and_draw | {"term": data.coefficient_names}, attributes
+        ),
         "observed_data": xr.Dataset({"response": ("row", data.response[data.fitted])}, {"row": data.kept[data.fitted]}),
     }
     if posterior.model.field.spatial:
         groups |= {"field": _field(posterior), "field_draws": _field_draws(posterior)}
-    if len(posterior.model.operator.sites):
+    if len(posterior.model.operator.spike_nodes):
         z, beyond = posterior.spikes
-        nodes = (("site", "end"), posterior.model.operator.sites)
+        nodes = (("site", "end"), posterior.model.operator.spike_nodes)
         groups["spikes"] = xr.Dataset({"z": ("site", z), "p_beyond_3": ("site", beyond), "nodes": nodes})
     if posterior.statistics:
         groups["sample_stats"] = _sample_stats(posterior).assign_coords(chain_and_draw)

@@ -72,5 +72,5 @@ def _effects_with_draws(draws: JointDraws) -> Iterator[tuple[Effect, Floats]]:
 
 
 def _coefficient(posterior: Posterior, draws: JointDraws, effect: Effect) -> Floats | float:
-    names = posterior.problem.dataset.terms
+    names = posterior.problem.dataset.coefficient_names
     return draws.beta[:, [names.index(effect.coefficient)]] if effect.coefficient in names else 0.0

@@ -7,9 +7,9 @@ import pandas as pd
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.data.keys import canonical_key
-from lma_engine.data.sites import Sites
+from lma_engine.data.places.sites import Sites
 from lma_engine.errors import InputError, counted, rows_named
-from lma_engine.problem import Fold, Problem
+from lma_engine.preparation.problem import Fold, Problem
 
 USUAL_FOLDS, MOST_FOLDS = 10, 1000
 
@@ -75,7 +75,7 @@ def make_folds(problem: Problem) -> Folds:
             fold_of = group_of = _blocks(np.nan_to_num(points), count)[group_of]
         else:
             fold_of = _dealt(np.bincount(group_of), count, analysis.seed)[group_of]
-    _check_sizes(fold_of, labels, len(problem.dataset.terms))
+    _check_sizes(fold_of, labels, len(problem.dataset.coefficient_names))
     spread = np.full((2, len(fitted)), -1)
     spread[:, fitted] = fold_of, group_of
     return Folds(spread[0], spread[1], labels, by, column)
@@ -119,11 +119,11 @@ def _blocks(points: Floats, count: int) -> Ints:
     return block_of
 
 
-def _check_sizes(fold_of: Ints, labels: list[str], terms: int) -> None:
+def _check_sizes(fold_of: Ints, labels: list[str], coefficients: int) -> None:
     if not 1 <= len(labels) <= MOST_FOLDS:
         raise InputError(f"cv.folds gives {counted(len(labels), 'fold')}. It must give between 1 and {MOST_FOLDS:,}.")
     sizes = np.bincount(fold_of[fold_of >= 0])
-    if (left := len(fold_of) - sizes.max()) < max(3, terms + 1):
+    if (left := len(fold_of) - sizes.max()) < max(3, coefficients + 1):
         raise InputError(
             f"Fold {labels[sizes.argmax()]} leaves only {counted(left, 'row')} to fit. Use more, or smaller, folds."
         )

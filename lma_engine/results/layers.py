@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lma_engine.arrays import Floats
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.places import rows_at
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import JointDraws

@@ -9,24 +9,24 @@ import pandas as pd
 import scipy.sparse as sp
 import shapely
 
-from lma_engine.analysis import Analysis
+from lma_engine.analysis.description import Analysis
 from lma_engine.arrays import Bools, Floats, Ints
-from lma_engine.data.area_ids import is_row_number, keys_of, respelt, typed_ids
-from lma_engine.data.areas import Areas, membership
-from lma_engine.data.coordinate_columns import guess_coordinate_columns
-from lma_engine.data.design import CodedRows
-from lma_engine.data.files import read_table
+from lma_engine.data.formats.files import read_table
+from lma_engine.data.formula.design import CodedRows
 from lma_engine.data.keys import canonical_key
 from lma_engine.data.limits import MOST_ROWS
-from lma_engine.data.other_pairs import OtherPair, geometry_in_other_pair, shared_pair
-from lma_engine.data.plane import in_data_crs
-from lma_engine.data.polygons import points_inside
-from lma_engine.data.sites import Sites
-from lma_engine.data.sizes import read_size
+from lma_engine.data.places.area_ids import is_row_number, keys_of, respelt, typed_ids
+from lma_engine.data.places.areas import Areas, membership
+from lma_engine.data.places.coordinate_columns import guess_coordinate_columns
+from lma_engine.data.places.other_pairs import OtherPair, geometry_in_other_pair, shared_pair
+from lma_engine.data.places.plane import in_data_crs
+from lma_engine.data.places.polygons import points_inside
+from lma_engine.data.places.sites import Sites
+from lma_engine.data.rows.sizes import read_size
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question, counted, listing, rows_named
 from lma_engine.model.rows import Rows
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.places import coordinate_covariates, rows_at
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
@@ -68,7 +68,7 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
             raise InputError(f"{table.name}, {rows_named(np.flatnonzero(faulty))}: {cause}.")
     complete = covariates.notna().all(axis=1).to_numpy() & data.term_variables.has_numbers(of_terms) & ~np.isnan(size)
     _note_blank(notes, placed & ~complete, "a value is missing")
-    usable, design = np.flatnonzero(placed & complete), np.zeros((0, len(data.terms)))
+    usable, design = np.flatnonzero(placed & complete), np.zeros((0, len(data.coefficient_names)))
     if usable.size:
         coded = data.coding.code(covariates.iloc[usable], table)
         known = _predictable(coded, usable, notes)

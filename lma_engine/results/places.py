@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from lma_engine.arrays import Floats
-from lma_engine.data.other_pairs import OtherPair, named_pairs
-from lma_engine.data.sites import Sites, geometry_coordinates
+from lma_engine.data.places.other_pairs import OtherPair, named_pairs
+from lma_engine.data.places.sites import Sites, geometry_coordinates
 from lma_engine.model.rows import Rows
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 
 
 def rows_at(problem: Problem, projection: sp.csr_array, points: Floats, new_levels: bool = False) -> Rows:
@@ -58,5 +58,5 @@ def _in_usual_turn(coordinates: Floats, sites: Sites) -> Floats:
     if np.ptp(longitudes) > 180:
         return coordinates  # the fitted ones jump themselves
     middle = np.median(longitudes)
-    turns = np.round((coordinates[:, 0] - middle) / 360)
-    return np.column_stack([coordinates[:, 0] - 360 * turns, coordinates[:, 1]])
+    revolutions = np.round((coordinates[:, 0] - middle) / 360)
+    return np.column_stack([coordinates[:, 0] - 360 * revolutions, coordinates[:, 1]])

@@ -7,7 +7,7 @@ import numpy as np
 from lma_engine.arrays import Floats
 from lma_engine.errors import SamplingError, counted, rows_named
 from lma_engine.model.priors import KEYS
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.diagnostics import FOR_A_FIT, FOR_A_FOLD, Diagnostics, diagnose
 from lma_engine.results.draws import ChainDraws, pooled_moments
 from lma_engine.results.moments import field_moments, predictor_moments, predictor_sd_of_draws, rows_lacking_pairs
@@ -24,7 +24,8 @@ class Posterior:
         self.hyperparameters = list(self.model.parameters)
         # A covariate may well be called "range" or "sd".
         self.coefficients = [
-            f"beta[{name}]" if name in KEYS or name in self.hyperparameters else name for name in problem.dataset.terms
+            f"beta[{name}]" if name in KEYS or name in self.hyperparameters else name
+            for name in problem.dataset.coefficient_names
         ]
         self.draws_per_chain = min(chain.state.draws for chain in chains)
 
@@ -126,7 +127,7 @@ class Posterior:
 
     @property
     def spike_positions(self) -> Floats:
-        return self.problem.geography.positions[self.model.operator.sites].mean(axis=1)
+        return self.problem.geography.positions[self.model.operator.spike_nodes].mean(axis=1)
 
     @property
     def cpu_seconds(self) -> float:

@@ -6,14 +6,15 @@ import scipy.sparse as sp
 from lma_engine.arrays import Floats, Ints
 
 
-def strongest_spikes(z: Floats, sites: Ints, edges: Ints, nodes: int, most: int) -> dict[int, Ints]:
+def strongest_spikes(z: Floats, spike_nodes: Ints, edges: Ints, nodes: int, most: int) -> dict[int, Ints]:
     """Return the noises with the largest |z|, each with the weaker ones that merely flank it.
 
     A peak narrower than the range shows as one spike in a ring of weaker ones of the other sign. A
     neighbour of the same sign is a spike of its own, and stays.
     """
     touches = sp.csr_array(
-        (np.ones(sites.size), (np.repeat(np.arange(len(sites)), 2), sites.ravel())), (len(sites), nodes)
+        (np.ones(spike_nodes.size), (np.repeat(np.arange(len(spike_nodes)), 2), spike_nodes.ravel())),
+        (len(spike_nodes), nodes),
     )
     links = sp.csr_array((np.ones(len(edges)), tuple(edges.T)), (nodes, nodes))
     near = sp.csr_array(touches @ (links + links.T) @ touches.T)

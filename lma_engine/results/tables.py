@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from lma_engine.data.areas import Areas
+from lma_engine.data.places.areas import Areas
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.spikes import strongest_spikes
 
@@ -38,14 +38,16 @@ def row_table(posterior: Posterior) -> pd.DataFrame:
 
 
 def spike_table(posterior: Posterior, most: int) -> pd.DataFrame:
-    geography, sites = posterior.problem.geography, posterior.model.operator.sites
+    geography, spike_nodes = posterior.problem.geography, posterior.model.operator.spike_nodes
     z, beyond = posterior.spikes
-    groups = strongest_spikes(z, sites, geography.space.edges, geography.nodes, most)
+    groups = strongest_spikes(z, spike_nodes, geography.space.edges, geography.nodes, most)
     chosen = np.array(list(groups), np.int64)
     places = geography.places
     where: dict[str, Any]
     if isinstance(places, Areas):
-        where = {"area": [" – ".join(dict.fromkeys(places.labels[node] for node in site)) for site in sites[chosen]]}
+        where = {
+            "area": [" – ".join(dict.fromkeys(places.labels[node] for node in ends)) for ends in spike_nodes[chosen]]
+        }
     else:
         positions, kept = posterior.spike_positions[chosen], posterior.problem.dataset.kept
         distance, nearest = KDTree(places.points[kept]).query(positions)

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 import shapely
 
 from lma_engine.arrays import Bools, Floats
-from lma_engine.data.areas import Areas, membership
-from lma_engine.problem import Problem
+from lma_engine.data.places.areas import Areas, membership
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.layers import expected_responses, mapped_predictor, observed_rates
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import JointDraws

@@ -8,7 +8,7 @@ import pandas as pd
 from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.data.keys import canonical_key
 from lma_engine.errors import counted, listing
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.folds import Folds
 
 _MOST_NOTES = 10

@@ -11,9 +11,9 @@ from scipy import special
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.data.dates import holds_dates, read_dates
-from lma_engine.data.sites import Sites
+from lma_engine.data.places.sites import Sites
 from lma_engine.errors import InputError
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.folds import sites_of
 from lma_engine.results.replicates import Replicates
 

@@ -6,7 +6,7 @@ The constants were fitted on one core of an AMD EPYC. `benchmarks/forecast.py` s
 from typing import NamedTuple
 
 from lma_engine.model.model import Model
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.sampling.tally import trace_width
 
 _START_SECONDS, _PROCESS_BYTES = 2.0, 2.5e8
@@ -39,10 +39,12 @@ def _iterations(problem: Problem) -> int:
 
 
 def _iteration_seconds(model: Model) -> float:
-    (rows, terms), nodes = model.rows.design.shape, model.operator.shape[1]
+    (rows, coefficients), nodes = model.rows.design.shape, model.operator.shape[1]
     # A planar factorisation grows as nodes^1.5, and a smoother field fills it in more.
-    gaussian = 1e-5 + 1.8e-8 * nodes**1.5 * (max(model.operator.power, 1) / 2) ** 2 + 1e-9 * nodes * terms**2
-    gaussian += 0.0 if model.family.name == "gaussian" else rows * (5e-8 + 3e-9 * terms + 2e-10 * terms**2)
+    gaussian = 1e-5 + 1.8e-8 * nodes**1.5 * (max(model.operator.power, 1) / 2) ** 2 + 1e-9 * nodes * coefficients**2
+    gaussian += (
+        0.0 if model.family.name == "gaussian" else rows * (5e-8 + 3e-9 * coefficients + 2e-10 * coefficients**2)
+    )
     if model.terms:
         gaussian += rows * _TERM_SECONDS_PER_ROW * len(model.terms) if not model.family.conjugate else 0.0
         gaussian += 1e-7 * (model.latent_size - model.nodes) + 2e-9 * nodes * min(model.latent_size - model.nodes, 300)
@@ -52,5 +54,5 @@ def _iteration_seconds(model: Model) -> float:
 
 
 def _model_bytes(model: Model) -> float:
-    (rows, terms), nodes = model.rows.design.shape, model.operator.shape[1]
-    return nodes * (8e3 + 100 * terms) + rows * (200 + 24 * terms)
+    (rows, coefficients), nodes = model.rows.design.shape, model.operator.shape[1]
+    return nodes * (8e3 + 100 * coefficients) + rows * (200 + 24 * coefficients)

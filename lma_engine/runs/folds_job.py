@@ -3,13 +3,13 @@
 import math
 
 from lma_engine.errors import InputError
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.folds import Folds
 from lma_engine.results.scores import score_fold
-from lma_engine.runs.background import Background
+from lma_engine.runs.execution.background import Background
+from lma_engine.runs.execution.tasks import Executor
 from lma_engine.runs.job import Job
-from lma_engine.runs.tasks import Executor
 
 _SHORTEST_WARMUP = 100
 

@@ -5,13 +5,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.draws import ChainDraws
 from lma_engine.results.posterior import Posterior
-from lma_engine.runs.background import Background
+from lma_engine.runs.execution.background import Background
+from lma_engine.runs.execution.tasks import Executor, Task
 from lma_engine.runs.stopping import first_goal, next_goal
-from lma_engine.runs.tasks import Executor, Task
 from lma_engine.sampling.chain import Segment, first_state
 
 _SEGMENT_SECONDS = 0.5

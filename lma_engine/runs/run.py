@@ -5,20 +5,20 @@ import time
 from pathlib import Path
 from typing import Any
 
+from lma_engine.analysis.validation import FilePath
 from lma_engine.errors import SamplingError
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.folds import Folds
 from lma_engine.results.unseen_levels import unseen_level_notes
-from lma_engine.runs.background import Background
-from lma_engine.runs.folder import RunFolder
+from lma_engine.runs.execution.background import Background
+from lma_engine.runs.execution.tasks import Executor
 from lma_engine.runs.folds_job import FoldsJob
 from lma_engine.runs.job import Chains, Job, Progress
-from lma_engine.runs.pace import Pace, Rationed
-from lma_engine.runs.result_files import write_results
-from lma_engine.runs.tasks import Executor
-from lma_engine.validation import FilePath
+from lma_engine.runs.storage.folder import RunFolder
+from lma_engine.runs.storage.result_files import write_results
+from lma_engine.runs.timing import Rationed, TimeLeft
 
 _SECONDS_BETWEEN_CHECKPOINTS, _SECONDS_BETWEEN_DIAGNOSTICS = 2.0, 1.5
 
@@ -43,7 +43,7 @@ class Run(Background):
         self.problem, self.record, self.executor, self._folder = problem, record, executor, folder
         self.fit = Job(problem, executor, resumed=chains)
         self.folds_job = FoldsJob(self.fit, folds, executor, comparison) if folds and executor else None
-        self._earlier, self._pace = comparison, Pace(self.fit)
+        self._earlier, self._time_left = comparison, TimeLeft(self.fit)
         self._abandoned = False
         self._live: dict[str, Diagnostics] = {}
         if executor:
@@ -72,7 +72,7 @@ class Run(Background):
         return dataclasses.replace(
             progress,
             diagnostics=self._live.get(field),
-            seconds_left=self._pace.seconds_left(field, self._live),
+            seconds_left=self._time_left.seconds_left(field, self._live),
             has_fixed_length=bool(self.problem.analysis.draws),
         )
 
@@ -99,7 +99,7 @@ class Run(Background):
         checkpoints, diagnostics = Rationed(_SECONDS_BETWEEN_CHECKPOINTS), Rationed(_SECONDS_BETWEEN_DIAGNOSTICS)
         try:
             while not work.wait(0.05) and not self._stopping.is_set():
-                self._pace.observe(time.monotonic())
+                self._time_left.observe(time.monotonic())
                 if self.fit.running and self.fit.drawn():
                     diagnostics.run_if_due(self._diagnose)
                 checkpoints.run_if_due(self._checkpoint)

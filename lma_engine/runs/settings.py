@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lma_engine.analysis import GEOGRAPHY_KEYS
+from lma_engine.analysis.description import GEOGRAPHY_KEYS
 from lma_engine.errors import counted
-from lma_engine.problem import Problem
-from lma_engine.runs.inputs import inputs_of
+from lma_engine.preparation.problem import Problem
+from lma_engine.runs.storage.inputs import inputs_of
 from lma_engine.space.mesh import Mesh
 
 # These decide how long a run is, or how it is scored, and not which draws it makes.

@@ -4,18 +4,18 @@ import filecmp
 import math
 from pathlib import Path
 
-from lma_engine.analysis import Analysis
+from lma_engine.analysis.description import Analysis
 from lma_engine.errors import InputError, listing
-from lma_engine.geography import read_data, read_geography
-from lma_engine.problem import Problem, prepare
+from lma_engine.preparation.geography import read_data, read_geography
+from lma_engine.preparation.problem import Problem, prepare
 from lma_engine.results.folds import Folds, make_folds
-from lma_engine.runs.folder import RunFolder, check_destination, is_run, new_record, read_record
-from lma_engine.runs.inputs import inputs_of
+from lma_engine.runs.execution.tasks import Executor
 from lma_engine.runs.run import Run
-from lma_engine.runs.saved import read_run
 from lma_engine.runs.settings import OPEN_ENDED, changes_between, with_settings
 from lma_engine.runs.stopping import shortfall
-from lma_engine.runs.tasks import Executor
+from lma_engine.runs.storage.folder import RunFolder, check_destination, is_run, new_record, read_record
+from lma_engine.runs.storage.inputs import inputs_of
+from lma_engine.runs.storage.saved import read_run
 
 
 def start_run(

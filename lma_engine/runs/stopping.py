@@ -2,7 +2,7 @@
 
 import math
 
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.diagnostics import Diagnostics
 
 # The first test comes when the chains have this many draws between them.

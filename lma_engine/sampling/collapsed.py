@@ -43,7 +43,7 @@ class CollapsedSampler(Sampler):
         self.surrogate = Surrogate(target, model.family) if isinstance(model.family, DiscreteFamily) else None
         self.use(moves_for(target, self.mixture, self.regression) + ([self.surrogate] if self.surrogate else []))
         self.move_names = target.move_names
-        self.spikes = np.zeros(len(model.operator.sites))
+        self.spikes = np.zeros(len(model.operator.spike_nodes))
         self._rewrites_data = not model.family.conjugate or model.family.has_row_weights
         self.climbing = np.zeros(1)
         # Whether CHOLMOD factorises, and a checksum of the elimination order, on which the normals' meaning rests.

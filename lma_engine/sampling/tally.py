@@ -59,7 +59,7 @@ class Tally(Record):
 def new_tally(model: Model, coordinates: Coordinates) -> Tally:
     size = model.latent_size
     coefficients = model.rows.design.shape[1]
-    spikes = len(model.operator.sites)
+    spikes = len(model.operator.spike_nodes)
     pairs = model.latent_pairs
     watched = model.loadings(model.rows.take(model.watched_rows))
     return Tally(

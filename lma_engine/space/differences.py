@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 
 from lma_engine.linalg.ordering import minimum_degree_order
 from lma_engine.space.graph import Graph
-from lma_engine.space.operator import Operator, Polynomial, Spectrum, elliptic_polynomial, node_sites, product
+from lma_engine.space.operator import Operator, Polynomial, Spectrum, at_each_node, elliptic_polynomial, product
 from lma_engine.space.spectrum import positive_spectrum
 
 
@@ -28,7 +28,7 @@ def graph_operator(graph: Graph, order: int) -> Operator:
         power=order + 1,
         basis=identity,
         spectrum=Spectrum(eigenvalues, counts / graph.size, order + 1),
-        sites=node_sites(graph.size),
+        spike_nodes=at_each_node(graph.size),
         root_order=None if order % 2 else minimum_degree_order(graph.laplacian),
     )
 
@@ -37,8 +37,8 @@ def intrinsic_operator(graph: Graph, order: int) -> Operator:
     """Return the operator at κ = 0, on a basis of the fields that sum to zero in each linked component."""
     identity, islands = sp.csr_array(sp.eye_array(graph.size)), graph.islands
     linked = np.setdiff1d(np.arange(graph.size), islands)
-    differences, sites = (
-        (identity[linked], node_sites(graph.size)[linked]) if order % 2 else (graph.incidence, graph.edges)
+    differences, spike_nodes = (
+        (identity[linked], at_each_node(graph.size)[linked]) if order % 2 else (graph.incidence, graph.edges)
     )
     for _ in range((order + 1) // 2):
         differences = differences @ graph.laplacian
@@ -53,7 +53,7 @@ def intrinsic_operator(graph: Graph, order: int) -> Operator:
         power=0,
         basis=basis,
         spectrum=Spectrum(np.r_[1.0, eigenvalues], np.r_[len(islands), counts] / graph.size, order + 1),
-        sites=np.vstack([sites, node_sites(graph.size)[islands]]),
+        spike_nodes=np.vstack([spike_nodes, at_each_node(graph.size)[islands]]),
     )
 
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from lma_engine.arrays import Floats
 from lma_engine.space.mesh import Mesh
-from lma_engine.space.operator import Operator, Polynomial, Spectrum, elliptic_polynomial, node_sites, product
+from lma_engine.space.operator import Operator, Polynomial, Spectrum, at_each_node, elliptic_polynomial, product
 
 
 def lumped_mass(mesh: Mesh) -> Floats:
@@ -41,7 +41,7 @@ def mesh_operator(mesh: Mesh, alpha: int) -> Operator:
     elliptic = elliptic_polynomial(mass, bending)
     polynomial: Polynomial
     if alpha % 2 == 0:
-        polynomial, weights, sites = elliptic, mass, node_sites(nodes)
+        polynomial, weights, spike_nodes = elliptic, mass, at_each_node(nodes)
     else:
         # L has no sparse square root, but L = S'S for the tall S = [√area ∇; κ√C].
         gradient = weighted_gradient(mesh)
@@ -49,7 +49,7 @@ def mesh_operator(mesh: Mesh, alpha: int) -> Operator:
             sp.csr_array(sp.vstack([gradient, sp.csr_array((nodes, nodes))])),
             sp.csr_array(sp.vstack([sp.csr_array(gradient.shape), sp.diags_array(np.sqrt(mass))])),
         )
-        weights, sites = np.ones(polynomial[0].shape[0]), node_sites(0)
+        weights, spike_nodes = np.ones(polynomial[0].shape[0]), at_each_node(0)
     smoothing = product((sp.csr_array(sp.diags_array(1 / mass)),), elliptic)
     for _ in range((alpha - 1) // 2):
         polynomial = product(polynomial, smoothing)
@@ -65,6 +65,6 @@ def mesh_operator(mesh: Mesh, alpha: int) -> Operator:
         power=alpha,
         basis=sp.csr_array(sp.eye_array(nodes)),
         spectrum=variance,
-        sites=sites,
+        spike_nodes=spike_nodes,
         range_factor=math.sqrt(8 * smoothness),
     )

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 import shapely
 from scipy.spatial import KDTree
 
+from lma_engine.analysis.mesh_settings import MeshSettings
 from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.errors import InputError, counted
-from lma_engine.mesh_settings import MeshSettings
 from lma_engine.space.mesh import MOST_NODES, Mesh, distinct_places
 from lma_engine.space.outline import TOLERANCE, corners_in, is_detailed, simplified
 from lma_engine.space.triangulation import Refinement, triangulate

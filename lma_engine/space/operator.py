@@ -43,7 +43,7 @@ class Operator:
     spectrum: Spectrum
     # Row i of K sits midway between two nodes: the same one twice, or the ends of an edge.
     # Empty where the rows are only a device for writing the precision, and have no spikes.
-    sites: Ints
+    spike_nodes: Ints
     root_order: Ints | None = None
     # range = range_factor/κ. Zero on a graph, which has no range, and whose noise has no shape τ.
     range_factor: float = 0.0
@@ -113,7 +113,7 @@ def elliptic_polynomial(mass: Floats, stiffness: sp.csr_array) -> Polynomial:
     return stiffness, sp.csr_array(stiffness.shape), sp.csr_array(sp.diags_array(mass))
 
 
-def node_sites(nodes: int) -> Ints:
+def at_each_node(nodes: int) -> Ints:
     return np.repeat(np.arange(nodes), 2).reshape(nodes, 2)
 
 
@@ -128,5 +128,5 @@ def no_field(nodes: int) -> Operator:
         power=0,
         basis=sp.csr_array((nodes, 0)),
         spectrum=Spectrum(nothing, nothing, 0),
-        sites=node_sites(0),
+        spike_nodes=at_each_node(0),
     )

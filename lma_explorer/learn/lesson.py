@@ -8,7 +8,7 @@ import panel as pn
 
 from lma_explorer.learn.controls import Control
 from lma_explorer.plots.markup import alert
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, Later, View, beside, column, row
 
 type Settings = dict[str, str]

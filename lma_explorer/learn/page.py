@@ -15,9 +15,9 @@ from lma_explorer.learn.race import RaceLesson
 from lma_explorer.learn.recovery import RecoveryLesson
 from lma_explorer.learn.tails import TailsLesson
 from lma_explorer.plots.markup import tab_bar
-from lma_explorer.server import Server
-from lma_explorer.session import Session
-from lma_explorer.state import State
+from lma_explorer.serving.server import Server
+from lma_explorer.serving.session import Session
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import View, column
 
 LESSONS: dict[str, type[Lesson[Any]]] = {

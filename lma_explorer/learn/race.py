@@ -8,12 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 from bokeh.models import Range1d
 
-from lma_engine.analysis import METHODS
-from lma_engine.problem import Problem, prepare
+from lma_engine.analysis.description import METHODS
+from lma_engine.preparation.problem import Problem, prepare
 from lma_engine.results.diagnostics import diagnose
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.run import Run
-from lma_explorer import drafts
 from lma_explorer.glossary import term
 from lma_explorer.learn.charts import chart
 from lma_explorer.learn.controls import Choice, Control, Slider
@@ -22,6 +21,7 @@ from lma_explorer.learn.running import run_for_lesson
 from lma_explorer.plots.maps import source_of
 from lma_explorer.plots.markup import SPINNER, button
 from lma_explorer.plots.palettes import CHAIN_COLOURS
+from lma_explorer.state import drafts
 from lma_explorer.views.base import Later, column, figure_box, filling, tab_height
 from lma_explorer.wording import number
 
@@ -112,7 +112,7 @@ class RaceLesson(Lesson[dict[str, Problem]]):
     def _start(self, _: str) -> None:
         self.leave()
         self._runs = {
-            method: run_for_lesson(self.state.runs.turns, problem) for method, problem in (self._problems or {}).items()
+            method: run_for_lesson(self.state.runs.queue, problem) for method, problem in (self._problems or {}).items()
         }
 
     def _show(self, lanes: dict[str, Lane]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from lma_engine.experiments.recovery import Survey, sample_survey
 from lma_engine.results.folds import make_folds
 from lma_engine.runs.run import Run
-from lma_engine.runs.writing import as_csv
+from lma_engine.runs.storage.writing import as_csv
 from lma_explorer.glossary import term
 from lma_explorer.learn.controls import Choice, Control, Seed, Slider
 from lma_explorer.learn.lesson import Lesson, Settings
@@ -119,7 +119,7 @@ class RecoveryLesson(Lesson[Survey]):
     def _fit(self, _: str) -> None:
         if self._survey and self._run is None:
             problem = self._survey.problem
-            self._run, self._due = run_for_lesson(self.state.runs.turns, problem, make_folds(problem)), 0.0
+            self._run, self._due = run_for_lesson(self.state.runs.queue, problem, make_folds(problem)), 0.0
 
     def _send(self, _: str) -> None:
         if survey := self._survey:

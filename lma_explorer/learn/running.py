@@ -2,20 +2,20 @@
 
 import threading
 
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.folds import Folds
-from lma_engine.runs.folder import new_record
+from lma_engine.runs.execution.fair_queue import FairQueue
 from lma_engine.runs.run import Run
-from lma_engine.runs.turns import Turns
+from lma_engine.runs.storage.folder import new_record
 
 
-def run_for_lesson(turns: Turns, problem: Problem, folds: Folds | None = None) -> Run:
-    ticket = turns.join()
+def run_for_lesson(queue: FairQueue, problem: Problem, folds: Folds | None = None) -> Run:
+    ticket = queue.join()
     run = Run(problem, new_record(problem, "Lesson"), ticket, folds=folds)
 
     def see_out() -> None:
         run.wait()
-        turns.leave(ticket)
+        queue.leave(ticket)
 
     threading.Thread(target=see_out, daemon=True).start()
     return run

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from lma_engine.arrays import Bools, Floats, Ints
-from lma_engine.data.areas import Areas
-from lma_engine.geography import Geography
+from lma_engine.data.places.areas import Areas
+from lma_engine.preparation.geography import Geography
 from lma_engine.space.mesh import Mesh
 from lma_explorer.plots.raster import Raster, rasterise
 from lma_explorer.plots.screen import screen_for

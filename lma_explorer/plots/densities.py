@@ -8,7 +8,7 @@ from scipy import ndimage, special
 
 from lma_engine.arrays import Floats
 from lma_engine.model.parameters import Prior
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.axes import round_values
 from lma_explorer.plots.markup import paragraph
@@ -58,7 +58,7 @@ def curves_of(problem: Problem, posteriors: dict[str, Posterior] | None = None) 
 
 def _of_coefficients(problem: Problem, posteriors: dict[str, Posterior], most: int = 6) -> list[Curves]:
     prior, found = next(iter(problem.models.values())).coefficient_prior, []
-    for i, term in enumerate(problem.dataset.terms[:most]):
+    for i, term in enumerate(problem.dataset.coefficient_names[:most]):
         centred = np.count_nonzero(prior.transform[i]) > 1
         draws = {
             field: (each.draws[..., len(each.hyperparameters) :][..., : len(prior.sd)] @ prior.transform[i]).ravel()

@@ -39,7 +39,7 @@ def figures_of(run: Run, threshold: float, transect: Floats | None = None) -> di
             "Mesh" if on_mesh else "Neighbours", "What carries the field.", partial(_space, run)
         ),
     }
-    has_spikes = any(len(model.operator.sites) for model in spatial)
+    has_spikes = any(len(model.operator.spike_nodes) for model in spatial)
     for name, layer in LAYERS.items():
         if spatial and (has_spikes or not name.startswith("spike")):
             figures[name] = StaticFigure(layer.label, layer.about, partial(_maps, run, name, threshold))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.comparison import Comparison, Difference
 from lma_engine.results.folds import Folds, sites_of
 from lma_explorer.plots.layers import Painting, of_rows

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from lma_engine.arrays import Floats, Ints
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.layers import expected_responses, residuals
 from lma_engine.results.posterior import Posterior
 from lma_engine.sampling.tally import SPIKE_THRESHOLD
@@ -80,15 +80,15 @@ def _residuals(posterior: Posterior, _: float) -> Picture:
 
 
 def _at_spikes(posterior: Posterior, values: Floats, least_reach: float) -> Picture | None:
-    sites, backdrop = posterior.model.operator.sites, backdrop_of(posterior.problem.geography)
-    if not len(sites):
+    spike_nodes, backdrop = posterior.model.operator.spike_nodes, backdrop_of(posterior.problem.geography)
+    if not len(spike_nodes):
         return None
-    if not backdrop.mesh and len(sites) == len(backdrop.nodes) and (sites[:, 0] == sites[:, 1]).all():
-        return Picture(values[np.argsort(sites[:, 0])])
+    if not backdrop.mesh and len(spike_nodes) == len(backdrop.nodes) and (spike_nodes[:, 0] == spike_nodes[:, 1]).all():
+        return Picture(values[np.argsort(spike_nodes[:, 0])])
     shares = np.abs(values) / max(np.abs(values).max(), least_reach)
     order = np.argsort(shares)
     order = order[shares[order] > _LEAST_SPIKE_DRAWN]
-    points = backdrop.nodes[sites[order]].mean(axis=1)
+    points = backdrop.nodes[spike_nodes[order]].mean(axis=1)
     return Picture(dots=Places(points, values[order], ["Spike"] * len(order)), sizes=np.abs(values[order]))
 
 

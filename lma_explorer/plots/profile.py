@@ -9,7 +9,7 @@ from bokeh.plotting import figure
 
 from lma_engine.arrays import Floats
 from lma_engine.model.fields import FIELDS
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.transect import Transect
 from lma_explorer.plots.axes import plain, quiet_axes, short_numbers

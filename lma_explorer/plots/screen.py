@@ -8,7 +8,7 @@ from bokeh.models import CustomJSTickFormatter
 from bokeh.plotting import figure
 
 from lma_engine.arrays import Floats
-from lma_engine.data.plane import PLANAR, Plane
+from lma_engine.data.places.plane import PLANAR, Plane
 
 # Beyond these Mercator stretches a map too much, or cuts it in two at the dateline.
 _HIGHEST_LATITUDE, _WIDEST_LONGITUDES = 80, 180

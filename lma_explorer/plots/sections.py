@@ -2,7 +2,7 @@
 
 from html import escape
 
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.checks import Check
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.posterior import Posterior

@@ -22,7 +22,7 @@ class Spike:
 
 
 def with_spikes(posteriors: dict[str, Posterior]) -> dict[str, Posterior]:
-    return {field: each for field, each in posteriors.items() if each.started and len(each.model.operator.sites)}
+    return {field: each for field, each in posteriors.items() if each.started and len(each.model.operator.spike_nodes)}
 
 
 def ranking_field(posteriors: dict[str, Posterior]) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker, Range1d
 from bokeh.plotting import figure
 
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.axes import plain, quiet_axes, round_values, short_numbers

@@ -9,7 +9,7 @@ from typing import Any
 import panel as pn
 
 from lma_engine.errors import InputError
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.web.components import Markup
 
 EQUAL_SHARE = {"min-width": "0", "flex": "1 1 0"}

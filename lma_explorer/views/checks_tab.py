@@ -11,7 +11,7 @@ from lma_explorer.plots.calibration import predictive_plot
 from lma_explorer.plots.markup import empty_state, heading, paragraph, waiting
 from lma_explorer.plots.palettes import FIELD_COLOURS
 from lma_explorer.plots.sections import checks_section
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, column, row
 from lma_explorer.views.results_tab import Results, ResultsTab
 from lma_explorer.web.components import Markup

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.folds import USUAL_FOLDS, Folds
 from lma_engine.results.unseen_levels import unseen_level_notes
-from lma_explorer.drafts import Draft
 from lma_explorer.plots.fold_layers import paint_folds, paint_gains
 from lma_explorer.plots.markup import SPINNER, button, choices, drop_down, line, paragraph
 from lma_explorer.plots.sections import comparison_section
-from lma_explorer.state import State
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, View, column, row
 from lma_explorer.views.map_box import DraftMap
 from lma_explorer.views.map_tools import map_actions, map_tools

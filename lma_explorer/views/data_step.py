@@ -2,11 +2,11 @@
 
 import panel_material_ui as pmui
 
-from lma_engine.data.text_files import CODE_PAGES
-from lma_explorer.drafts import Draft
-from lma_explorer.examples import EXAMPLES
+from lma_engine.data.formats.text_files import CODE_PAGES
 from lma_explorer.plots.markup import paragraph
-from lma_explorer.state import State
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.examples import EXAMPLES
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column, row
 from lma_explorer.views.step import CONTROL, SELECT, Step, choose, column_options
 

@@ -3,14 +3,14 @@
 from html import escape
 
 from lma_engine.errors import counted
-from lma_explorer.drafts import Draft
-from lma_explorer.examples import EXAMPLES
 from lma_explorer.plots.layers import Picture, of_the_data
 from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import bullets, line, paragraph
 from lma_explorer.plots.palettes import ascending
 from lma_explorer.plots.tables import preview
-from lma_explorer.state import State
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.examples import EXAMPLES
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
 from lma_explorer.views.map_box import DraftMap
 from lma_explorer.views.map_tools import map_actions, map_tools

@@ -2,7 +2,7 @@
 
 from lma_explorer.plots.markup import empty_state, waiting
 from lma_explorer.plots.sections import estimates_section, posteriors_section
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.results_tab import Results, ResultsTab
 
 

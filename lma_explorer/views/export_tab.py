@@ -4,10 +4,10 @@ from functools import partial
 from html import escape
 
 from lma_engine.runs.run import Run
-from lma_explorer.exports import Export, exports_of, whole_run_exports
+from lma_explorer.exports.catalogue import Export, exports_of, whole_run_exports
+from lma_explorer.exports.reproduction import as_python, as_toml
 from lma_explorer.plots.markup import SPINNER, alert, box, button, choices, line, paragraph
-from lma_explorer.reproduction import as_python, as_toml
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import Later, View
 
 _GROUPS = {

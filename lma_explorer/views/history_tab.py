@@ -5,9 +5,9 @@ import datetime
 from collections.abc import Callable
 from html import escape
 
-from lma_explorer.library import Entry
 from lma_explorer.plots.markup import box, button, checkbox, empty_state, line, text_box
-from lma_explorer.state import State
+from lma_explorer.state.library import Entry
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import View, column
 from lma_explorer.views.side_by_side import SideBySide
 

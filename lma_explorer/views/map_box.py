@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lma_engine.geography import Geography
+from lma_engine.preparation.geography import Geography
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
 from lma_explorer.plots.frame import Frame
 from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import empty_state, waiting
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import Later, figure_box, filling, tab_height
 from lma_explorer.web.components import Markup
 

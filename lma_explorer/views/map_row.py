@@ -12,7 +12,7 @@ from lma_explorer.plots.frame import Frame
 from lma_explorer.plots.layers import Painting, Picture
 from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import empty_state, waiting
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column, figure_box, filling, row, tab_height
 from lma_explorer.views.map_box import same_ground
 from lma_explorer.web.components import Markup

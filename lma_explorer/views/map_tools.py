@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import checkbox
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 
 _WHOLE = (
     '<svg width="11" height="11" fill="none" stroke="currentColor" stroke-width="1.5">'

@@ -9,7 +9,7 @@ from lma_engine.results.layers import usual_threshold
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
 from lma_explorer.plots.layers import DIFFERENCE, DIFFERENCE_ABOUT, LAYERS, Painting, paint, with_fields
 from lma_explorer.plots.markup import choices, empty_state, line, text_box
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column
 from lma_explorer.views.map_row import MapRow, Panel
 from lma_explorer.views.map_tools import map_actions, map_tools

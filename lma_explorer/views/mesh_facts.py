@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from lma_engine.resolution import EDGES_PER_RANGE
+from lma_engine.preparation.resolution import EDGES_PER_RANGE
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.cost import expected_cost
 from lma_engine.space.mesh import Mesh
-from lma_explorer.drafts import Draft
-from lma_explorer.mesh_edits import RESIDUALS_RESOLVED
 from lma_explorer.plots.calibration import histogram
 from lma_explorer.plots.markup import box, button, fact, line, paragraph
-from lma_explorer.state import State
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.mesh_edits import RESIDUALS_RESOLVED
+from lma_explorer.state.visitor import State
 from lma_explorer.wording import duration, number
 
 THIN_ANGLE = 15  # degrees
@@ -30,7 +30,7 @@ def last_fit(state: State) -> Posterior | None:
 def time_fact(state: State) -> str:
     if state.draft.problem is None:
         return ""
-    cost = expected_cost(state.draft.problem, state.runs.turns.executor.size)
+    cost = expected_cost(state.draft.problem, state.runs.queue.executor.size)
     return fact(
         f"About {duration(cost.seconds)}",
         paragraph(f"to fit, roughly, in {number(cost.bytes / 1e9, 1)} GB of memory.", "muted small"),

@@ -7,14 +7,14 @@ import numpy as np
 import shapely
 
 from lma_engine.arrays import Floats
-from lma_engine.data.sites import Sites
-from lma_explorer import mesh_edits
-from lma_explorer.drafts import Draft
+from lma_engine.data.places.sites import Sites
 from lma_explorer.plots.maps import MapPlot, source_of
 from lma_explorer.plots.markup import button, choices, line
 from lma_explorer.plots.palettes import FAULT
 from lma_explorer.plots.sketch import Marks, Path, Rings
-from lma_explorer.state import State
+from lma_explorer.state import mesh_edits
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
 from lma_explorer.views.map_box import DraftMap
 from lma_explorer.views.map_tools import map_actions, map_tools

@@ -5,12 +5,12 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from lma_engine.data.suggestions import gaussian_misfit, suggested_family
+from lma_engine.data.rows.suggestions import gaussian_misfit, suggested_family
 from lma_engine.model.families import FAMILY_LABELS, LINKS, family_named
 from lma_engine.model.fields import FIELDS
-from lma_explorer.drafts import Draft
-from lma_explorer.formula_text import Picks, picks_of, quoted
-from lma_explorer.state import State
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.formula_text import Picks, picks_of, quoted
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column
 from lma_explorer.views.step import CONTROL, SELECT, SWITCH, Step, choose, column_options
 

@@ -11,14 +11,14 @@ from lma_engine.arrays import Floats
 from lma_engine.data.keys import canonical_key
 from lma_engine.errors import counted
 from lma_engine.space.graph import Graph
-from lma_explorer.drafts import Draft
-from lma_explorer.link_edits import with_islands_linked, with_link_toggled
 from lma_explorer.plots.layers import Picture
 from lma_explorer.plots.maps import MapPlot, source_of
 from lma_explorer.plots.markup import button, fact, line, paragraph
 from lma_explorer.plots.palettes import FAULT, FIELD_COLOURS, HIGHLIGHT, Scale
 from lma_explorer.plots.sketch import Marks, Path
-from lma_explorer.state import State
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.link_edits import with_islands_linked, with_link_toggled
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
 from lma_explorer.views.map_box import DraftMap
 from lma_explorer.views.map_tools import map_actions, map_tools

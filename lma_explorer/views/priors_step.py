@@ -10,11 +10,11 @@ from lma_engine.model.laws import ARGUMENTS
 from lma_engine.model.parameters import Prior
 from lma_engine.model.presets import PRESETS
 from lma_engine.model.priors import DEFAULT, KEYS, explicit_priors, overridden, spelled_out
-from lma_engine.problem import Problem
-from lma_explorer.drafts import Draft
+from lma_engine.preparation.problem import Problem
 from lma_explorer.plots.markup import drop_down, line, paragraph, text_box
-from lma_explorer.prior_text import LAW_LABELS, law_near
-from lma_explorer.state import State
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.prior_text import LAW_LABELS, law_near
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column
 from lma_explorer.views.step import SELECT, SWITCH, Step, choose
 from lma_explorer.wording import describe_prior

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lma_engine.model.simulate import draw_field, draw_hyperparameters
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
 from lma_explorer.plots.densities import curves_of, density_cards
 from lma_explorer.plots.layers import Painting, Picture, link_scale
 from lma_explorer.plots.markup import button, empty_state, line, waiting
 from lma_explorer.plots.palettes import diverging
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import Later, View, beside, column, row
 from lma_explorer.views.map_row import MapRow, Panel
 from lma_explorer.views.map_tools import map_actions, map_tools

@@ -4,10 +4,10 @@ import time
 from abc import abstractmethod
 from dataclasses import dataclass
 
-from lma_engine.problem import Problem
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.run import Run
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import Later, View
 
 _SECONDS_BETWEEN_DRAWINGS = 1.0
@@ -62,7 +62,7 @@ class ResultsTab[T](View):
             return
         final = not run.fit.running
         progress = [run.fit.progress(field).done for field in run.problem.models]
-        # A model's first draws are shown at once, and later ones at a pace.
+        # A model's first draws are shown at once, and later ones at intervals.
         asked = (run.fit, final, self.selection(), [bool(done) for done in progress])
         if asked != self._asked or (progress != self._progress and time.monotonic() > self._due):
             self._asked, self._progress = asked, progress

@@ -4,10 +4,10 @@ from functools import partial
 
 import panel_material_ui as pmui
 
-from lma_engine.analysis import Analysis
+from lma_engine.analysis.description import Analysis
 from lma_engine.results.diagnostics import FOR_A_FIT
-from lma_explorer.drafts import Draft
-from lma_explorer.state import State
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column
 from lma_explorer.views.step import CONTROL, SELECT, Step, choose
 

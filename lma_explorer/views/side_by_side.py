@@ -7,12 +7,12 @@ from lma_engine.model.fields import FIELDS
 from lma_engine.results.layers import usual_threshold
 from lma_engine.runs.run import Run
 from lma_engine.runs.settings import changes_between
-from lma_explorer.library import Entry
 from lma_explorer.plots.backdrop import backdrop_of
 from lma_explorer.plots.layers import LAYERS, Painting, paint, with_fields
 from lma_explorer.plots.markup import choices, drop_down, empty_state, line, paragraph, table, waiting
 from lma_explorer.plots.tables import estimates
-from lma_explorer.state import State
+from lma_explorer.state.library import Entry
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, Later, beside, column, row
 from lma_explorer.views.map_row import MapRow, Panel
 from lma_explorer.views.map_tools import map_actions, map_tools

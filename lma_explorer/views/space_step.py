@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import panel_material_ui as pmui
 
-from lma_engine.data.areas import Areas
-from lma_engine.data.mesh_files import mesh_as_json
-from lma_engine.data.sites import Sites
+from lma_engine.analysis.neighbour_rules import rule_of
+from lma_engine.data.formats.mesh_files import mesh_as_json
+from lma_engine.data.places.areas import Areas
+from lma_engine.data.places.sites import Sites
 from lma_engine.errors import counted
-from lma_engine.geography import Geography
-from lma_engine.neighbour_rules import rule_of
+from lma_engine.preparation.geography import Geography
 from lma_engine.space.mesh import Mesh
-from lma_explorer.drafts import Draft
-from lma_explorer.link_edits import with_link_toggled
 from lma_explorer.plots.markup import button, choices, line, paragraph, slider
-from lma_explorer.state import State
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.link_edits import with_link_toggled
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column
 from lma_explorer.views.step import SELECT, Step, choose
 from lma_explorer.wording import describe_unit, number

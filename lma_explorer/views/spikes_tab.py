@@ -13,7 +13,7 @@ from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import box, choices, empty_state, line, paragraph
 from lma_explorer.plots.sketch import Marks
 from lma_explorer.plots.spike_table import Spike, ranked_spikes, spikes_as_html, with_spikes
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, beside, column, row
 from lma_explorer.views.map_row import MapRow, Panel
 from lma_explorer.views.map_tools import map_actions, map_tools
@@ -63,7 +63,7 @@ class SpikesTab(ResultsTab[Found]):
         return Found(backdrop_of(results.problem.geography), painting, ranked_spikes(spiky, _LISTED) if spiky else [])
 
     def draw(self, results: Results, worked_out: Found) -> None:
-        if not any(len(model.operator.sites) for model in results.problem.models.values()):
+        if not any(len(model.operator.spike_nodes) for model in results.problem.models.values()):
             self._drawn, self._table.text = None, ""
             self._maps.say(
                 empty_state(
@@ -87,15 +87,15 @@ class SpikesTab(ResultsTab[Found]):
         if not (spiky := with_spikes(results.posteriors)):
             self._table.text = paragraph("The spikes are ranked as soon as there are draws.")
             return
-        sites = next(iter(spiky.values())).model.operator.sites
+        spike_nodes = next(iter(spiky.values())).model.operator.spike_nodes
         strong = [max(map(abs, spike.z.values())) > SPIKE_THRESHOLD for spike in found.spikes]
         ranks = {spike.site: str(rank) for rank, spike in enumerate(found.spikes, 1)}
         numbered = [site for site, is_strong in zip(ranks, strong, strict=True) if is_strong][:_NUMBERED]
         numbered = list(ranks) if self._chosen >= 0 else numbered
         for field in self._maps.plots:
             numbers, ring = self._marks[field]
-            numbers.set(found.backdrop.nodes[sites[numbered]].mean(axis=1), [ranks[site] for site in numbered])
-            ring.set(found.backdrop.nodes[sites[[self._chosen] * (self._chosen >= 0)]].mean(axis=1))
+            numbers.set(found.backdrop.nodes[spike_nodes[numbered]].mean(axis=1), [ranks[site] for site in numbered])
+            ring.set(found.backdrop.nodes[spike_nodes[[self._chosen] * (self._chosen >= 0)]].mean(axis=1))
         note = "Click one to zoom to it. Each is grouped with the neighbours that dip around it."
         note = (
             note
@@ -119,9 +119,12 @@ class SpikesTab(ResultsTab[Found]):
         (results, found), self._chosen = self._drawn, site
         bounds = None
         if site >= 0:
-            sites = next(iter(with_spikes(results.posteriors).values())).model.operator.sites
+            spike_nodes = next(iter(with_spikes(results.posteriors).values())).model.operator.spike_nodes
             edges, nodes = results.problem.geography.space.edges, found.backdrop.nodes
-            centre, around = nodes[sites[site]].mean(axis=0), nodes[edges[np.isin(edges, sites[site]).any(axis=1)]]
+            centre, around = (
+                nodes[spike_nodes[site]].mean(axis=0),
+                nodes[edges[np.isin(edges, spike_nodes[site]).any(axis=1)]],
+            )
             extent = np.ptp(found.backdrop.bounds.reshape(2, 2), axis=0).max()
             reach = np.clip(
                 2.5 * np.nanmax(np.abs(around - centre), initial=0) or _ZOOM * extent, extent / 100, 2 * _ZOOM * extent

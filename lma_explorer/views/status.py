@@ -8,7 +8,7 @@ from lma_engine.runs.run import Run
 from lma_engine.runs.starting import draws_to_add
 from lma_explorer.plots.markup import SPINNER, alert, button, line
 from lma_explorer.plots.traces import names_to_trace
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.wording import describe_cost, describe_diagnostics, describe_progress, setting_label, subject_of
 
 _INVITATION = "Does a heavy-tailed field describe your data better than a Gaussian one?"
@@ -18,7 +18,7 @@ def status_bar(state: State) -> str:
     run, sampling = state.runs.shown, state.runs.sampling
     parts = [button("■  Stop", "stop", kind="large") if sampling else _fit_button(state)]
     if run is None:
-        obstacle = state.runs.turns.executor.obstacle
+        obstacle = state.runs.queue.executor.obstacle
         hint = (
             f"{SPINNER} {obstacle}. You can work meanwhile."
             if obstacle
@@ -35,7 +35,7 @@ def _fit_button(state: State) -> str:
     problem = state.draft.problem
     fields = len(problem.models) if problem else 2
     label = {1: "Fit the model", 2: "Fit both models"}.get(fields, f"Fit {fields} models")
-    tip = f"Expect {describe_cost(problem, state.runs.turns.executor.size)}" if problem else ""
+    tip = f"Expect {describe_cost(problem, state.runs.queue.executor.size)}" if problem else ""
     # A click while a change is still queued is kept, and starts the run once the change is made.
     return button(f"▶  {label}", "fit", kind="primary large", enabled=problem is not None or state.busy, tip=tip)
 

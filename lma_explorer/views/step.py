@@ -6,10 +6,10 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from lma_engine.analysis import GEOGRAPHY_KEYS, Analysis
-from lma_explorer.drafts import Draft
-from lma_explorer.state import State
-from lma_explorer.uploads import ACCEPTED, MOST_BYTES
+from lma_engine.analysis.description import GEOGRAPHY_KEYS, Analysis
+from lma_explorer.state.drafts import Draft
+from lma_explorer.state.uploads import ACCEPTED, MOST_BYTES
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import View
 
 CONTROL: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0), "size": "small"}

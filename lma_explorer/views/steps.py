@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import panel_material_ui as pmui
 
 from lma_explorer.glossary import help_line
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import View, column
 from lma_explorer.views.data_step import DataStep
 from lma_explorer.views.model_step import ModelStep

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from lma_explorer.glossary import term
 from lma_explorer.plots.markup import SPINNER, empty_state, tab_bar
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import View, column
 from lma_explorer.views.checks_tab import ChecksTab
 from lma_explorer.views.compare_tab import CompareTab

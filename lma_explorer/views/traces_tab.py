@@ -10,7 +10,7 @@ from lma_engine.results.diagnostics import Diagnostics
 from lma_explorer.plots.markup import heading, paragraph
 from lma_explorer.plots.palettes import CHAIN_COLOURS, GREY
 from lma_explorer.plots.traces import HEIGHT, TracePlots, names_to_trace
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, column, row
 from lma_explorer.views.results_tab import Results, ResultsTab
 from lma_explorer.web.components import Markup

@@ -12,7 +12,7 @@ from lma_explorer.plots.markup import button, empty_state, line, paragraph, wait
 from lma_explorer.plots.palettes import HIGHLIGHT
 from lma_explorer.plots.profile import Profile, ProfilePlot
 from lma_explorer.plots.sketch import Marks, Path
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, beside, column, figure_box, filling, row, tab_height
 from lma_explorer.views.map_box import DraftMap
 from lma_explorer.views.map_tools import map_actions, map_tools

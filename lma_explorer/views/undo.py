@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from lma_explorer.plots.markup import button
-from lma_explorer.state import State
+from lma_explorer.state.visitor import State
 
 
 def undo_actions(state: State) -> dict[str, Callable[..., object]]:

@@ -64,7 +64,10 @@ def test_a_clean_install_fits_and_serves(versions, app, tmp_path):
     install(versions, python, tmp_path)
 
     analysis = run(
-        python, "-c", "from lma_explorer.examples import *; print(EXAMPLES['columbus'].analysis_file)", folder=tmp_path
+        python,
+        "-c",
+        "from lma_explorer.state.examples import *; print(EXAMPLES['columbus'].analysis_file)",
+        folder=tmp_path,
     )
     assert analysis.startswith(str(tmp_path.resolve()))
     run(command, "fit", analysis, "--out", "run", "--draws", 50, "--workers", 1, folder=tmp_path)

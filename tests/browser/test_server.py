@@ -5,7 +5,7 @@ import re
 
 from playwright.sync_api import expect
 
-from lma_engine.runs.saved import read_run
+from lma_engine.runs.storage.saved import read_run
 from tests.browser.serving import OWN_COMMAND, PANEL_SERVE, serving
 from tests.runs.helpers import whole_run
 from tests.support import SAMPLES, sample

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lma_engine.data.dataset import read_dataset
-from lma_engine.data.files import read_table
+from lma_engine.data.formats.files import read_table
+from lma_engine.data.rows.dataset import read_dataset
 from tests.support import survey, survey_analysis
 
 _SURVEY = survey()

@@ -16,7 +16,7 @@ import pyarrow.parquet
 import shapely
 
 from lma_engine import Analysis, InputError
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from tests.data import r_writer as r
 
 ROWS, NODES, CAP = 2_000_001, 200_001, 2 * 10**9

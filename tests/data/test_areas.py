@@ -11,10 +11,10 @@ import scipy.sparse as sp
 import shapely
 
 from lma_engine import Analysis, InputError
-from lma_engine.data.neighbour_files import SAVED_SUFFIX, write_neighbours
+from lma_engine.data.neighbours.files import SAVED_SUFFIX, write_neighbours
 from lma_engine.errors import Question
-from lma_engine.geography import read_geography
-from lma_engine.problem import prepare
+from lma_engine.preparation.geography import read_geography
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.new_rows import new_rows
 
 CHAIN = {(0, 1), (1, 2), (2, 3), (3, 4)}

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lma_engine import InputError
-from lma_engine.data.compression import unpacked_bytes
-from lma_engine.data.files import read_table
-from lma_engine.data.neighbour_files import read_neighbours
-from lma_engine.runs.inputs import copy_input
+from lma_engine.data.formats.compression import unpacked_bytes
+from lma_engine.data.formats.files import read_table
+from lma_engine.data.neighbours.files import read_neighbours
+from lma_engine.runs.storage.inputs import copy_input
 from tests.support import SAMPLES
 
 PACKERS = {

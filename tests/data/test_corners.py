@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lma_engine import InputError
-from lma_engine.data.coordinate_columns import coordinate_columns
-from lma_engine.data.corners import is_traced, polygons_of_corners
-from lma_engine.data.files import read_table
+from lma_engine.data.formats.files import read_table
+from lma_engine.data.places.coordinate_columns import coordinate_columns
+from lma_engine.data.places.corners import is_traced, polygons_of_corners
 from tests.support import survey
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lma_engine import InputError
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from tests.support import survey, survey_analysis
 
 
@@ -17,7 +17,7 @@ def test_terms_have_formulaics_names_and_columns_are_matched_loosely():
     data = prepare(
         survey_analysis(frame, formula="VALUE ~ log(`depth (m)` + 9) + kind + C(effort > 4) + I(x / 2)")
     ).dataset
-    assert data.terms == [
+    assert data.coefficient_names == [
         "Intercept",
         "log(`depth (m)` + 9)",
         "kind[T.fen]",
@@ -31,12 +31,12 @@ def test_terms_have_formulaics_names_and_columns_are_matched_loosely():
 
 
 def test_powers_cross_brackets_and_are_arithmetic_inside_calls():
-    terms = prepare(survey_analysis(formula="value ~ (x + depth)^2 + I((depth / 9)**5)")).dataset.terms
+    terms = prepare(survey_analysis(formula="value ~ (x + depth)^2 + I((depth / 9)**5)")).dataset.coefficient_names
     assert set(terms) == {"Intercept", "x", "depth", "x:depth", "I((depth / 9) ** 5)"}
 
 
 def test_whole_numbers_name_their_levels_plainly():
-    assert prepare(survey_analysis(formula="value ~ C(effort)")).dataset.terms[1] == "C(effort)[T.3]"
+    assert prepare(survey_analysis(formula="value ~ C(effort)")).dataset.coefficient_names[1] == "C(effort)[T.3]"
 
 
 def test_missing_responses_are_predicted_and_missing_covariates_dropped():

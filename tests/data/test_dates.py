@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from lma_engine import InputError
 from lma_engine.data.dates import day_of
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.new_rows import new_rows
 from tests.data.datasets import dataset, notes_of
 from tests.support import survey, survey_analysis
@@ -54,7 +54,7 @@ def test_day_and_month_are_never_guessed():
         dataset("value ~ day", frame)
     assert dataset("value ~ as.Date(day, '%d/%m/%Y')", frame).design[5, 1] == 18_262 + 5
     assert dataset("value ~ as.Date(day, format = '%m/%d/%Y')", frame).design[5, 1] == 18_262 + 152
-    assert len(dataset("value ~ C(day)", pd.concat([frame[:5]] * 3)).terms) == 5
+    assert len(dataset("value ~ C(day)", pd.concat([frame[:5]] * 3)).coefficient_names) == 5
     assert "written as month/day/year" in notes_of("value ~ day", dated(DATES.dt.strftime("%m/%d/%Y")))
 
 
@@ -65,9 +65,9 @@ def test_a_cell_that_is_no_date_is_named(cell):
 
 
 def test_categories_of_dates_stay_in_c_and_in_runs_of_version_1():
-    assert dataset("value ~ C(day)", dated()).terms[1] == "C(day)[T.2020-01-10]"
-    assert dataset("value ~ C(day) + day:depth", dated()).terms[1] == "C(day)[T.2020-01-10]"
-    assert dataset("value ~ day", dated(), as_version_1=True).terms[1] == "day[T.2020-01-10]"
+    assert dataset("value ~ C(day)", dated()).coefficient_names[1] == "C(day)[T.2020-01-10]"
+    assert dataset("value ~ C(day) + day:depth", dated()).coefficient_names[1] == "C(day)[T.2020-01-10]"
+    assert dataset("value ~ day", dated(), as_version_1=True).coefficient_names[1] == "day[T.2020-01-10]"
 
 
 def test_numbers_that_look_like_dates_are_pointed_out():

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lma_engine.data.files import read_table
-from lma_engine.data.missing_lines import declarations_in
-from lma_engine.runs.inputs import copy_input
+from lma_engine.data.formats.files import read_table
+from lma_engine.data.formats.missing_lines import declarations_in
+from lma_engine.runs.storage.inputs import copy_input
 
 LINES = [
     "# missing value: {}",

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from lma_engine import InputError
-from lma_engine.data.files import read_table
+from lma_engine.data.formats.files import read_table
 from tests.support import SAMPLES
 
 CLEAN = "site,depth,höhe\nA,1.5,1200.25\nB,-2.25,3\nC,NA,4\n"

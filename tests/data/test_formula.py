@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lma_engine import InputError
-from lma_engine.problem import Fold, prepare
+from lma_engine.preparation.problem import Fold, prepare
 from lma_engine.results.new_rows import new_rows
 from tests.data.datasets import dataset, notes_of
 from tests.support import survey, survey_analysis
@@ -83,7 +83,7 @@ def test_separation_by_several_terms_or_by_the_first_level_is_named():
 def test_a_factor_of_one_level_and_short_codes_in_two_cases_are_named():
     assert "kind has one level" in notes_of("value ~ kind", survey().assign(kind="bog"))
     frame = survey().replace({"bog": "AA", "fen": "Aa", "marsh": "aa"})
-    assert len(dataset("value ~ kind", frame).terms) == 3
+    assert len(dataset("value ~ kind", frame).coefficient_names) == 3
     assert "Kept labels of 'kind' apart" in notes_of("value ~ kind", frame)
 
 
@@ -124,7 +124,7 @@ def test_500_design_columns_are_allowed_and_501_are_not():
     rng = np.random.default_rng(0)
     cell = np.arange(1000) % 500
     frame = pd.DataFrame({"value": rng.random(1000), "z": rng.random(1000), "a": cell // 20, "b": cell % 20})
-    assert len(dataset("value ~ C(a) * C(b)", frame).terms) == 500
+    assert len(dataset("value ~ C(a) * C(b)", frame).coefficient_names) == 500
     with pytest.raises(InputError, match="500 design columns"):
         dataset("value ~ C(a) * C(b) + z", frame)
 
@@ -154,6 +154,6 @@ def test_any_formula_gives_a_design_of_full_rank_or_a_message(formula):
     except InputError as error:
         assert str(error).endswith((".", "?"))
     else:
-        assert data.design.shape == (40, len(data.terms))
+        assert data.design.shape == (40, len(data.coefficient_names))
         assert np.isfinite(data.response).all()
-        assert np.linalg.matrix_rank(data.design / np.abs(data.design).max(axis=0)) == len(data.terms) > 0
+        assert np.linalg.matrix_rank(data.design / np.abs(data.design).max(axis=0)) == len(data.coefficient_names) > 0

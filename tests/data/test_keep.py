@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lma_engine import Analysis, InputError
-from lma_engine.data.files import read_table
-from lma_engine.data.keep import with_rows_kept
-from lma_engine.geography import read_geography
-from lma_engine.problem import prepare
+from lma_engine.data.formats.files import read_table
+from lma_engine.data.formula.keep import with_rows_kept
+from lma_engine.preparation.geography import read_geography
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.new_rows import new_rows
 from tests.support import SHARED, needs_shared, sample, survey, survey_analysis
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from lma_engine import InputError
-from lma_engine.data.files import read_table
+from lma_engine.data.formats.files import read_table
 from lma_engine.data.limits import MOST_ROWS
 from tests.data import r_writer as r
 from tests.support import ROOT
@@ -17,7 +17,7 @@ def test_input_past_each_limit_is_refused_under_a_memory_cap(tmp_path):
     from tests.data.oversized import MESSAGES
 
     # The engine is imported before pandas, as it is on the command line.
-    code = f"import lma_engine.analysis, tests.data.oversized as cases; cases.report({str(tmp_path)!r})"
+    code = f"import lma_engine.analysis.description, tests.data.oversized as cases; cases.report({str(tmp_path)!r})"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     found = json.loads(done.stdout)

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lma_engine import Analysis, InputError
-from lma_engine.data.files import read_table
+from lma_engine.data.formats.files import read_table
 from lma_engine.errors import Question
-from lma_engine.geography import read_data, read_geography
-from lma_engine.problem import prepare
+from lma_engine.preparation.geography import read_data, read_geography
+from lma_engine.preparation.problem import prepare
 from tests.support import survey, survey_analysis
 
 FRAME = survey(20).assign(depth=lambda rows: (rows.depth * 400).round(2))[["x", "y", "depth", "kind", "value"]]

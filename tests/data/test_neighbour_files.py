@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lma_engine import InputError
-from lma_engine.data.neighbour_files import parse_neighbours, read_neighbours, write_neighbours
-from lma_engine.data.neighbour_list import from_matrix
+from lma_engine.data.neighbours.files import parse_neighbours, read_neighbours, write_neighbours
+from lma_engine.data.neighbours.neighbour_list import from_matrix
 from tests.data.neighbour_writers import FORMS
 
 

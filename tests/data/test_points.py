@@ -8,8 +8,8 @@ import shapely
 
 from lma_engine import Analysis, InputError
 from lma_engine.errors import Question
-from lma_engine.geography import read_geography
-from lma_engine.problem import prepare
+from lma_engine.preparation.geography import read_geography
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.new_rows import new_rows
 from tests.support import posterior_of, survey, survey_analysis
 

@@ -8,10 +8,10 @@ import pytest
 import rdata
 
 from lma_engine import Analysis, InputError
-from lma_engine.data.files import read_table
+from lma_engine.data.formats.files import read_table
 from lma_engine.errors import Question
-from lma_engine.geography import read_geography
-from lma_engine.problem import prepare
+from lma_engine.preparation.geography import read_geography
+from lma_engine.preparation.problem import prepare
 from tests.data import r_writer as r
 from tests.support import survey, survey_analysis
 

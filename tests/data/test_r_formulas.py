@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lma_engine import Analysis, InputError
-from lma_engine.data.expression_syntax import parse_expression
-from lma_engine.problem import prepare
+from lma_engine.data.formula.expression_syntax import parse_expression
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.new_rows import new_rows
 from tests.data.datasets import dataset, notes_of
 from tests.support import survey, survey_analysis
@@ -34,7 +34,7 @@ def test_the_response_size_and_design_are_those_of_glm(formula):
 
 def test_each_spelling_is_noted_and_names_its_term_as_ours_does():
     data = dataset("v ~ I(depth^2) + as.factor(wet) + log(e) + I( (a*e) / 2 )", ROWS, notes := [])
-    assert data.terms == dataset("v ~ I(depth**2) + C(wet) + log(e) + I(a * e / 2)", ROWS).terms
+    assert data.coefficient_names == dataset("v ~ I(depth**2) + C(wet) + log(e) + I(a * e / 2)", ROWS).coefficient_names
     assert [note for note in notes if note.startswith("Read")] == [
         "Read I(depth^2) as I(depth ** 2).",
         "Read as.factor(wet) as C(wet).",
@@ -72,7 +72,7 @@ def test_offsets_and_trials_reach_new_rows_and_a_saved_analysis(tmp_path):
         assert "effort is taken as 1" in " ".join(new_rows(problem, new.drop(columns="effort")).notes)
         (saved := tmp_path / "analysis.toml").write_text(problem.analysis.to_toml())
         again = prepare(Analysis.from_toml(saved)).dataset
-        assert (again.family, again.terms) == (problem.dataset.family, problem.dataset.terms)
+        assert (again.family, again.coefficient_names) == (problem.dataset.family, problem.dataset.coefficient_names)
         np.testing.assert_array_equal(again.size, problem.dataset.size)
 
 

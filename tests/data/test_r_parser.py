@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lma_engine import InputError
-from lma_engine.data.compression import unpacked_bytes
-from lma_engine.data.files import read_table
+from lma_engine.data.formats.compression import unpacked_bytes
+from lma_engine.data.formats.files import read_table
 from lma_engine.data.limits import MOST_R_NESTING, MOST_ROWS
 from tests.data import r_writer as r
 from tests.data.test_r_written import FOLDER, cells

@@ -8,12 +8,12 @@ import pytest
 import shapely
 
 from lma_engine import Analysis, InputError
-from lma_engine.data.files import read_table
-from lma_engine.data.mesh_files import read_boundary
-from lma_engine.data.neighbour_files import read_neighbours
-from lma_engine.data.plane import PLANAR, Plane
+from lma_engine.data.formats.files import read_table
+from lma_engine.data.formats.mesh_files import read_boundary
+from lma_engine.data.neighbours.files import read_neighbours
+from lma_engine.data.places.plane import PLANAR, Plane
 from lma_engine.errors import Question
-from lma_engine.geography import read_geography
+from lma_engine.preparation.geography import read_geography
 
 FOLDER = Path(__file__).parent / "r_files"
 WEST = shapely.box(0, 0, 10, 10) - shapely.box(1, 1, 9, 9) | shapely.box(3, 3, 7, 7) - shapely.box(4, 4, 6, 6)

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lma_engine import InputError
-from lma_engine.data.files import read_table
 from lma_engine.data.fill_values import fill_values
-from lma_engine.data.suggestions import suggested_family
-from lma_engine.problem import prepare
+from lma_engine.data.formats.files import read_table
+from lma_engine.data.rows.suggestions import suggested_family
+from lma_engine.preparation.problem import prepare
 from tests.data.datasets import dataset, notes_of
 from tests.support import SAMPLES, SHARED, needs_shared, survey, survey_analysis
 

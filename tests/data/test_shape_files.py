@@ -15,9 +15,9 @@ import pytest
 import shapely
 
 from lma_engine import Analysis, InputError
-from lma_engine.data.files import read_table
+from lma_engine.data.formats.files import read_table
 from lma_engine.errors import Question
-from lma_engine.geography import read_geography
+from lma_engine.preparation.geography import read_geography
 
 SQUARES = [shapely.box(500_000 + x, 0, 500_001 + x, 1) for x in range(3)]
 FRAME = gpd.GeoDataFrame({"code": ["01", "02", "Môn"], "y": [1.5, None, 3]}, geometry=SQUARES, crs=32618)

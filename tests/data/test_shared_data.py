@@ -3,9 +3,9 @@
 import pytest
 
 from lma_engine import Analysis
-from lma_engine.data.files import read_table
-from lma_engine.geography import read_geography
-from lma_engine.problem import prepare
+from lma_engine.data.formats.files import read_table
+from lma_engine.preparation.geography import read_geography
+from lma_engine.preparation.problem import prepare
 from tests.support import SHARED, needs_shared
 
 pytestmark = needs_shared

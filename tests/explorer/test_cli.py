@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from lma_explorer.examples import EXAMPLES
+from lma_explorer.state.examples import EXAMPLES
 from tests.support import SAMPLES, command
 
 COLUMBUS = SAMPLES / "columbus/analysis.toml"

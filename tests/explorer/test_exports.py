@@ -13,11 +13,11 @@ import shapely
 from PIL import Image
 
 import lma_engine as lma
-from lma_engine.runs.archive import zipped
-from lma_engine.runs.saved import read_run
-from lma_explorer.exports import exports_of
-from lma_explorer.report import report_of
-from lma_explorer.reproduction import as_python, as_toml
+from lma_engine.runs.storage.archive import zipped
+from lma_engine.runs.storage.saved import read_run
+from lma_explorer.exports.catalogue import exports_of
+from lma_explorer.exports.report import report_of
+from lma_explorer.exports.reproduction import as_python, as_toml
 from tests.runs.helpers import assert_same_draws, whole_run
 from tests.support import SAMPLES, command, survey
 

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lma_explorer.cli import main
-from lma_explorer.output_encoding import spell_out_what_cannot_be_encoded
+from lma_explorer.cli.arguments import main
+from lma_explorer.cli.output_encoding import spell_out_what_cannot_be_encoded
 from tests.support import ROOT, command, survey
 
 ENCODINGS = ("cp1252", "ascii", "cp932")

@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lma_engine.geography import read_data, read_geography
 from lma_engine.model.priors import KEYS, explicit_priors
-from lma_engine.problem import prepare
-from lma_engine.runs.saved import read_run
-from lma_engine.runs.turns import Turns
-from lma_explorer import drafts
-from lma_explorer.formula_text import Picks, picks_of, quoted
-from lma_explorer.library import Library
-from lma_explorer.link_edits import with_islands_linked, with_link_toggled
-from lma_explorer.mesh_edits import with_boundary
+from lma_engine.preparation.geography import read_data, read_geography
+from lma_engine.preparation.problem import prepare
+from lma_engine.runs.execution.fair_queue import FairQueue
+from lma_engine.runs.storage.saved import read_run
+from lma_explorer.exports.report import report_of
+from lma_explorer.exports.reproduction import as_python, as_toml
 from lma_explorer.plots.backdrop import backdrop_of
 from lma_explorer.plots.tables import preview
-from lma_explorer.prior_text import LAW_LABELS, law_near
-from lma_explorer.report import report_of
-from lma_explorer.reproduction import as_python, as_toml
-from lma_explorer.state import State
+from lma_explorer.state import drafts
+from lma_explorer.state.formula_text import Picks, picks_of, quoted
+from lma_explorer.state.library import Library
+from lma_explorer.state.link_edits import with_islands_linked, with_link_toggled
+from lma_explorer.state.mesh_edits import with_boundary
+from lma_explorer.state.prior_text import LAW_LABELS, law_near
+from lma_explorer.state.visitor import State
 from lma_explorer.views.status import status_bar
 from tests.runs.helpers import assert_same_draws, ended, whole_run
 from tests.support import SAMPLES, sample, survey, survey_analysis
@@ -31,7 +31,7 @@ from tests.support import SAMPLES, sample, survey, survey_analysis
 @pytest.fixture
 def state(pool, tmp_path, monkeypatch):
     monkeypatch.setenv("LMA_EXPLORER_DATA", str(tmp_path))
-    opened = State(Turns(pool, 2), Library("visitor"))
+    opened = State(FairQueue(pool, 2), Library("visitor"))
     yield opened
     opened.close()
 
@@ -113,7 +113,7 @@ def test_the_settings_of_a_deleted_run_can_still_be_fitted(state):
 
 def test_one_visitor_cannot_name_anothers_run(state):
     fitted(state)
-    other = State(state.runs.turns, Library("another"))
+    other = State(state.runs.queue, Library("another"))
     for key in (state.runs.key, f"../{state.runs.library.folder.name}/{state.runs.key}"):
         for act in (other.open_run, other.delete_run):
             act(key).result()

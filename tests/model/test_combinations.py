@@ -1,7 +1,7 @@
 import pytest
 
 from lma_engine import InputError
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from tests.support import sample, survey_analysis
 
 ICAR = {"kappa": "fixed(0)"}

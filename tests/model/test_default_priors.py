@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lma_engine.model.outliers import gross_outliers
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.folds import make_folds
 from tests.support import draws_of, posterior_of, survey, survey_analysis
 

@@ -10,7 +10,7 @@ from lma_engine.model.hyperparameters import Hyperparameters, free_parameters, p
 from lma_engine.model.laws import ARGUMENTS, parse_law
 from lma_engine.model.presets import PRESETS
 from lma_engine.model.priors import KEYS, explicit_priors, with_defaults_written
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from tests.proof.forward import distribution
 from tests.small_models import Kind, priors_for, small_model
 from tests.support import SHARED, needs_shared, sample, survey, survey_analysis

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lma_engine as lma
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.draws import ChainDraws
 from lma_engine.results.posterior import Posterior
 from lma_engine.sampling.chain import ChainRunner, first_state

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from lma_engine.model.hyperparameters import starting_region
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.sampling.target.density import Target
 from tests.support import SAMPLES, disagreement, draws_of, posterior_of, sample, survey, survey_analysis
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from lma_engine import InputError
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.folds import make_folds
 from tests.support import sample, survey, survey_analysis
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.layers import expected_responses, residuals, usual_threshold, worst_fitted_places
 from lma_engine.results.transect import Transect
 from lma_explorer.plots.densities import curves_of

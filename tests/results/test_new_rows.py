@@ -8,8 +8,8 @@ import pytest
 import scipy.sparse as sp
 
 from lma_engine import Analysis, InputError
-from lma_engine.data.files import read_table
-from lma_engine.problem import prepare
+from lma_engine.data.formats.files import read_table
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.folds import make_folds
 from lma_engine.results.layers import map_design
 from lma_engine.results.new_rows import new_rows
@@ -33,7 +33,7 @@ def as_points(frame, x="x", y="y", crs=None):
 def test_new_rows_follow_an_aliased_design_and_one_that_is_not_estimable_is_named():
     frame = survey().assign(feet=lambda rows: rows.depth / 0.3048 + 5e6, year=2003)
     problem = problem_of(frame, formula="value ~ depth + feet + year + x")
-    assert problem.dataset.terms == ["Intercept", "depth", "x"]
+    assert problem.dataset.coefficient_names == ["Intercept", "depth", "x"]
     assert "feet follows exactly from depth; year is 2003 in every row" in " ".join(problem.notes)
     new = frame[:4].assign(feet=frame.feet[:4] + np.array([0, 0.01, 0, 0]), year=[2003, 2003, 2004, 2003])
     rows = new_rows(problem, new)
@@ -44,14 +44,14 @@ def test_new_rows_follow_an_aliased_design_and_one_that_is_not_estimable_is_name
 
 def test_a_constant_column_is_dropped_when_it_is_scaled_too():
     problem = problem_of(survey().assign(year=2003.1), formula="value ~ scale(year) + depth")
-    assert problem.dataset.terms == ["Intercept", "depth"]
+    assert problem.dataset.coefficient_names == ["Intercept", "depth"]
     assert new_rows(problem, survey()[:2].assign(year=[2004, 2003.1])).usable.tolist() == [1]
 
 
 def test_a_level_with_no_response_is_never_the_reference_and_is_not_predicted():
     frame = survey().assign(value=lambda rows: rows.value.mask(rows.kind == "bog"))
     problem, others = problem_of(frame, formula="value ~ kind"), np.flatnonzero(frame.kind != "bog").tolist()
-    assert problem.dataset.terms == ["Intercept", "kind[T.marsh]"]
+    assert problem.dataset.coefficient_names == ["Intercept", "kind[T.marsh]"]
     assert new_rows(problem).usable.tolist() == new_rows(problem, frame).usable.tolist() == others
 
 
@@ -59,7 +59,7 @@ def test_a_level_with_no_response_is_never_the_reference_and_is_not_predicted():
 def test_a_spline_that_spans_the_intercept_is_fitted_beside_it(basis):
     alone = problem_of(formula=f"value ~ 0 + {basis}(depth, df=4)").dataset.design
     problem = problem_of(formula=f"value ~ {basis}(depth, df=4)")
-    assert np.linalg.matrix_rank(np.c_[alone, problem.dataset.design]) == len(problem.dataset.terms) == 4
+    assert np.linalg.matrix_rank(np.c_[alone, problem.dataset.design]) == len(problem.dataset.coefficient_names) == 4
     assert new_rows(problem, survey()[:3].assign(depth=[3.3, 5.5, 40])).usable.tolist() == [0, 1, 2]
 
 

@@ -5,7 +5,7 @@ import pytest
 from lma_engine.results.diagnostics import diagnose
 from lma_engine.results.spikes import strongest_spikes
 from lma_engine.results.tables import parameter_table, row_table
-from lma_engine.space.operator import node_sites
+from lma_engine.space.operator import at_each_node
 from tests.support import draws_of, posterior_of, sample, survey, survey_analysis
 
 GAPPY = survey()
@@ -25,7 +25,7 @@ def test_streamed_summaries_equal_those_of_the_draws(analysis):
     posterior = posterior_of(analysis, "lma", 100)
     problem, model = posterior.problem, posterior.model
     w = np.array([chain.kept_draws[draw] for chain in posterior.chains for draw in range(100)])
-    beta = np.column_stack([draws_of(posterior, term).ravel() for term in problem.dataset.terms])
+    beta = np.column_stack([draws_of(posterior, term).ravel() for term in problem.dataset.coefficient_names])
     predictor = w @ problem.projection.T + beta @ problem.dataset.design.T
     np.testing.assert_allclose(posterior.predictor, [predictor.mean(axis=0), predictor.std(axis=0)], rtol=1e-6)
     np.testing.assert_allclose(
@@ -92,5 +92,5 @@ def test_chains_that_cannot_be_trusted_say_so(fault):
 
 def test_a_spikes_flanks_are_left_out_of_the_ranking():
     path = np.array([[i, i + 1] for i in range(5)])
-    groups = strongest_spikes(np.array([-4.0, 9, 7, -5, 0.1, -2]), node_sites(6), path, 6, 3)
+    groups = strongest_spikes(np.array([-4.0, 9, 7, -5, 0.1, -2]), at_each_node(6), path, 6, 3)
     assert [(site, flanks.tolist()) for site, flanks in groups.items()] == [(1, [0]), (2, [3]), (5, [4])]

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import lma_engine as lma
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.new_rows import new_rows
 from tests.support import SAMPLES, command, sample, survey, survey_analysis
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lma_engine.data.mesh_files import mesh_as_json
-from lma_engine.data.plane import PLANAR, Plane
+from lma_engine.data.formats.mesh_files import mesh_as_json
+from lma_engine.data.places.plane import PLANAR, Plane
 from tests.support import grid_mesh, posterior_of, survey, survey_analysis
 
 

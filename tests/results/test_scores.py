@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 
 import lma_engine as lma
 from lma_engine.model.families import family_named
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.folds import make_folds
 from lma_engine.results.scores import FoldScores

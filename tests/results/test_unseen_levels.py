@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.results.folds import make_folds
 from lma_engine.results.unseen_levels import unseen_level_notes
 from tests.support import survey, survey_analysis

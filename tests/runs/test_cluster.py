@@ -15,9 +15,9 @@ import distributed
 import pytest
 
 import lma_engine as lma
-from lma_engine.runs.cluster import Cluster
-from lma_engine.runs.saved import read_run
+from lma_engine.runs.execution.cluster import Cluster
 from lma_engine.runs.starting import start_run
+from lma_engine.runs.storage.saved import read_run
 from tests.runs.helpers import assert_same_draws, ended, wait_until, whole_run
 from tests.support import ROOT, SAMPLES, command, sample, survey_analysis
 
@@ -88,7 +88,7 @@ def test_a_cluster_gives_the_local_draws_though_a_worker_is_lost(tmp_path, pool,
         assert_same_draws(ended(run).fit, whole_run(analysis, pool).fit)
 
         with monkeypatch.context() as patch:
-            patch.setattr("lma_engine.runs.cluster._release", lambda: "0.0.1")
+            patch.setattr("lma_engine.runs.execution.cluster._release", lambda: "0.0.1")
             assert re.fullmatch(r"A worker has LMA Explorer .*, and this is 0.0.1. Install .*", failure_on(cluster))
 
         quick = sample("columbus", draws=60, folds=2)

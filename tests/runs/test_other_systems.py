@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from lma_engine.errors import InputError
-from lma_engine.runs import writing
-from lma_engine.runs.archive import unpack_run
-from lma_explorer.server import _correct_media_types
+from lma_engine.runs.storage import writing
+from lma_engine.runs.storage.archive import unpack_run
+from lma_explorer.serving.server import _correct_media_types
 
 
 def run_zip(name):

@@ -12,10 +12,10 @@ import psutil
 import pytest
 
 import lma_engine as lma
-from lma_engine.runs.checkpoint import read_chains
-from lma_engine.runs.folder import RunFolder
-from lma_engine.runs.saved import read_run
 from lma_engine.runs.starting import start_run
+from lma_engine.runs.storage.checkpoint import read_chains
+from lma_engine.runs.storage.folder import RunFolder
+from lma_engine.runs.storage.saved import read_run
 from tests.runs.helpers import assert_same_draws, ended, wait_until, whole_run
 from tests.support import SAMPLES, command, sample, survey_analysis
 

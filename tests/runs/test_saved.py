@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 import lma_engine as lma
-from lma_engine.runs.archive import zipped
-from lma_engine.runs.folder import FORMAT_VERSION
-from lma_engine.runs.saved import read_run
-from lma_engine.runs.writing import as_csv, replacing
+from lma_engine.runs.storage.archive import zipped
+from lma_engine.runs.storage.folder import FORMAT_VERSION
+from lma_engine.runs.storage.saved import read_run
+from lma_engine.runs.storage.writing import as_csv, replacing
 from tests.runs.helpers import assert_same_draws, whole_run
 from tests.support import survey_analysis
 

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import lma_engine as lma
-from lma_engine.problem import prepare
-from lma_engine.runs.folder import FORMAT_VERSION, read_record
-from lma_engine.runs.saved import read_run
+from lma_engine.preparation.problem import prepare
+from lma_engine.runs.storage.folder import FORMAT_VERSION, read_record
+from lma_engine.runs.storage.saved import read_run
 from tests.runs.helpers import whole_run
 
 pytestmark = pytest.mark.filterwarnings("ignore::lma_engine.ConvergenceWarning")

@@ -8,12 +8,12 @@ import filelock
 import pytest
 
 from lma_engine.errors import SamplingError
-from lma_engine.runs import pool, watchdog
-from lma_engine.runs.watchdog import Patience
+from lma_engine.runs.execution import pool, watchdog
+from lma_engine.runs.execution.watchdog import Patience
 
 WORKER = """
 import os, sys, time
-from lma_engine.runs import worker
+from lma_engine.runs.execution import worker
 def answer(request):
     {answer}
     return "done"

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from lma_engine import Analysis, InputError
-from lma_engine.geography import read_geography
+from lma_engine.preparation.geography import read_geography
 from lma_engine.space.node_edits import nodes_to_resolve
 from tests.support import survey, survey_analysis
 

@@ -40,7 +40,7 @@ def test_the_intrinsic_field_sums_to_zero_and_has_the_pseudo_inverse_covariance(
     rows, basis = operator.at(0.0).toarray(), operator.basis.toarray()
     expected = np.linalg.matrix_power(np.linalg.pinv(twin.laplacian), order + 1) + np.diag(twin.islands)
     np.testing.assert_allclose(basis @ np.linalg.inv(rows.T @ rows) @ basis.T, expected, atol=1e-10)
-    assert rows.shape == (8, 6) == (len(operator.sites), len(basis.T))
+    assert rows.shape == (8, 6) == (len(operator.spike_nodes), len(basis.T))
     assert operator.spectrum.variance(0.0) == pytest.approx(np.trace(expected) / 8)
 
 

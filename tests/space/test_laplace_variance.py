@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lma_engine.model import simulate
-from lma_engine.problem import prepare
+from lma_engine.preparation.problem import prepare
 from lma_engine.space.graph import Graph
 from lma_engine.space.laplace_variance import laplace_variance_ratio
 from tests import dense

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 from lma_engine import Analysis, InputError
-from lma_engine.geography import read_geography
-from lma_engine.mesh_settings import MeshSettings
+from lma_engine.analysis.mesh_settings import MeshSettings
+from lma_engine.preparation.geography import read_geography
 from lma_engine.space.mesher import SITE_BUDGET, generate_mesh
 
 POINTS = np.random.default_rng(0).uniform(0, [10, 6], (120, 2))

@@ -4,7 +4,7 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lma_engine.mesh_settings import MeshSettings
+from lma_engine.analysis.mesh_settings import MeshSettings
 from lma_engine.space.mesher import generate_mesh
 from lma_engine.space.outline import TOLERANCE, corners_in, simplified
 

@@ -95,7 +95,7 @@ class GibbsSampler(Sampler):
         state = self.state
         variances = state.mean_variances(state.values) * self.model.variance_factor / self.model.noise_factor
         spikes = state.operator @ state.w / np.sqrt(variances)
-        return Draw(state.values, np.concatenate([state.w, state.beta]), spikes[: len(self.model.operator.sites)])
+        return Draw(state.values, np.concatenate([state.w, state.beta]), spikes[: len(self.model.operator.spike_nodes)])
 
     def as_target(self) -> Target:
         state, target = self.state, self._target

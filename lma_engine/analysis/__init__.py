@@ -1,0 +1,1 @@
+"""The description of an analysis, and its validation. Nothing here reads data."""

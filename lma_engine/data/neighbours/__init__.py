@@ -1,0 +1,1 @@
+"""Neighbour files and objects, each read to a `NeighbourList`."""

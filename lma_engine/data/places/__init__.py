@@ -1,0 +1,1 @@
+"""Where rows lie: coordinates, the plane, polygons and areas."""

@@ -1,0 +1,123 @@
+"""A first model for a table that comes with none: its likely response, and the family that suits it."""
+
+import contextlib
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lma_engine.arrays import Floats
+from lma_engine.data.fill_values import fill_values
+from lma_engine.data.keys import bare_name, folded_name
+from lma_engine.data.places.coordinate_columns import pairs_by_preference
+from lma_engine.data.table import Table
+from lma_engine.errors import InputError, Question
+
+_ID_LIKE = re.compile(
+    r"(?i)fips|holdout|^fold|(id|code|^record|^row|^no|_no|^column_\d+|^area|^perimeter|_|_i|^year|^station|^site|^village|^huc?_?\d*)$"
+)
+_COUNT_LIKE = re.compile(
+    r"count|cases|deaths|observed|abundance|catch|events|positive|infected|^(o|n_.*|num_.*|no_.*)$"
+)
+_EXPOSURES = ("expected", "e", "exposure", "effort", "personyears", "time", "nights", "population", "pop")
+_TRIALS = ("trials", "tested", "examined", "noexam", "nexam", "ntested", "ntrials", "samplesize")
+_SMALL_COUNT = 30
+_MANY_ZEROS = 0.4
+_VERY_SKEWED = 2.0  # that of an exponential law, or of a lognormal one whose log has an sd of 0.55
+_FEWEST_FOR_A_SHAPE = 10
+
+
+def likely_response(table: Table) -> str:
+    """Return the first column of numbers that varies, and is not a coordinate, an id, an exposure or trials."""
+    coordinates = {name for pairs in pairs_by_preference(table) for pair in pairs for name in pair}
+    fallback = None
+    for name in table.columns:
+        try:
+            values = _numbers(table, name) if name not in coordinates else None
+        except Question:  # it holds numbers, however that is answered
+            values = pd.Series([1.5, 0.5])
+        if values is None or values.nunique() < 2:
+            continue
+        fallback = fallback or name
+        if not (_ID_LIKE.search(name) or bare_name(name) in (*_EXPOSURES, *_TRIALS) or _counts_rows(values)):
+            return name
+    return fallback or next(iter(table.columns), "response")
+
+
+def suggested_family(table: Table, response: str) -> dict[str, Any]:
+    """Return the analysis's `family`, with its `exposure` or `trials` where a column is named as one.
+
+    Where only the Gaussian family is on offer and suits badly, the family is left open, so that the notes warn of it.
+    """
+    values = None
+    with contextlib.suppress(InputError):
+        values = _numbers(table, table.require(response, "the response"))
+    if values is None:
+        return {"family": "binomial" if _has_two_labels(table, response) else "gaussian"}
+    measured = {"family": None if gaussian_misfit(values.to_numpy(float)) else "gaussian"}
+    if not _are_counts(values):
+        return measured
+    sizes = {bare_name(name): name for name in table.columns if name != table.find(response)}
+    for key, family, names in (("trials", "binomial", _TRIALS), ("exposure", "poisson", _EXPOSURES)):
+        if key == "exposure" and values.max() == 1 and not {"expected", "e"} & sizes.keys():
+            break
+        for column in (sizes[name] for name in names if name in sizes):
+            with contextlib.suppress(InputError):
+                size = pd.Series(table.numbers(column, key))[values.index]
+                suits = _are_counts(size.dropna()) and not (values > size).any()
+                if suits if key == "trials" else not ((size < 0) | ((size == 0) & (values > 0))).any():
+                    return {"family": family, key: column}
+    if values.max() == 1:
+        return {"family": "binomial"}
+    # Measurements are often rounded to whole numbers too, but they are seldom small or zero.
+    is_count = values.min() == 0 or values.max() <= _SMALL_COUNT or _COUNT_LIKE.search(folded_name(response))
+    return {"family": "poisson"} if is_count else measured
+
+
+def gaussian_misfit(response: Floats) -> str | None:
+    """Return what about a response makes normal errors unlikely, if it is mostly zeros or positive and very skewed."""
+    values = response[np.isfinite(response)]
+    values = values[~np.isin(values, fill_values(values))]
+    if len(values) < _FEWEST_FOR_A_SHAPE or values.min() < 0 or np.ptp(values) == 0:
+        return None
+    if (zeros := (values == 0).mean()) >= _MANY_ZEROS:
+        return f"is zero in {zeros:.0%} of its rows"
+    if (skewness := _skewness(values)) > _VERY_SKEWED:
+        return f"is {'never negative' if zeros else 'positive'} and very skewed (skewness {skewness:.1f})"
+    return None
+
+
+def _skewness(values: Floats) -> float:
+    deviations = values / values.max() - (values / values.max()).mean()
+    return float((deviations**3).mean() / deviations.std() ** 3)
+
+
+def _numbers(table: Table, column: str) -> pd.Series | None:
+    """Return a column's numbers without the gaps, and without any words among them."""
+    values = table.truth_values(column)
+    if values is None:
+        values = table.values(column, as_category=True)
+    if not pd.api.types.is_numeric_dtype(values):
+        numbers = pd.to_numeric(values.astype(object), errors="coerce")
+        is_text = pd.api.types.is_string_dtype(table.frame[column]) or table.frame[column].dtype == object
+        return numbers.dropna() if is_text and numbers.count() > values.count() / 2 else None
+    return values.dropna()
+
+
+def _has_two_labels(table: Table, name: str) -> bool:
+    with contextlib.suppress(InputError):
+        values = table.values(table.require(name, "the response"), as_category=True)
+        return not pd.api.types.is_numeric_dtype(values) and values.nunique() == 2
+    return False
+
+
+def _are_counts(values: pd.Series) -> bool:
+    return bool(len(values) and (values >= 0).all() and (values % 1 == 0).all())
+
+
+def _counts_rows(values: pd.Series) -> bool:
+    in_order = values.is_monotonic_increasing and values.nunique() > 2
+    return bool(
+        (values % 1 == 0).all() and (in_order or (values.is_unique and values.max() - values.min() == len(values) - 1))
+    )

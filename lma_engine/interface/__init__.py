@@ -1,0 +1,1 @@
+"""What `lma_engine` exports, for scripts and notebooks."""

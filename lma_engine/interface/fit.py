@@ -1,0 +1,105 @@
+"""Fitted models, as the Python interface returns them."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from lma_engine.analysis.validation import FilePath
+from lma_engine.errors import ConvergenceWarning, counted
+from lma_engine.results.checks import run_checks
+from lma_engine.results.datatree import datatree_of
+from lma_engine.results.effects import effect_table
+from lma_engine.results.new_rows import new_rows
+from lma_engine.results.posterior import Posterior
+from lma_engine.results.prediction import predict, side_by_side
+from lma_engine.results.tables import parameter_table, row_table, spike_table
+
+if TYPE_CHECKING:
+    from lma_engine.runs.run import Run
+
+
+class Fit:
+    """One fitted model."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R-hat is below 1.01 and every effective sample size is above 400."""
+        return self._posterior.diagnostics.converged
+
+    def summary(self) -> pd.DataFrame:
+        """Return a line for each hyperparameter and coefficient. `converged` is that line's own verdict."""
+        return parameter_table(self._posterior)
+
+    def rows(self) -> pd.DataFrame:
+        """Return a line for each input row, with the posterior of its predictor, which includes every term."""
+        return row_table(self._posterior)
+
+    def spikes(self, most: int = 10) -> pd.DataFrame:
+        """Return the strongest spikes, with their places in the data's own coordinates or ids."""
+        return spike_table(self._posterior, most)
+
+    def effects(self) -> pd.DataFrame:
+        """Return each term's effect on the predictor, with its 95% interval: at each level, value or node."""
+        return effect_table(self._posterior)
+
+    def checks(self) -> pd.DataFrame:
+        """Return a line for each check of the fit: whether it `passed`, and its `text`, with any remedy."""
+        return pd.DataFrame(run_checks(self._posterior)).set_index("name")
+
+    def predict(self, rows: Any = None, *, grid: float | None = None, threshold: float | None = None) -> pd.DataFrame:
+        """Return the rows, with the median and 95% interval of a new response, and the predictor's mean and sd.
+
+        `rows` is a table or a path; without it, the analysis's own rows are used. `grid` is a spacing, in the
+        analysis's unit, to use in their place. With a `threshold`, `p_exceed` is the chance that a new response is
+        above it. A row that cannot be predicted is left blank, and named in a warning.
+        """
+        posterior = self._posterior
+        wanted = new_rows(posterior.problem, rows, grid)
+        for note in wanted.notes:
+            warnings.warn(note, stacklevel=2)
+        for caution in posterior.cautions:
+            warnings.warn(caution, ConvergenceWarning, stacklevel=2)
+        return side_by_side(wanted, {"": predict(posterior, wanted, threshold)})
+
+    def to_datatree(self) -> xr.DataTree:
+        """Return the draws in ArviZ's layout, as they are saved in FIELD.nc."""
+        return datatree_of(self._posterior)
+
+    def __repr__(self) -> str:
+        posterior = self._posterior
+        size = f"{counted(len(posterior.chains), 'chain')} of {counted(posterior.draws_per_chain, 'draw')}"
+        return f"<{posterior.model.field.label} fit, {size}. {posterior.diagnostics.verdict()}>"
+
+
+class Fits(Mapping[str, Fit]):
+    """The fitted models of one analysis, by field."""
+
+    def __init__(self, run: "Run") -> None:
+        self._run, self._posteriors = run, run.fit.drawn()
+
+    @property
+    def notes(self) -> list[str]:
+        """All that was guessed, repaired or dropped."""
+        return list(self._run.problem.notes)
+
+    def save(self, folder: FilePath, *, overwrite: bool = False) -> None:
+        """Write a run folder. A run that is already there is replaced only with `overwrite`."""
+        self._run.save(folder, overwrite)
+
+    def __getitem__(self, field: str) -> Fit:
+        return Fit(self._posteriors[field])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._posteriors)
+
+    def __len__(self) -> int:
+        return len(self._posteriors)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{field}: {fit!r}" for field, fit in self.items())

@@ -1,0 +1,88 @@
+"""`fit`, `cross_validate` and `open_run`, for scripts and notebooks."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from lma_engine.analysis.description import Analysis
+from lma_engine.analysis.validation import FilePath
+from lma_engine.errors import ConvergenceWarning, InputError
+from lma_engine.interface.cross_validation import CrossValidation
+from lma_engine.interface.fit import Fits
+from lma_engine.runs.execution.executors import executor_for
+from lma_engine.runs.run import Run
+from lma_engine.runs.starting import start_run
+from lma_engine.runs.storage.saved import read_run
+
+
+def fit(
+    analysis: Analysis | FilePath,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    out: FilePath | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> Fits:
+    """Fit each field of an analysis, or of an analysis file, and return the fits by field.
+
+    The draws depend on the seed, and not on the number of worker processes, or on whether a Dask `client` runs
+    them. With `out`, the run is checkpointed in that folder, and `resume` goes on from what is there, or
+    `overwrite` replaces it. A fit that has not converged gives a `ConvergenceWarning`.
+    An interrupt stops the chains, and returns the draws so far.
+    """
+    return _fits(_run(analysis, workers, client, out, resume, overwrite, cross_validate=False))
+
+
+def cross_validate(
+    analysis: Analysis | FilePath,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    out: FilePath | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> CrossValidation:
+    """Fit each field to all rows and then without each fold, and score its predictions of the held-out rows.
+
+    The options are those of `fit`. An interrupt returns the folds that have finished.
+    """
+    run = _run(analysis, workers, client, out, resume, overwrite, cross_validate=True)
+    if run.comparison is None:
+        raise KeyboardInterrupt
+    return CrossValidation(run.comparison, _fits(run))
+
+
+def open_run(run: FilePath) -> Fits:
+    """Return the fits in a run folder, or in a zip of one."""
+    saved = read_run(Path(run))
+    if not saved.fit.drawn():
+        raise InputError(f"{run} was stopped in warm-up, and has no draws. Resume it.")
+    return _fits(saved)
+
+
+def _run(
+    given: Analysis | FilePath,
+    workers: int | None,
+    client: Any,
+    out: FilePath | None,
+    resume: bool,
+    overwrite: bool,
+    cross_validate: bool,
+) -> Run:
+    analysis = given if isinstance(given, Analysis) else Analysis.from_toml(given)
+    with executor_for(analysis.chains * len(analysis.fields) * (1 + cross_validate), workers, client) as executor:
+        run = start_run(analysis, executor, None if out is None else Path(out), cross_validate, overwrite, resume)
+        for note in run.notes_on_folds:
+            warnings.warn(note, stacklevel=3)
+        run.follow()
+    if run.error or len(run.fit.drawn()) < len(run.problem.models):
+        raise run.error or KeyboardInterrupt
+    return run
+
+
+def _fits(run: Run) -> Fits:
+    for posterior in run.fit.drawn().values():
+        for caution in posterior.cautions:
+            warnings.warn(f"{posterior.model.field.label}: {caution}", ConvergenceWarning, stacklevel=3)
+    return Fits(run)

@@ -1,0 +1,84 @@
+"""The files of a run folder that other programs read."""
+
+from pathlib import Path
+from typing import Any
+
+from lma_engine.preparation.problem import Problem
+from lma_engine.results.checks import run_checks
+from lma_engine.results.comparison import AGGREGATES, Comparison
+from lma_engine.results.datatree import datatree_of
+from lma_engine.results.effects import effect_table
+from lma_engine.results.posterior import Posterior
+from lma_engine.results.tables import parameter_table, row_table, spike_table
+from lma_engine.runs.storage.checkpoint import VERSION
+from lma_engine.runs.storage.writing import write_bytes, write_csv, write_json
+
+_SPIKES_SAVED = 50
+
+
+def write_results(
+    folder: Path, problem: Problem, posteriors: dict[str, Posterior], comparison: Comparison | None
+) -> None:
+    for field, posterior in posteriors.items():
+        # HDF5 is given memory to write to, since it does not recover from a full disk.
+        write_bytes(folder / f"{field}.nc", datatree_of(posterior).to_netcdf(engine="h5netcdf"))
+        write_csv(folder / f"{field}.rows.csv", row_table(posterior))
+        if len(posterior.model.operator.spike_nodes):
+            write_csv(folder / f"{field}.spikes.csv", spike_table(posterior, _SPIKES_SAVED).reset_index())
+        if posterior.model.terms:
+            write_csv(folder / f"{field}.effects.csv", effect_table(posterior))
+    if comparison and comparison.scored:
+        _write_comparison(folder, comparison)
+    summary = {
+        "version": VERSION,
+        "notes": problem.notes
+        + [f"{p.model.field.label}: {caution}" for p in posteriors.values() for caution in p.cautions],
+        "fields": {field: _field_summary(posterior) for field, posterior in posteriors.items()},
+    }
+    write_json(folder / "summary.json", summary)
+
+
+def _write_comparison(folder: Path, comparison: Comparison) -> None:
+    differences = {
+        f"{pair.second}_minus_{pair.first}": {
+            "log_score": pair.scores["log_score"][0],
+            "standard_error": pair.scores["log_score"][1],
+            "monte_carlo_error": pair.monte_carlo_error,
+            "better": pair.better,
+            "share_of_rows_won": pair.share_won,
+            "carrying_rows": pair.carrying_rows,
+            "scores": {
+                name: {"difference": gap, "standard_error": error} for name, (gap, error) in pair.scores.items()
+            },
+            "verdict": pair.in_words(),
+        }
+        for pair in comparison.differences
+    }
+    document = {
+        "version": VERSION,
+        "folds": len(comparison.folds),
+        "folds_finished": len(comparison.scored),
+        "by": comparison.folds.by,
+        "rows_scored": len(next(iter(comparison.rows.values()))),
+        "aggregates": AGGREGATES,
+        "fields": {field: comparison.totals(field) for field in comparison.problem.models},
+        "differences": differences,
+        "verdict": comparison.verdict,
+        "notes": comparison.cautions,
+    }
+    write_json(folder / "cv.json", document)
+    write_csv(folder / "cv.rows.csv", comparison.row_table())
+
+
+def _field_summary(posterior: Posterior) -> dict[str, Any]:
+    return {
+        "cpu_seconds": posterior.cpu_seconds,
+        "converged": posterior.diagnostics.converged,
+        "convergence": posterior.diagnostics.verdict(),
+        "chains": len(posterior.chains),
+        "draws": posterior.draws_per_chain,
+        "numerical_failures": posterior.failures,
+        "priors": {name: prior.text for name, prior in posterior.model.priors.items()},
+        "parameters": parameter_table(posterior).to_dict("index"),
+        "checks": [check._asdict() for check in run_checks(posterior)],
+    }

@@ -1,0 +1,147 @@
+"""The command line. Imports wait until a command needs them, so that it starts quickly."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lma_engine.errors import InputError, SamplingError
+from lma_explorer.cli.output_encoding import spell_out_what_cannot_be_encoded
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+_COMMANDS = ("serve", "check", "fit", "cv", "predict", "report", "export")
+
+app = typer.Typer(
+    help="Compare Gaussian (GRF) and heavy-tailed (LMA) spatial fields. With no command, open the app.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+AnalysisFile = Annotated[Path, typer.Argument(metavar="ANALYSIS.toml", help="The analysis file.", show_default=False)]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or a zip of one.", show_default=False)]
+Workers = Annotated[int | None, typer.Option(min=1, help="Worker processes. One per core if absent.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the chains on this Dask cluster.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+
+
+@app.command()
+def serve(
+    start: Annotated[
+        Path | None, typer.Argument(metavar="[ANALYSIS.toml | RUN]", help="Open on this analysis, or this run.")
+    ] = None,
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="5006, or a free one if that is taken.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Print the address, and open nothing.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Open the app in a browser."""
+    from lma_explorer.cli.serve import serve_app
+
+    serve_app(start, port, not no_browser, workers, scheduler)
+
+
+@app.command()
+def check(
+    analysis: AnalysisFile,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for other programs.")] = False,
+) -> None:
+    """Show what was understood of an analysis. Nothing is sampled."""
+    from lma_engine.analysis.description import Analysis
+    from lma_engine.preparation.problem import prepare
+    from lma_engine.results.folds import make_folds
+    from lma_explorer.cli.terminal import print_problem
+
+    problem = prepare(Analysis.from_toml(analysis))
+    folds = make_folds(problem) if problem.analysis.folds or problem.analysis.by else None
+    if as_json:
+        print(json.dumps(problem.facts(), indent=2))
+    else:
+        print_problem(problem, folds)
+
+
+@app.command("fit", help="Fit the models, and write a run folder. Options take the place of the file's settings.")
+@app.command("cv", help="Fit the models, and cross-validate them to say which predicts better.")
+def sample(
+    context: typer.Context,
+    analysis: AnalysisFile,
+    out: Annotated[Path, typer.Option(metavar="RUN", help="The folder to write.", show_default=False)],
+    fields: Annotated[str | None, typer.Option(help="Any of grf, lma, nig and none, with commas.")] = None,
+    chains: Annotated[int | None, typer.Option(help="The number of chains.")] = None,
+    warmup: Annotated[int | None, typer.Option(help="Warm-up iterations per chain.")] = None,
+    draws: Annotated[int | None, typer.Option(help="Draws per chain. If absent, draw until converged.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same draws.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in RUN; --draws can add more.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is already in RUN.")] = False,
+) -> None:
+    from lma_engine.analysis.description import Analysis
+    from lma_engine.runs.execution.executors import executor_for
+
+    options = {"fields": fields, "chains": chains, "warmup": warmup, "draws": draws, "seed": seed}
+    options = {key: value for key, value in options.items() if value is not None}
+    wanted = Analysis.from_toml(analysis).replace(**options)
+    # The workers load their compiled code while this process reads the data.
+    with executor_for(wanted.chains * len(wanted.fields), workers, scheduler) as executor:
+        from lma_explorer.cli import commands
+
+        wanted = commands.as_resumed(wanted, out, options) if resume else wanted
+        if commands.sample(wanted, executor, out, context.info_name == "cv", overwrite, resume):
+            raise typer.Exit(INTERRUPTED)
+
+
+@app.command()
+def predict(
+    run: RunFolder,
+    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The table to write.", show_default=False)],
+    rows: Annotated[Path | None, typer.Argument(metavar="[NEW_ROWS]", help="If absent, the run's own rows.")] = None,
+    grid: Annotated[float | None, typer.Option(metavar="SPACING", help="Predict on a grid over the sites.")] = None,
+    threshold: Annotated[float | None, typer.Option(help="Add the chance that a new response is above this.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Predict new responses from a run, with 95% intervals."""
+    from lma_explorer.cli.commands import predict_rows
+
+    predict_rows(run, rows, out, grid, threshold, overwrite)
+
+
+@app.command()
+def report(
+    run: RunFolder,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="RUN/report.html if absent.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a run's report, as one HTML file that works offline."""
+    from lma_explorer.cli.commands import write_report
+
+    write_report(run, out, overwrite)
+
+
+@app.command()
+def export(
+    run: RunFolder,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="The folder to write in.", show_default=False)],
+    threshold: Annotated[float | None, typer.Option(help="For the chance that the response is above it.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a run's layers as GeoPackage, GeoTIFF and CSV, and its figures as PNG."""
+    from lma_explorer.cli.commands import export_layers
+
+    export_layers(run, out, threshold, overwrite)
+
+
+def main() -> None:
+    spell_out_what_cannot_be_encoded()
+    arguments = sys.argv[1:]
+    first = arguments[0] if arguments else "--"
+    is_serve_argument = first.startswith("-") or first.lower().endswith(".toml") or Path(first).exists()
+    if is_serve_argument and first not in (*_COMMANDS, "-h", "--help"):
+        arguments.insert(0, "serve")
+    try:
+        app(arguments, prog_name="lma-explorer")
+    except (InputError, SamplingError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -1,0 +1,1 @@
+"""What leaves the app: the report, layers and figures."""

@@ -1,0 +1,122 @@
+"""A run's report: one HTML file, with no script, that asks nothing of any host."""
+
+import base64
+from html import escape
+
+from lma_engine.errors import counted
+from lma_engine.results.checks import run_checks
+from lma_engine.results.layers import usual_threshold
+from lma_engine.runs.run import Run
+from lma_explorer.exports.reproduction import as_toml
+from lma_explorer.plots.densities import curves_of
+from lma_explorer.plots.figures import StaticFigure, figures_of
+from lma_explorer.plots.markup import STYLE, alert, bullets, heading, paragraph
+from lma_explorer.plots.sections import checks_section, comparison_section, estimates_section, posteriors_section
+from lma_explorer.plots.spike_table import ranked_spikes, spikes_as_html, with_spikes
+from lma_explorer.wording import NOT_A_MAP, describe_model, describe_space
+
+_DPI, _SPIKES_LISTED = 130, 10
+_CITATION = (
+    "The models are those of Walder and Hanks, “Bayesian Analysis of Spatial Generalized Linear Mixed Models with "
+    "Laplace Moving Average Random Fields”. They were fitted with LMA Explorer {version}."
+)
+_PAGE = """
+body { max-width: 900px; margin: 40px auto; padding: 0 20px; background: white; font: 14px/1.5 system-ui, sans-serif; }
+h1 { font-size: 26px; margin: 0 0 4px; }
+h2 { font-size: 19px; margin: 36px 0 10px; padding-bottom: 4px; border-bottom: 1px solid var(--rule); }
+h1, p, li { overflow-wrap: anywhere; }
+h3 { margin-top: 16px; }
+figure { margin: 18px 0; text-align: center; break-inside: avoid; }
+img { max-width: 100%; max-height: 620px; }
+pre { white-space: pre-wrap; }
+"""
+
+
+def report_of(run: Run, threshold: float | None = None) -> str:
+    figures = figures_of(run, usual_threshold(run.problem) if threshold is None else threshold)
+
+    def shown(*names: str) -> str:
+        return "".join(_figure(figures[name]) for name in names if name in figures)
+
+    problem, posteriors, comparison = run.problem, run.fit.drawn(), run.comparison
+    spiky = with_spikes(posteriors)
+    sections = {
+        "Data": _data(run) + shown("data"),
+        "Model": _model(run) + shown("mesh", "neighbours"),
+        "Maps": shown("field", "difference", "sd", "fitted", "exceedance", "residuals", "transect"),
+        "Spikes": spikes_as_html(ranked_spikes(spiky, _SPIKES_LISTED), spiky) + shown("spikes") if spiky else "",
+        "Parameters": estimates_section(problem, posteriors, True) + posteriors_section(problem, posteriors),
+        "Diagnostics": "".join(
+            heading(each.model.field) + checks_section(run_checks(each)) for each in posteriors.values()
+        )
+        + shown("traces"),
+        "Scores": comparison_section(comparison) + shown("gains") if comparison else "",
+        "Reproducing and citing": _provenance(run),
+    }
+    body = "".join(f"<h2>{title}</h2>{text}" for title, text in sections.items() if text)
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        '<meta http-equiv="Content-Security-Policy" '
+        """content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
+        f"<title>{escape(run.record['name'])}</title><style>{STYLE}{_PAGE}</style></head>"
+        f"<body>{_summary(run)}{body}</body></html>\n"
+    )
+
+
+def _figure(figure: StaticFigure) -> str:
+    image = base64.b64encode(figure.png(_DPI)).decode()
+    caption = f'<figcaption class="muted"><b>{figure.label}.</b> {escape(figure.about)}</figcaption>'
+    return f'<figure><img alt="{figure.label}" src="data:image/png;base64,{image}">{caption}</figure>'
+
+
+def _summary(run: Run) -> str:
+    verdict = (
+        run.comparison.verdict
+        if run.comparison
+        else "This run was not cross-validated, so it gives no verdict on which model predicts better."
+    )
+    cautions = [f"{each.model.field.label}: {text}" for each in run.fit.drawn().values() for text in each.cautions]
+    subject = f"{run.record['subject']}. Begun {run.record['created'][:10]}."
+    cautions += ["The run was stopped before its end."] * (not run.fit.finished)
+    return (
+        f"<h1>{escape(run.record['name'])}</h1>{paragraph(subject)}"
+        f"{paragraph(verdict, 'verdict')}{''.join(alert('notice', text) for text in cautions)}"
+    )
+
+
+def _data(run: Run) -> str:
+    table, data = run.problem.geography.table, run.problem.dataset
+    size = f"{table.name} has {counted(len(table), 'row')}, of which {data.fitted.sum():,} were fitted."
+    notes = run.problem.notes + [NOT_A_MAP] * (not run.problem.geography.has_geometry)
+    return paragraph(size, "") + (bullets(notes, "") or paragraph("Nothing was guessed, repaired or dropped."))
+
+
+def _model(run: Run) -> str:
+    problem = run.problem
+    fields = " and ".join(f"{model.field.description} ({model.field.label})" for model in problem.models.values())
+    laws = dict.fromkeys(prior.text for model in problem.models.values() for prior in model.priors.values())
+    return (
+        paragraph(f"{problem.analysis.formula}: {describe_model(problem)}.", "")
+        + paragraph(f"The fields: {fields}, on {describe_space(problem.geography)}.", "")
+        + "<h3>Priors</h3>"
+        + bullets((f"{each.title}: {each.sentence}" for each in curves_of(problem)), "")
+        + paragraph(f"As laws: {'; '.join(laws)}; beta ~ {problem.analysis.priors['beta']}.")
+    )
+
+
+def _provenance(run: Run) -> str:
+    analysis, software = run.problem.analysis, run.record["software"]
+    lengths = ", ".join(
+        f"{each.draws_per_chain:,} for the {each.model.field.label}" for each in run.fit.drawn().values()
+    )
+    sampler = (
+        f"The {analysis.method} sampler ran {counted(analysis.chains, 'chain')} from seed {analysis.seed}, "
+        f"with {analysis.warmup:,} warm-up iterations each. Draws per chain: {lengths}."
+    )
+    return (
+        paragraph(sampler, "")
+        + paragraph(_CITATION.format(version=software.get("lma-explorer", "")), "")
+        + paragraph("Versions: " + ", ".join(f"{name} {number}" for name, number in software.items()) + ".")
+        + f"<pre>{escape(as_toml(run))}</pre>"
+    )

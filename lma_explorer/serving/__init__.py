@@ -1,0 +1,1 @@
+"""The server, and its open pages."""

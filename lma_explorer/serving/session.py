@@ -1,0 +1,85 @@
+"""One open page: who is looking at it, and the timer that keeps its views drawn."""
+
+import contextlib
+import re
+import secrets
+import threading
+from collections.abc import Callable
+
+import panel as pn
+import panel_material_ui as pmui
+
+from lma_explorer.serving.server import Server, shared_server
+from lma_explorer.views.base import View, column
+from lma_explorer.web.components import Browser, Markup
+from lma_explorer.web.page import page
+
+_TICK_MILLISECONDS = 250
+_COOKIE = "lma_visitor"
+
+
+class Session:
+    def __init__(self, server: Server | None) -> None:
+        # Otherwise a map that fills its box makes every layout around it stretch too. Each session needs telling.
+        pn.config.respect_explicit_sizing = True
+        visitor, self._cookie = _visitor()
+        self.state = (server or shared_server()).state_for(visitor)
+
+    def page(
+        self,
+        title: str,
+        links: dict[str, str],
+        main: View,
+        sidebar: View | None = None,
+        on_close: Callable[[], None] = lambda: None,
+    ) -> pmui.Page:
+        """`links` go in the header. A page with a sidebar edits the analysis, and so has the keys to undo that."""
+        state = self.state
+        keys = {"undo": state.undo, "redo": state.redo} if sidebar else {}
+        browser = Browser(keys, cookie=self._cookie, dark=state.display.dark)
+        browser.param.watch(lambda event: setattr(state.display, "dark", event.new), "dark")
+        self._keep_drawn([main, sidebar] if sidebar else [main], on_close)
+        anchors = "".join(f'<a href="{address}">{label}</a>' for label, address in links.items())
+        return page(
+            title,
+            browser,
+            header=[Markup(f"<nav>{anchors}</nav>", align="center")],
+            sidebar=[sidebar.layout] if sidebar else [],
+            main=[column(main.layout, browser, margin=(0, 16))],
+        )
+
+    def _keep_drawn(self, views: list[View], on_close: Callable[[], None]) -> None:
+        state, document, asked = self.state, pn.state.curdoc, threading.Event()
+
+        def draw() -> None:
+            asked.clear()
+            with pn.io.hold():
+                for view in views:
+                    view.refresh()
+
+        def draw_soon() -> None:
+            if not asked.is_set():
+                asked.set()
+                # Another thread can ask just as Bokeh takes a closed page apart.
+                with contextlib.suppress(AttributeError):
+                    document.add_next_tick_callback(draw)
+
+        def close(_: object) -> None:
+            state.pages.discard(draw_soon)
+            on_close()
+
+        draw()
+        if document and document.session_context:
+            # Bokeh's own callbacks hold the document's lock, which changing a figure needs.
+            document.add_periodic_callback(draw, _TICK_MILLISECONDS)
+            state.pages.add(draw_soon)
+            pn.state.on_session_destroyed(close)
+
+
+def _visitor() -> tuple[str, str]:
+    """Return who is asking, and the cookie that their browser is to keep."""
+    if (user := pn.state.user) and user != "guest":  # Panel gives that name to all who have not logged in
+        return f"user {user}", ""
+    token = (pn.state.cookies or {}).get(_COOKIE, "")
+    token = token if re.fullmatch(r"[\w-]{32}", token) else secrets.token_urlsafe(24)
+    return f"cookie {token}", f"{_COOKIE}={token}"

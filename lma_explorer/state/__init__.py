@@ -1,0 +1,1 @@
+"""A visitor's work. It belongs to the server, and has no widgets."""

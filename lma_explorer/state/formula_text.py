@@ -1,0 +1,36 @@
+"""A formula as the pickers see it: a response, whether it is logged, and a list of terms."""
+
+import keyword
+import re
+from typing import NamedTuple
+
+from lma_engine.data.formula.expression_syntax import tokens_of
+from lma_engine.data.formula.expressions import FUNCTIONS
+
+
+class Picks(NamedTuple):
+    response: str
+    logged: bool
+    terms: tuple[str, ...]
+
+    def formula(self) -> str:
+        return f"{f'log({self.response})' if self.logged else self.response} ~ {' + '.join(self.terms) or '1'}"
+
+
+def quoted(column: str) -> str:
+    plain = column.isidentifier() and not keyword.iskeyword(column) and column not in (*FUNCTIONS, "TRUE", "FALSE")
+    return column if plain else f"`{column}`"
+
+
+def picks_of(formula: str) -> Picks:
+    response, _, right = (part.strip() for part in formula.partition("~"))
+    logged = re.fullmatch(r"log\((\w+|`[^`]*`)\)", response)
+    terms, depth, start = [], 0, 0
+    for token in tokens_of(right):
+        depth += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
+        if token.text == "+" and depth == 0:
+            terms.append(right[start : token.start])
+            start = token.end
+    terms.append(right[start:])
+    kept = dict.fromkeys(term.strip() for term in terms if term.strip() not in ("", "1"))
+    return Picks(logged[1] if logged else response, bool(logged), tuple(kept))
