@@ -27,7 +27,7 @@ class SmallTerm(NamedTuple):
 
 
 def walk_covariance(times, order):
-    """Return the covariance of a walk that is orthogonal to the polynomials below its order, with a mean variance of 1."""
+    """Return the covariance of a walk that is orthogonal to polynomials below its order, with mean variance 1."""
     gaps = np.diff(times)
     increments, variances = np.diff(np.eye(len(times)), axis=0), gaps
     if order == 2:

@@ -14,7 +14,9 @@ def with_labels_unified(name: str, labels: pd.Series, notes: list[str]) -> pd.Se
     for label in sorted(counts := labels.value_counts().to_dict(), key=lambda each: (-counts[each], each)):
         composed = unicodedata.normalize("NFC", label)
         spellings.setdefault(folded_label(label), {}).setdefault(composed, []).append(label)
-    unified, merged, kept = dict[str, str](), list[str](), list[str]()
+    unified = dict[str, str]()
+    merged = list[str]()
+    kept = list[str]()
     for folded, forms in spellings.items():
         is_code = is_short_code(folded)
         unified |= {label: form if is_code else next(iter(forms)) for form, same in forms.items() for label in same}

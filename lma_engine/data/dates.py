@@ -12,7 +12,8 @@ from lma_engine.data.keys import as_in_formula
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, rows_named
 
-DAY_FIRST, MONTH_FIRST = "day/month/year", "month/day/year"
+DAY_FIRST = "day/month/year"
+MONTH_FIRST = "month/day/year"
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, None)}
 _MONTH = f"(?P<month>{'|'.join(_MONTHS)})"
@@ -153,7 +154,9 @@ def _share_of_day(parts: dict[str, str]) -> float:
     """Return the time of day, in UTC where a zone is given."""
     if parts["hour"] is None:
         return 0.0
-    hour, minute, second = int(parts["hour"]), int(parts["minute"]), float(parts["second"] or 0)
+    hour = int(parts["hour"])
+    minute = int(parts["minute"])
+    second = float(parts["second"] or 0)
     if hour > 24 or minute > 59 or second >= 61:
         return np.nan
     if parts["half"]:

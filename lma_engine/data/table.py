@@ -82,7 +82,9 @@ class Table:
         views = whole._views
         if key not in views:
             view = replace(whole)
-            view.left_out, view.place_of_row, view._origin = left_out, place_of_row, whole
+            view.left_out = left_out
+            view.place_of_row = place_of_row
+            view._origin = whole
             whole._views = views = dict(list(views.items())[-_VIEWS_HELD:]) | {key: view}
         return views[key]
 
@@ -271,7 +273,8 @@ def _stored_as_numbers(cells: pd.Series) -> Bools:
 
 def _meant_as_numbers(reading: _Reading, words: pd.Series) -> bool:
     """Tell a column of numbers with some bad cells from one of categories."""
-    numbers, others = reading.numbers[~np.isnan(reading.numbers)], words[reading.is_word].unique()
+    numbers = reading.numbers[~np.isnan(reading.numbers)]
+    others = words[reading.is_word].unique()
     if not len(others):
         return False
     if not len(numbers):
@@ -291,7 +294,9 @@ def _add(notes: list[str] | None, note: str) -> None:
 def distinct_names(headings: list[str], table_name: str, notes: list[str]) -> list[str]:
     """Return a name for each column: tidied, never blank, and never the same as another's."""
     names = [" ".join(name.split()) or f"column_{position + 1}" for position, name in enumerate(headings)]
-    taken, seen, distinct = set(names), Counter[str](), []
+    taken = set(names)
+    seen = Counter[str]()
+    distinct = []
     for name in names:
         seen[name] += 1
         while seen[name] > 1 and f"{name}_{seen[name]}" in taken:

@@ -15,8 +15,10 @@ from lma_engine.results.posterior import Posterior
 from lma_engine.sampling.chain import ChainRunner, first_state
 from lma_engine.sampling.kernels import load_kernels
 
-PLACES, ERROR_SD = 60, 0.3
-_WARMUP, _DRAWS = 50, 500
+PLACES = 60
+ERROR_SD = 0.3
+_WARMUP = 50
+_DRAWS = 500
 
 
 @dataclass(frozen=True, eq=False)

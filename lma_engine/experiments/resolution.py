@@ -13,7 +13,8 @@ from lma_engine.model.simulate import draw_field
 from lma_engine.preparation.problem import Problem
 from lma_engine.space.mesh import Mesh
 
-FINE_EDGE, RANGE = 3.5, 30.0
+FINE_EDGE = 3.5
+RANGE = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,8 @@ def compare_resolutions(edge: float, spikiness: float, seed: int) -> Resolutions
     coarse_field = spsolve(sp.csc_array(coarse.operator.at(values[KAPPA])), basis.T @ noise)
 
     unit = values[SCALE] * np.sqrt(values[TAU] * np.median(fine.operator.weights))
-    lost, inside = field - basis @ coarse_field, np.flatnonzero((np.abs(nodes - SIDE / 2) <= SIDE / 2).all(axis=1))
+    lost = field - basis @ coarse_field
+    inside = np.flatnonzero((np.abs(nodes - SIDE / 2) <= SIDE / 2).all(axis=1))
     peak = inside[np.abs(field[inside]).argmax()]
     return Resolutions(
         Resolved(fine, noise / unit, field),

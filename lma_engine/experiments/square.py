@@ -17,7 +17,8 @@ from lma_engine.model.priors import explicit_priors
 from lma_engine.model.simulate import draw_hyperparameters
 from lma_engine.preparation.problem import Problem, prepare
 
-SIDE, CELLS = 100.0, 32
+SIDE = 100.0
+CELLS = 32
 
 
 @functools.lru_cache(maxsize=32)

@@ -10,7 +10,8 @@ from lma_engine.arrays import Floats
 from lma_engine.experiments.square import CELLS, SIDE, draw_fields, fixed_values, gridded, meshed
 from lma_engine.preparation.problem import Problem
 
-REPLICATES, EDGE = 200, 5.0
+REPLICATES = 200
+EDGE = 5.0
 LEVELS = np.linspace(-9, 9, 55)  # the edges of the histogram's bins, in sds
 LAGS = np.linspace(0, 70, 15)  # and of the variogram's
 _PAIRS = 3000

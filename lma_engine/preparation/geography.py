@@ -151,7 +151,9 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
             raise InputError("No site lies inside the boundary. It must be in the data's own coordinates.")
         holes = read_holes(settings.holes, sites.plane, notes) if settings.holes else None
         generated = generate_mesh(points, settings, boundary, holes, coarse=(analysis.alpha or 2) > 2)
-        mesh, settings, region = generated.mesh, generated.settings, generated.region
+        mesh = generated.mesh
+        settings = generated.settings
+        region = generated.region
         notes += generated.notes
         if generated.sites_kept < generated.sites:
             notes.append(

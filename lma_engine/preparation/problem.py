@@ -95,7 +95,9 @@ class Problem:
 
     @cached_property
     def models(self) -> dict[str, Model]:
-        data, analysis, places = self.dataset, self.analysis, self.geography.places
+        data = self.dataset
+        analysis = self.analysis
+        places = self.geography.places
         diagonal = 1.0
         if isinstance(places, Sites):
             diagonal = float(np.hypot(*np.ptp(places.points[data.kept[data.fitted]], axis=0)))

@@ -14,7 +14,9 @@ from lma_engine.space.mesh import Mesh, distinct_places
 EDGES_PER_RANGE = 3
 _DOMAINS_PER_RANGE = 10  # a prior median beyond this is a mistake of units
 # Sites are clustered when they are this much closer to each other than their nodes are, and crowd a few of those.
-_SPACINGS_PER_EDGE, _SITES_PER_NODE, _MOST_CLUSTERS = 8, 4, 200
+_SPACINGS_PER_EDGE = 8
+_SITES_PER_NODE = 4
+_MOST_CLUSTERS = 200
 _SITES_TO_RESOLVE = 1500
 _LEAST_CUTOFF = 1e-4  # of the sites' diagonal: the mesher's floor
 

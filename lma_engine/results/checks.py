@@ -48,7 +48,8 @@ def _range(posterior: Posterior) -> Iterator[Check]:
     mesh, sites = posterior.problem.geography.space, posterior.problem.geography.places
     if not (isinstance(mesh, Mesh) and isinstance(sites, Sites) and "range" in posterior.hyperparameters):
         return
-    reach, unit = float(np.median(posterior.draws[..., posterior.names.index("range")])), sites.plane.unit_name
+    reach = float(np.median(posterior.draws[..., posterior.names.index("range")]))
+    unit = sites.plane.unit_name
     edge = mesh.typical_edge(posterior.model.rows.projection.indices)
     fine = edge * EDGES_PER_RANGE <= reach
     text = f"Edges at the data are about {rounded(edge)} {unit} long, and the range is about {rounded(reach)}."

@@ -13,7 +13,9 @@ FORMAT_VERSION = 1
 
 
 def datatree_of(posterior: Posterior) -> xr.DataTree:
-    draws, scalars, data = posterior.draws, len(posterior.hyperparameters), posterior.problem.dataset
+    draws = posterior.draws
+    scalars = len(posterior.hyperparameters)
+    data = posterior.problem.dataset
     chain_and_draw = {"chain": np.arange(len(draws)), "draw": np.arange(draws.shape[1])}
     attributes = {
         "inference_library": "lma-explorer",

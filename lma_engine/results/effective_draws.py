@@ -43,7 +43,8 @@ def _normal_scores(draws: Floats) -> Floats:
 
 
 def _r_hat(draws: Floats) -> Floats:
-    within, between = draws.var(axis=2, ddof=1).mean(axis=1), draws.mean(axis=2).var(axis=1, ddof=1)
+    within = draws.var(axis=2, ddof=1).mean(axis=1)
+    between = draws.mean(axis=2).var(axis=1, ddof=1)
     return np.sqrt(1 - 1 / draws.shape[2] + between / within)
 
 
@@ -53,10 +54,8 @@ def _ess(draws: Floats) -> Floats:
     padded = 1 << (2 * length - 1).bit_length()
     power = np.abs(np.fft.rfft(draws - draws.mean(axis=2, keepdims=True), padded)) ** 2
     covariances = np.fft.irfft(power.mean(axis=1), padded)[:, :length] / length
-    within, overall = (
-        covariances[:, :1] * length / (length - 1),
-        covariances[:, 0] + draws.mean(axis=2).var(axis=1, ddof=1),
-    )
+    within = covariances[:, :1] * length / (length - 1)
+    overall = covariances[:, 0] + draws.mean(axis=2).var(axis=1, ddof=1)
     correlations = 1 - (within - covariances) / overall[:, None]
     correlations[:, 0] = 1
     count = (length - 1) // 2

@@ -11,7 +11,8 @@ from lma_engine.data.places.sites import Sites
 from lma_engine.errors import InputError, counted, rows_named
 from lma_engine.preparation.problem import Fold, Problem
 
-USUAL_FOLDS, MOST_FOLDS = 10, 1000
+USUAL_FOLDS = 10
+MOST_FOLDS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,8 @@ def _blocks(points: Floats, count: int) -> Ints:
     """Cut the points across their longer side, again and again, into blocks of equal numbers."""
     block_of = np.zeros(len(points), np.int64)
     if count > 1:
-        order, first = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable"), count // 2
+        order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+        first = count // 2
         near, far = np.split(order, [round(len(points) * first / count)])
         block_of[near], block_of[far] = _blocks(points[near], first), first + _blocks(points[far], count - first)
     return block_of

@@ -52,14 +52,17 @@ def observed_rates(problem: Problem) -> Floats:
 def usual_threshold(problem: Problem) -> float:
     """Return a round value that about a tenth of the rows exceed; for single trials, the overall share."""
     rates = observed_rates(problem)
-    value, spread = rates.mean() if len(np.unique(rates)) < 4 else np.quantile(rates, 0.9), rates.std() or 1.0
+    value = rates.mean() if len(np.unique(rates)) < 4 else np.quantile(rates, 0.9)
+    spread = rates.std() or 1.0
     return round(float(value or rates.mean()), 1 - int(np.floor(np.log10(spread))))
 
 
 def residuals(posterior: Posterior) -> Floats:
     """Return each fitted row's response less its expectation; for counts, over the family's sd (Pearson's)."""
     data = posterior.problem.dataset
-    family, response, size = data.family, data.response[data.fitted], data.size[data.fitted]
+    family = data.family
+    response = data.response[data.fitted]
+    size = data.size[data.fitted]
     mean = size * family.inverse_link(posterior.predictor[0][data.fitted])
     if family.link == "identity":
         return response - mean

@@ -48,7 +48,9 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
         return _grid(problem, grid)
     if source is None:
         return _own_rows(problem)
-    geography, data, notes = problem.geography, problem.dataset, list[str]()
+    geography = problem.geography
+    data = problem.dataset
+    notes = list[str]()
     table, supplied = _read(source, problem.analysis, notes), dict[str, Floats]()
     if isinstance(geography.places, Sites) and isinstance(geography.space, Mesh):
         points = _points_of(table, geography.table, geography.places, notes)
@@ -68,7 +70,8 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
             raise InputError(f"{table.name}, {rows_named(np.flatnonzero(faulty))}: {cause}.")
     complete = covariates.notna().all(axis=1).to_numpy() & data.term_variables.has_numbers(of_terms) & ~np.isnan(size)
     _note_blank(notes, placed & ~complete, "a value is missing")
-    usable, design = np.flatnonzero(placed & complete), np.zeros((0, len(data.coefficient_names)))
+    usable = np.flatnonzero(placed & complete)
+    design = np.zeros((0, len(data.coefficient_names)))
     if usable.size:
         coded = data.coding.code(covariates.iloc[usable], table)
         known = _predictable(coded, usable, notes)
@@ -80,7 +83,9 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
 
 
 def _own_rows(problem: Problem) -> NewRows:
-    data, table, notes = problem.dataset, problem.geography.table, list[str]()
+    data = problem.dataset
+    table = problem.geography.table
+    notes = list[str]()
     sized = np.flatnonzero(~np.isnan(data.size))
     usable = data.kept[sized]
     blank = ~np.isin(np.arange(len(table)), usable)
@@ -190,7 +195,9 @@ def _in_areas(table: Table, areas: Areas, notes: list[str]) -> tuple[sp.csr_arra
 
 
 def _grid(problem: Problem, spacing: float) -> NewRows:
-    sites, mesh, data = problem.geography.places, problem.geography.space, problem.dataset
+    sites = problem.geography.places
+    mesh = problem.geography.space
+    data = problem.dataset
     if not (isinstance(sites, Sites) and isinstance(mesh, Mesh)):
         raise InputError("A grid needs point data. For areas, give rows with their ids.")
     low, high = np.nanmin(sites.points, axis=0), np.nanmax(sites.points, axis=0)

@@ -32,7 +32,9 @@ def _design_at(problem: Problem, points: Floats) -> Floats:
 
 def coordinate_covariates(problem: Problem, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
     """Return the values, at points on the plane, of those of these covariates that are coordinates."""
-    table, sites, axes = problem.geography.table, problem.geography.places, problem.dataset.formula.reader.axes
+    table = problem.geography.table
+    sites = problem.geography.places
+    axes = problem.dataset.formula.reader.axes
     if not (names and isinstance(sites, Sites)):
         return {}
     names = [name for name in names if problem.dataset.coding.is_numeric(name)]

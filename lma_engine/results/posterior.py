@@ -20,7 +20,9 @@ class Posterior:
     """What one model's chains say so far, as arrays. It can be taken while they run."""
 
     def __init__(self, problem: Problem, field: str, chains: tuple[ChainDraws, ...]) -> None:
-        self.problem, self.model, self.chains = problem, problem.models[field], chains
+        self.problem = problem
+        self.model = problem.models[field]
+        self.chains = chains
         self.hyperparameters = list(self.model.parameters)
         # A covariate may well be called "range" or "sd".
         self.coefficients = [

@@ -69,7 +69,9 @@ def predict(posterior: Posterior, rows: NewRows, threshold: float | None) -> pd.
     if threshold is not None and not np.isfinite(threshold):
         raise InputError(f"The threshold must be a number, and not {threshold}.")
     problem, draws = posterior.problem, JointDraws.of(posterior)
-    family, rng, parts = problem.dataset.family, np.random.default_rng(problem.analysis.seed), []
+    family = problem.dataset.family
+    rng = np.random.default_rng(problem.analysis.seed)
+    parts = []
     for batch in in_batches(len(rows.usable)):
         some = rows.rows.take(batch)
         eta, variance = draws.predictor(some)

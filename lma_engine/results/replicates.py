@@ -10,7 +10,8 @@ from lma_engine.arrays import Floats, Ints
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import JointDraws
 
-_REPLICATES, _MOST_ROWS = 400, 5000
+_REPLICATES = 400
+_MOST_ROWS = 5000
 
 
 @dataclass(frozen=True, eq=False)

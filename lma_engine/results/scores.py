@@ -30,7 +30,9 @@ class FoldScores:
 def score_fold(posterior: Posterior) -> FoldScores:
     model, fold = posterior.model, posterior.problem.fold
     assert model.held_out is not None and fold is not None
-    family, held, kept = model.family, model.held_out, posterior.kept[1]
+    family = model.family
+    held = model.held_out
+    kept = posterior.kept[1]
     chains, draws = kept.shape[:2]
     law = PredictiveDraws.unpack(model, kept.reshape(chains * draws, -1))
     rng = np.random.default_rng([posterior.problem.analysis.seed, fold.number])
@@ -38,18 +40,17 @@ def score_fold(posterior: Posterior) -> FoldScores:
     log_joint = law.log_joint[:, 0].copy() if exact_joint else np.zeros(len(law.mean))
     influence, parts = np.zeros(len(law.mean)), []
     for rows in in_batches(len(held.response)):
-        response, size, given = (
-            held.response[rows],
-            held.size[rows],
-            (law.mean[:, rows], law.variance[:, rows], law.values),
-        )
+        response = held.response[rows]
+        size = held.size[rows]
+        given = (law.mean[:, rows], law.variance[:, rows], law.values)
         log_average, weights = _log_mean(family.log_predictive(response, size, *given))
         influence += weights.sum(axis=1)
         if not exact_joint:
             at_draw = (law.drawn[:, rows], np.zeros_like(given[1]), law.values)
             log_joint += family.log_predictive(response, size, *at_draw).sum(axis=1)
         responses = draw_responses(family, rng, size, *given)
-        below, level = (responses < response).mean(axis=0), (responses == response).mean(axis=0)
+        below = (responses < response).mean(axis=0)
+        level = (responses == response).mean(axis=0)
         low, median, high, cap = quantiles(responses, [0.025, 0.5, 0.975, COUNT_CAP])
         crps = _crps(np.minimum(responses, cap) if family.link == "log" else responses, response)
         pit = below + level * rng.random(len(response))

@@ -63,7 +63,8 @@ class Transect:
     def data(self, posterior: Posterior) -> pd.DataFrame:
         """Return a line per place near the cut, with its response moved to the covariates that the band assumes."""
         problem, data = self.problem, self.problem.dataset
-        projection, distance = problem.projection[np.flatnonzero(data.fitted)], self._distances_of_rows()
+        projection = problem.projection[np.flatnonzero(data.fitted)]
+        distance = self._distances_of_rows()
         near = np.flatnonzero(np.isfinite(distance))
         size = data.size[data.fitted][near]
         draws = JointDraws.of(posterior, _DRAWS_FOR_A_MEAN)

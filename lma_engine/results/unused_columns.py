@@ -20,7 +20,9 @@ from lma_engine.results.replicates import Replicates
 MOST_COLUMNS = 300
 _FALSE_ALARMS = 0.002  # the chance of any in a sound fit, by Bonferroni's bound
 _LEAST_SHARE = 0.01  # of the residuals' variance. With thousands of rows, far less than this is significant.
-_BINS, _MOST_LEVELS, _ROWS_PER_LEVEL = 6, 60, 4
+_BINS = 6
+_MOST_LEVELS = 60
+_ROWS_PER_LEVEL = 4
 _FEWEST_ROWS = 20
 _SAME_RANKS = 0.97  # a column whose ranks follow the response's this closely is another form of it
 
@@ -83,7 +85,9 @@ def _residual_variance(residuals: Floats, site_of: Ints) -> float:
 
 def _unused_columns(problem: Problem, rows: Ints) -> Iterator[tuple[str, pd.Series]]:
     """Yield each column at these rows of the table, as numbers where it is ordered, and else as categories."""
-    analysis, formula, places = problem.analysis, problem.dataset.formula, problem.geography.places
+    analysis = problem.analysis
+    formula = problem.dataset.formula
+    places = problem.geography.places
     whole = problem.geography.table
     used: list[str | None] = [*problem.dataset.covariate_names, *formula.response_variables.names]
     used += [analysis.exposure, analysis.trials, analysis.id]

@@ -9,7 +9,8 @@ from lma_engine.model.model import Model
 from lma_engine.preparation.problem import Problem
 from lma_engine.sampling.tally import trace_width
 
-_START_SECONDS, _PROCESS_BYTES = 2.0, 2.5e8
+_START_SECONDS = 2.0
+_PROCESS_BYTES = 2.5e8
 _USUAL_DRAWS = 800  # a chain, until converged
 _TERM_SECONDS_PER_ROW = 3e-8
 _COST_OF_HMC = 7  # iterations of a GRF that has none

@@ -21,7 +21,9 @@ class FoldsJob(Background):
         The folds that an `earlier` comparison has scored are kept, if this job would score them alike.
         """
         super().__init__()
-        self.fit, self.folds, self._executor = fit, folds, executor
+        self.fit = fit
+        self.folds = folds
+        self._executor = executor
         self.comparison = Comparison(
             fit.problem, folds, earlier.scored if earlier and _alike(earlier, fit, folds) else {}
         )
@@ -34,10 +36,8 @@ class FoldsJob(Background):
         self.error = self.fit.error
         if self.error or not self.fit.finished:
             return
-        analysis, waiting = (
-            self.fit.problem.analysis,
-            sorted(set(range(len(self.folds))) - self.comparison.scored.keys()),
-        )
+        analysis = self.fit.problem.analysis
+        waiting = sorted(set(range(len(self.folds))) - self.comparison.scored.keys())
         # Just enough folds run at once to keep every worker busy, so that results come in one by one.
         at_once = 1 + math.ceil(self._executor.size / (analysis.chains * len(analysis.fields)))
         active: dict[int, Job] = {}

@@ -55,7 +55,9 @@ class Job(Background):
         `resumed` are chains to go on with. With no executor, the job only holds them.
         """
         super().__init__()
-        self.problem, self._executor, self._segment_seconds = problem, executor, segment_seconds
+        self.problem = problem
+        self._executor = executor
+        self._segment_seconds = segment_seconds
         self._key = uuid.uuid4().hex
         self.chains = {
             field: (resumed or {}).get(field) or Chains(_new_chains(problem, field, tuned_by), first_goal(problem))
@@ -144,7 +146,8 @@ class Job(Background):
 
 
 def _new_chains(problem: Problem, field: str, tuned_by: Job | None) -> tuple[ChainDraws, ...]:
-    analysis, name = problem.analysis, f"{field} without fold {problem.fold.number}" if problem.fold else field
+    analysis = problem.analysis
+    name = f"{field} without fold {problem.fold.number}" if problem.fold else field
     tunings = [chain.state.arrays for chain in tuned_by.chains[field].each] if tuned_by else [None] * analysis.chains
     return tuple(
         ChainDraws(first_state(analysis.seed, name, i, analysis.warmup, each)) for i, each in enumerate(tunings)

@@ -20,7 +20,8 @@ from lma_engine.runs.storage.folder import RunFolder
 from lma_engine.runs.storage.result_files import write_results
 from lma_engine.runs.timing import Rationed, TimeLeft
 
-_SECONDS_BETWEEN_CHECKPOINTS, _SECONDS_BETWEEN_DIAGNOSTICS = 2.0, 1.5
+_SECONDS_BETWEEN_CHECKPOINTS = 2.0
+_SECONDS_BETWEEN_DIAGNOSTICS = 1.5
 
 
 class Run(Background):
@@ -40,7 +41,10 @@ class Run(Background):
         The run releases its `folder` when it ends.
         """
         super().__init__()
-        self.problem, self.record, self.executor, self._folder = problem, record, executor, folder
+        self.problem = problem
+        self.record = record
+        self.executor = executor
+        self._folder = folder
         self.fit = Job(problem, executor, resumed=chains)
         self.folds_job = FoldsJob(self.fit, folds, executor, comparison) if folds and executor else None
         self._earlier, self._time_left = comparison, TimeLeft(self.fit)
@@ -96,7 +100,8 @@ class Run(Background):
                 self._folder.release()
 
     def _follow(self, work: Background) -> None:
-        checkpoints, diagnostics = Rationed(_SECONDS_BETWEEN_CHECKPOINTS), Rationed(_SECONDS_BETWEEN_DIAGNOSTICS)
+        checkpoints = Rationed(_SECONDS_BETWEEN_CHECKPOINTS)
+        diagnostics = Rationed(_SECONDS_BETWEEN_DIAGNOSTICS)
         try:
             while not work.wait(0.05) and not self._stopping.is_set():
                 self._time_left.observe(time.monotonic())

@@ -81,7 +81,9 @@ def _in_words(value: Any) -> str:
 
 
 def _digest(problem: Problem) -> bytes:
-    data, places, digest = problem.dataset, problem.geography.places, hashlib.sha256()
+    data = problem.dataset
+    places = problem.geography.places
+    digest = hashlib.sha256()
     where = getattr(places, "points", getattr(places, "area_of_row", None))
     for values in (data.kept, data.response, data.size, data.design, *data.variables.values(), where):
         digest.update(np.ascontiguousarray(values))

@@ -83,7 +83,8 @@ def _resumed(out: Path, wanted: Problem, executor: Executor, folds: Folds | None
         if changes:
             differences = listing(f"{key} is {new}, and was {old}" for key, old, new in changes)
             raise InputError(f"The run in {out} is of another analysis: {differences}. Resume from its analysis.toml.")
-        draws, most = wanted.analysis.draws or saved.problem.analysis.draws, wanted.analysis.max_draws
+        draws = wanted.analysis.draws or saved.problem.analysis.draws
+        most = wanted.analysis.max_draws
         if draws and draws < most_draws(saved):
             raise InputError(f"The run in {out} has {most_draws(saved):,} draws a chain already. Ask for more.")
         return continued(

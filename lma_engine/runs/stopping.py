@@ -6,7 +6,8 @@ from lma_engine.preparation.problem import Problem
 from lma_engine.results.diagnostics import Diagnostics
 
 # The first test comes when the chains have this many draws between them.
-_FIRST_TEST, _FIRST_TEST_OF_A_FOLD = 2000, 1000
+_FIRST_TEST = 2000
+_FIRST_TEST_OF_A_FOLD = 1000
 
 
 def first_goal(problem: Problem) -> int:

@@ -10,7 +10,8 @@ from lma_engine.runs.job import Job
 from lma_engine.runs.stopping import shortfall
 
 _SHARE_FOR_A_CHORE = 0.04
-_WINDOW_SECONDS, _LEAST_SECONDS = 15.0, 1.0
+_WINDOW_SECONDS = 15.0
+_LEAST_SECONDS = 1.0
 
 
 class Rationed:

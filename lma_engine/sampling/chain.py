@@ -23,7 +23,8 @@ from lma_engine.sampling.tally import Moments, new_tally, trace_width
 SAMPLERS: dict[str, type[Sampler]] = {"collapsed": CollapsedSampler, "gibbs": GibbsSampler}
 _MOST_LATENT_DRAWS, _MOST_LATENT_VALUES = 256, 4_000_000  # a chain
 _MOST_SCORED_VALUES = 500_000  # a chain, over all held-out rows
-_BATCH_SECONDS, _MOST_BATCH_VALUES = 0.01, 100_000
+_BATCH_SECONDS = 0.01
+_MOST_BATCH_VALUES = 100_000
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,10 @@ SPIKE_THRESHOLD = 3.0
 
 @dataclass(frozen=True)
 class Moments:
-    """Sums over draws. w is the whole latent vector. β is summed about an origin near its mean, which keeps its variance from cancelling."""
+    """Sums over draws. w is the whole latent vector.
+
+    β is summed about an origin near its mean, which keeps its variance from cancelling.
+    """
 
     count: Floats
     origin: Floats

@@ -57,7 +57,9 @@ def contiguity(shapes: _Shapes, rule: str, notes: list[str] | None = None) -> Gr
 def _candidates(shapes: _Shapes, reach: Floats) -> Ints:
     """Return the pairs whose boxes are within reach of each other."""
     boxes = shapely.box(*(shapely.bounds(shapes) + reach[:, None] * [-1, -1, 1, 1]).T)
-    tree, found, count = shapely.STRtree(boxes), [], 0
+    tree = shapely.STRtree(boxes)
+    found = []
+    count = 0
     for start in range(0, len(shapes), _SHAPES_AT_ONCE):
         pairs = tree.query(boxes[start : start + _SHAPES_AT_ONCE]).T + np.array([start, 0])
         found.append(pairs[pairs[:, 0] < pairs[:, 1]])

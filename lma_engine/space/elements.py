@@ -41,7 +41,9 @@ def mesh_operator(mesh: Mesh, alpha: int) -> Operator:
     elliptic = elliptic_polynomial(mass, bending)
     polynomial: Polynomial
     if alpha % 2 == 0:
-        polynomial, weights, spike_nodes = elliptic, mass, at_each_node(nodes)
+        polynomial = elliptic
+        weights = mass
+        spike_nodes = at_each_node(nodes)
     else:
         # L has no sparse square root, but L = S'S for the tall S = [√area ∇; κ√C].
         gradient = weighted_gradient(mesh)

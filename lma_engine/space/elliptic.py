@@ -18,7 +18,8 @@ from lma_engine.linalg.ordering import fill_reducing_order
 from lma_engine.linalg.pattern import Pattern, analyse, factor_slots, slots_of, values_on
 from lma_engine.space.operator import Operator
 
-_TERMS, _LARGEST_LOG = 18, 64
+_TERMS = 18
+_LARGEST_LOG = 64
 
 
 class Elliptic(Record):

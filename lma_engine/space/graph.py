@@ -54,7 +54,9 @@ class Graph:
 
     def layout(self) -> Floats:
         """Return positions at which to draw a graph that has no geometry, with its components in rows, by size."""
-        positions, corner, height = np.zeros((self.size, 2)), np.zeros(2), 0.0
+        positions = np.zeros((self.size, 2))
+        corner = np.zeros(2)
+        height = 0.0
         for nodes in sorted(self.members, key=len, reverse=True):
             part = _scaled_paths(self.laplacian[nodes][:, nodes]) if len(nodes) > 1 else np.zeros((1, 2))
             positions[nodes] = part - part.min(axis=0) + corner

@@ -17,7 +17,9 @@ from lma_engine.space.spectrum import component_spectrum
 
 _BURN_IN = 12
 # A large graph averages over its own links, so it needs fewer iterations.
-_LINKS_TO_AVERAGE, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 300_000, 12, 1500
+_LINKS_TO_AVERAGE = 300_000
+_FEWEST_ITERATIONS = 12
+_MOST_ITERATIONS = 1500
 _DRAWS_PER_ITERATION = 8
 
 

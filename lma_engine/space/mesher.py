@@ -20,11 +20,13 @@ SITE_BUDGET = 600
 # Coordinates are scaled to a unit diagonal and rounded, so that neither their unit nor origin changes the mesh.
 _DIGITS = 9
 _LEAST_CUTOFF = 1e-4
-_LONGEST, _WIDEST_MARGIN = 1e6, 1e3
+_LONGEST = 1e6
+_WIDEST_MARGIN = 1e3
 _SPLITTING_ROUNDS = 12
 _CELLS_IN_REACH = 25  # of half the cutoff, within the cutoff of one site
 _SMALLEST_TILE = 16  # in points of a lattice
-_CONCAVITY, _NARROWEST_INLET = 0.15, 0.12
+_CONCAVITY = 0.15
+_NARROWEST_INLET = 0.12
 _FURTHEST_STRAY = 0.05  # of the data's diagonal: a site further outside a boundary is taken for a mistake
 _STRAY_CLEARANCE = 1.2  # the margin's own outline is simplified by a twelfth of its width
 

@@ -90,7 +90,9 @@ class _Outline:
         """Return the sides that have one of the places between them and their stretch, or else the nearest ones."""
         starts, stops, lines = self._sides()
         is_shortcut = stops > starts + 1
-        starts, stops, tree = starts[is_shortcut], stops[is_shortcut], shapely.STRtree(lines[is_shortcut])
+        starts = starts[is_shortcut]
+        stops = stops[is_shortcut]
+        tree = shapely.STRtree(lines[is_shortcut])
         points = shapely.points(places)
         place, side = tree.query(points, "dwithin", self._tolerances.max())
         found = []

@@ -11,7 +11,9 @@ from lma_engine.space.graph import Graph
 from lma_engine.space.operator import Spectrum
 
 LARGEST_EXACT = 1500
-_LOWEST, _PROBES, _STEPS = 40, 24, 60
+_LOWEST = 40
+_PROBES = 24
+_STEPS = 60
 
 
 class Variance(Record):
@@ -51,7 +53,8 @@ def component_spectrum(laplacian: sp.csr_array) -> tuple[Floats, Floats]:
     # Lanczos quadrature, from seeded probes with the lowest eigenvectors projected out.
     rng = np.random.default_rng(0)
     lowest, vectors = eigsh(sp.csc_array(laplacian), k=_LOWEST, sigma=-1 / size, v0=rng.standard_normal(size))
-    current, previous = np.sign(rng.standard_normal((size, _PROBES))), np.zeros((size, _PROBES))
+    current = np.sign(rng.standard_normal((size, _PROBES)))
+    previous = np.zeros((size, _PROBES))
     diagonal, lengths = np.zeros((_STEPS, _PROBES)), np.zeros((_STEPS, _PROBES))
     for step in range(_STEPS):
         current -= vectors @ (vectors.T @ current)

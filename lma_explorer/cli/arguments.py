@@ -10,7 +10,9 @@ import typer
 from lma_engine.errors import InputError, SamplingError
 from lma_explorer.cli.output_encoding import spell_out_what_cannot_be_encoded
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+BAD_INPUT = 2
+FAILED = 1
+INTERRUPTED = 130
 _COMMANDS = ("serve", "check", "fit", "cv", "predict", "report", "export")
 
 app = typer.Typer(

@@ -84,7 +84,9 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
 
 def watch(run: Run) -> bool:
     """Show a bar for each model, and one for the folds, until all ends. Return whether Ctrl-C ended it."""
-    console, fit, folds = _console(stderr=True), run.fit, run.folds_job
+    console = _console(stderr=True)
+    fit = run.fit
+    folds = run.folds_job
     columns = (
         TextColumn("{task.description:<8}"),
         BarColumn(24),

@@ -77,7 +77,9 @@ def geopackage(run: Run, threshold: float) -> bytes:
     import geopandas
 
     geography = run.problem.geography
-    plane, nodes, rows = geography.places.plane, node_table(run, threshold), rows_table(run, threshold)
+    plane = geography.places.plane
+    nodes = node_table(run, threshold)
+    rows = rows_table(run, threshold)
     if isinstance(places := geography.places, Areas):
         shapes = _user_shapes(geography)
         layers = {

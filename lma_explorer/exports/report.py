@@ -15,7 +15,8 @@ from lma_explorer.plots.sections import checks_section, comparison_section, esti
 from lma_explorer.plots.spike_table import ranked_spikes, spikes_as_html, with_spikes
 from lma_explorer.wording import NOT_A_MAP, describe_model, describe_space
 
-_DPI, _SPIKES_LISTED = 130, 10
+_DPI = 130
+_SPIKES_LISTED = 10
 _CITATION = (
     "The models are those of Walder and Hanks, “Bayesian Analysis of Spatial Generalized Linear Mixed Models with "
     "Laplace Moving Average Random Fields”. They were fitted with LMA Explorer {version}."
@@ -38,7 +39,9 @@ def report_of(run: Run, threshold: float | None = None) -> str:
     def shown(*names: str) -> str:
         return "".join(_figure(figures[name]) for name in names if name in figures)
 
-    problem, posteriors, comparison = run.problem, run.fit.drawn(), run.comparison
+    problem = run.problem
+    posteriors = run.fit.drawn()
+    comparison = run.comparison
     spiky = with_spikes(posteriors)
     sections = {
         "Data": _data(run) + shown("data"),

@@ -42,7 +42,9 @@ def create_learn(server: Server | None = None, explorer: str = "explorer") -> pm
 class Lessons(View):
     def __init__(self, state: State, asked: Mapping[str, str], explorer: str) -> None:
         super().__init__(state)
-        self._asked, self._explorer, self._lessons = dict(asked), explorer, dict[str, Lesson[Any]]()
+        self._asked = dict(asked)
+        self._explorer = explorer
+        self._lessons = dict[str, Lesson[Any]]()
         self._name = _GLOSSARY if "term" in asked else next(iter(LESSONS))
         self._turn_to(asked.get("lesson", ""), keeps_settings=True)
         self._top = self.markup({"tab": self._turn_to})

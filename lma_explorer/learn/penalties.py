@@ -16,7 +16,8 @@ from lma_explorer.plots.maps import source_of
 from lma_explorer.plots.palettes import FIELD_COLOURS
 from lma_explorer.views.base import figure_box, filling, tab_height
 
-_HIGHEST, _MOST_SPIKES = 7, 12
+_HIGHEST = 7
+_MOST_SPIKES = 12
 
 
 def _spikes(text: str) -> dict[int, float]:

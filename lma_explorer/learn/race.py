@@ -26,7 +26,9 @@ from lma_explorer.views.base import Later, column, figure_box, filling, tab_heig
 from lma_explorer.wording import number
 
 _NAMES = {"gibbs": "The paper’s Gibbs sampler", "collapsed": "The collapsed sampler"}
-_CHAINS, _MOST_POINTS, _SECONDS_BETWEEN_DRAWINGS = 2, 800, 0.5
+_CHAINS = 2
+_MOST_POINTS = 800
+_SECONDS_BETWEEN_DRAWINGS = 0.5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

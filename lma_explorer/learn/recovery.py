@@ -24,7 +24,8 @@ from lma_explorer.views.base import column
 from lma_explorer.views.map_row import MapRow, Panel
 from lma_explorer.wording import describe_progress, label_of, number
 
-_TABLE_HEIGHT, _SECONDS_BETWEEN_DRAWINGS = 160, 1.0
+_TABLE_HEIGHT = 160
+_SECONDS_BETWEEN_DRAWINGS = 1.0
 
 
 class RecoveryLesson(Lesson[Survey]):
@@ -49,10 +50,8 @@ class RecoveryLesson(Lesson[Survey]):
     has_sent = False  # its data to the explorer, which the browser is now to open
 
     def figure(self) -> Any:
-        self._maps, self._table = (
-            MapRow(self.state, "recovery ", less=_TABLE_HEIGHT + 78),
-            self.markup(height=_TABLE_HEIGHT),
-        )
+        self._maps = MapRow(self.state, "recovery ", less=_TABLE_HEIGHT + 78)
+        self._table = self.markup(height=_TABLE_HEIGHT)
         return column(self._maps.layout, self._table)
 
     def offers(self, name: str) -> bool:
@@ -119,7 +118,8 @@ class RecoveryLesson(Lesson[Survey]):
     def _fit(self, _: str) -> None:
         if self._survey and self._run is None:
             problem = self._survey.problem
-            self._run, self._due = run_for_lesson(self.state.runs.queue, problem, make_folds(problem)), 0.0
+            self._run = run_for_lesson(self.state.runs.queue, problem, make_folds(problem))
+            self._due = 0.0
 
     def _send(self, _: str) -> None:
         if survey := self._survey:

@@ -18,7 +18,8 @@ from lma_explorer.plots.palettes import FIELD_COLOURS, diverging
 from lma_explorer.views.base import column, figure_box, filling, row
 from lma_explorer.views.map_row import MapRow, Panel
 
-_CHART_HEIGHT, _COLOUR_REACH = 190, 4.0
+_CHART_HEIGHT = 190
+_COLOUR_REACH = 4.0
 
 
 class TailsLesson(Lesson[tuple[Backdrop, dict[str, Tails]]]):

@@ -14,7 +14,8 @@ from lma_explorer.plots.axes import round_values
 from lma_explorer.plots.markup import paragraph
 from lma_explorer.wording import describe_prior, label_of, number
 
-_BINS, _HEIGHT = 120, 56
+_BINS = 120
+_HEIGHT = 56
 _LEVELS = special.ndtr(np.linspace(-5, 5, 2001))
 _WIDEST_LINEAR = 80  # the ratio of a prior's 95% and 5% points, beyond which its axis is logarithmic
 
@@ -89,7 +90,8 @@ def _binned(title: str, sentence: str, logged: bool, quantiles: Floats, draws: d
         ends = np.array([np.quantile(each, [0.002, 0.995]) for each in draws.values()])
         first, last = ends.min(), ends.max()
         # A wide prior is cut off, so that the posterior is more than a needle.
-        low, high = min(max(low, first - (last - first)), first), max(min(high, last + (last - first)), last)
+        low = min(max(low, first - (last - first)), first)
+        high = max(min(high, last + (last - first)), last)
     if not logged and quantiles[0] >= 0 and low < 0.1 * high:
         low = 0.0
     edges = np.linspace(low, high if high > low else low + 1, _BINS + 1)

@@ -63,10 +63,8 @@ def _maps(run: Run, layer: str, threshold: float) -> Any:
     from lma_explorer.plots.static_maps import maps_figure
 
     posteriors = with_fields(run.fit.drawn())
-    painting, labels = (
-        paint(layer, posteriors, threshold),
-        {field: each.model.field.label for field, each in posteriors.items()},
-    )
+    painting = paint(layer, posteriors, threshold)
+    labels = {field: each.model.field.label for field, each in posteriors.items()}
     if layer == DIFFERENCE and len(labels) > 1:
         labels = {field: f"{labels[field]} − {next(iter(labels.values()))}" for field in painting.pictures}
     return maps_figure(backdrop_of(run.problem.geography), painting, labels or {"data": "No field has draws"})

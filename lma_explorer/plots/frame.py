@@ -53,7 +53,8 @@ class Frame:
 
     def zoom_to(self, bounds: Floats | None) -> None:
         """Fit the view around these bounds, or around the whole map."""
-        framed, request = self.home if bounds is None else list(map(float, bounds)), self._boxes.data["request"][0] + 1
+        framed = self.home if bounds is None else list(map(float, bounds))
+        request = self._boxes.data["request"][0] + 1
         self._boxes.data = {"framed": framed, "request": [request] * 4}
         if bounds is None:
             self.zoomed = None

@@ -80,7 +80,8 @@ def _residuals(posterior: Posterior, _: float) -> Picture:
 
 
 def _at_spikes(posterior: Posterior, values: Floats, least_reach: float) -> Picture | None:
-    spike_nodes, backdrop = posterior.model.operator.spike_nodes, backdrop_of(posterior.problem.geography)
+    spike_nodes = posterior.model.operator.spike_nodes
+    backdrop = backdrop_of(posterior.problem.geography)
     if not len(spike_nodes):
         return None
     if not backdrop.mesh and len(spike_nodes) == len(backdrop.nodes) and (spike_nodes[:, 0] == spike_nodes[:, 1]).all():

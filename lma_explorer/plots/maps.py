@@ -130,7 +130,9 @@ class MapPlot:
         return self.backdrop.patches.areas if self.backdrop.has_shapes else np.arange(len(self.backdrop.nodes))
 
     def _add_surface(self, colour: dict[str, Any], alpha: float) -> Any:
-        backdrop, plot, name = self.backdrop, self.figure, f"{self.figure.name} surface"
+        backdrop = self.backdrop
+        plot = self.figure
+        name = f"{self.figure.name} surface"
         if backdrop.mesh:
             source = source_of("image", "x", "y", "dw", "dh", name=name)
             return plot.image(

@@ -40,7 +40,9 @@ def rasterise(
     row, column = np.divmod(ranges(np.zeros_like(counts), counts), sides[triangle, 0])
     row, column = row + low[triangle, 1], column + low[triangle, 0]
     (ax, ay), (bx, by) = (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)
-    x, y, area = column - corners[triangle, 0, 0], row - corners[triangle, 0, 1], ax * by - ay * bx
+    x = column - corners[triangle, 0, 0]
+    y = row - corners[triangle, 0, 1]
+    area = ax * by - ay * bx
     second = x * (by / area)[triangle] - y * (bx / area)[triangle]
     third = y * (ax / area)[triangle] - x * (ay / area)[triangle]
     inside = np.flatnonzero(np.minimum(np.minimum(second, third), 1 - second - third) > -1e-9)

@@ -11,7 +11,8 @@ from lma_engine.arrays import Floats
 from lma_engine.data.places.plane import PLANAR, Plane
 
 # Beyond these Mercator stretches a map too much, or cuts it in two at the dateline.
-_HIGHEST_LATITUDE, _WIDEST_LONGITUDES = 80, 180
+_HIGHEST_LATITUDE = 80
+_WIDEST_LONGITUDES = 180
 _LARGEST_BOW, _HALVINGS = 0.002, 5  # the bow as a share of the shape's size
 _DEGREES = """
 const degrees = Number((({angle}) * 180 / Math.PI).toFixed(5))

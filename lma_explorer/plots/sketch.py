@@ -21,10 +21,8 @@ class Path:
 
     def __init__(self, plot: MapPlot) -> None:
         self.corners = np.zeros((0, 2))
-        self._clicks, band = (
-            source_of("x", "y", name=f"{plot.figure.name} path"),
-            ColumnDataSource({"x": [], "y": []}, syncable=False),
-        )
+        self._clicks = source_of("x", "y", name=f"{plot.figure.name} path")
+        band = ColumnDataSource({"x": [], "y": []}, syncable=False)
         plot.figure.line("x", "y", source=band, color=HIGHLIGHT, line_width=1.5, line_dash="dashed")
         plot.figure.line("x", "y", source=self._clicks, color=HIGHLIGHT, line_width=2)
         plot.figure.scatter(
@@ -43,8 +41,11 @@ class Rings:
 
     def __init__(self, plot: MapPlot, moved: Callable[[int, Floats], None]) -> None:
         """`moved` is given a ring's position in the list, and its new corners."""
-        self._plot, self._moved, self.rings = plot, moved, list[Floats]()
-        self._lines, self._handles = source_of("xs", "ys"), source_of("x", "y", "size", name="handles")
+        self._plot = plot
+        self._moved = moved
+        self.rings = list[Floats]()
+        self._lines = source_of("xs", "ys")
+        self._handles = source_of("x", "y", "size", name="handles")
         plot.figure.multi_line("xs", "ys", source=self._lines, color=HIGHLIGHT, line_width=2)
         style = {"fill_color": "#ffffff", "line_color": HIGHLIGHT, "line_width": 2, "nonselection_alpha": 1}
         self._renderer = plot.figure.scatter("x", "y", size="size", source=self._handles, **style)

@@ -13,7 +13,8 @@ from lma_explorer.plots.layers import Painting, Picture, dot_sizes
 from lma_explorer.plots.palettes import FAULT, FIELD_COLOURS, GREY
 from lma_explorer.plots.raster import rasterise
 
-_PIXELS, _WIDTH = 900, 9.0
+_PIXELS = 900
+_WIDTH = 9.0
 
 
 def maps_figure(backdrop: Backdrop, painting: Painting, titles: dict[str, str]) -> Figure:

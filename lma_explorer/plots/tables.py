@@ -11,7 +11,8 @@ from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.markup import table
 from lma_explorer.wording import number
 
-_PREVIEW_ROWS, _PREVIEW_COLUMNS = 50, 40
+_PREVIEW_ROWS = 50
+_PREVIEW_COLUMNS = 40
 _MOST_DRAWS = 8000  # intervals that are redrawn while chains run are taken from at most this many
 
 

@@ -15,7 +15,8 @@ from lma_engine.runs.execution.fair_queue import FairQueue
 from lma_explorer.state.library import Library
 from lma_explorer.state.visitor import State
 
-_MOST_WORKERS, _MOST_IDLE_STATES = 8, 64
+_MOST_WORKERS = 8
+_MOST_IDLE_STATES = 64
 _M_MMAP_THRESHOLD = -3
 _MEDIA_TYPES = {".js": "text/javascript", ".mjs": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 

@@ -49,7 +49,9 @@ class Session:
         )
 
     def _keep_drawn(self, views: list[View], on_close: Callable[[], None]) -> None:
-        state, document, asked = self.state, pn.state.curdoc, threading.Event()
+        state = self.state
+        document = pn.state.curdoc
+        asked = threading.Event()
 
         def draw() -> None:
             asked.clear()

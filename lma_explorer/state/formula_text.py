@@ -25,7 +25,9 @@ def quoted(column: str) -> str:
 def picks_of(formula: str) -> Picks:
     response, _, right = (part.strip() for part in formula.partition("~"))
     logged = re.fullmatch(r"log\((\w+|`[^`]*`)\)", response)
-    terms, depth, start = [], 0, 0
+    terms = []
+    depth = 0
+    start = 0
     for token in tokens_of(right):
         depth += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
         if token.text == "+" and depth == 0:

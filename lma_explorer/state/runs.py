@@ -20,7 +20,9 @@ class Runs:
     """Its methods may take a second, and are called from the state's own thread."""
 
     def __init__(self, queue: FairQueue, library: Library, changed: Callable[[], None]) -> None:
-        self.queue, self.library, self._changed = queue, library, changed
+        self.queue = queue
+        self.library = library
+        self._changed = changed
         self.shown: Run | None = None
         self.key: str | None = None  # of the run on show, where the library has it
         self.unsaved = ""  # why it has not
@@ -83,7 +85,9 @@ class Runs:
     def open(self, key: str) -> None:
         self._check_idle()
         self.end()
-        self.shown, self.key, self.unsaved = self.library.read(key), key, ""
+        self.shown = self.library.read(key)
+        self.key = key
+        self.unsaved = ""
 
     def rename(self, key: str, name: str) -> None:
         name = self.library.rename(key, name)

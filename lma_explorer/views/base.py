@@ -59,7 +59,9 @@ class Later[T]:
         """Return a result once, when it is ready."""
         if self._future is None or not self._future.done():
             return None
-        future, self._future, self.error = self._future, None, ""
+        future = self._future
+        self._future = None
+        self.error = ""
         try:
             return future.result()
         except InputError as error:

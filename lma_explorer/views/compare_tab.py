@@ -34,7 +34,8 @@ class CompareTab(View):
             "layer": self._choose_layer,
             **map_actions(state, lambda: self._map.plot),
         }
-        self._results, self._bar = self.markup(actions, css_classes=["comparison"]), self.markup(actions, height=36)
+        self._results = self.markup(actions, css_classes=["comparison"])
+        self._bar = self.markup(actions, height=36)
         self._map = DraftMap(state, "compare", 36, lambda plot: None, whole=False)
         self.layout = row(
             column(self._results, styles=EQUAL_SHARE), column(self._bar, self._map.box, styles=EQUAL_SHARE), gap=24
@@ -62,7 +63,9 @@ class CompareTab(View):
         self._draw_map(draft, comparison)
 
     def _controls(self, draft: Draft) -> str:
-        state, columns, run = self.state, draft.table.columns, self.state.runs.shown
+        state = self.state
+        columns = draft.table.columns
+        run = self.state.runs.shown
         folds = draft.arguments.get("folds") or (len(draft.folds) if draft.folds else USUAL_FOLDS)
         counts = {
             str(count): f"{count} folds"

@@ -82,7 +82,8 @@ class DataStep(Step):
             choose(widget, options, self.setting(key) or "")
             widget.visible = bool(widget.value)
         self.code.param.update(visible=False, value="")
-        self.id.visible, self.axes.visible = draft.areal, not draft.areal and draft.table.geometry is None
+        self.id.visible = draft.areal
+        self.axes.visible = not draft.areal and draft.table.geometry is None
 
     def _choose_crs(self, crs: str) -> None:
         if crs == _OTHER:

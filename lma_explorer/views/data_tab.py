@@ -21,7 +21,8 @@ class DataTab(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._map = DraftMap(state, "data", 34, lambda _: None, whole=False)
-        self._heading, self._about = self.markup(map_actions(state, lambda: self._map.plot), height=34), self.markup()
+        self._heading = self.markup(map_actions(state, lambda: self._map.plot), height=34)
+        self._about = self.markup()
         self.layout = row(column(self._heading, self._map.box, styles=EQUAL_SHARE), beside(self._about, "42%"), gap=24)
         self._drawn: tuple[Draft | None, MapPlot | None] = (None, None)
 

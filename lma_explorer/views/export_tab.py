@@ -25,7 +25,9 @@ class ExportTab(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.layout = self.markup({"export": self._ask, "language": self._choose_language, "code": self._save_code})
-        self._work, self._wanted, self._language = Later[tuple[str, bytes]](state), list[str](), "toml"
+        self._work = Later[tuple[str, bytes]](state)
+        self._wanted = list[str]()
+        self._language = "toml"
         self._exports: dict[str, Export] = {}
         self._code: dict[str, str] = {}
         self._offered: tuple[object, ...] = ()
@@ -36,7 +38,8 @@ class ExportTab(View):
         display, ready = self.state.display, not run.running and bool(run.fit.drawn())
         ends = None if display.transect is None else display.transect.tolist()
         if (offered := (run, ready, display.threshold, ends)) != self._offered:
-            self._offered, self._code = offered, {"toml": as_toml(run), "python": as_python(run)}
+            self._offered = offered
+            self._code = {"toml": as_toml(run), "python": as_python(run)}
             folder = self.state.runs.key and self.state.runs.library.folder / self.state.runs.key
             self._exports = whole_run_exports(run, folder or None, display.threshold) | exports_of(
                 run, display.threshold, display.transect

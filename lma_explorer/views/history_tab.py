@@ -27,7 +27,9 @@ class HistoryTab(View):
         }
         self._list, self._pair = self.markup(actions), SideBySide(state)
         self.layout = column(self._list, self._pair.layout)
-        self._ticked, self._doomed, self._paired = list[str](), "", False
+        self._ticked = list[str]()
+        self._doomed = ""
+        self._paired = False
 
     def refresh(self) -> None:
         entries = {entry.key: entry for entry in self.state.runs.library.entries}

@@ -21,8 +21,12 @@ class DraftMap:
         self, state: State, name: str, less: int, created: Callable[[MapPlot], None], whole: bool = True
     ) -> None:
         """`created` is called with each new figure. `whole` takes in the mesh's margin."""
-        self._state, self._name, self._created, self._whole = state, name, created, whole
-        self._notice, self._backdrop = Markup(waiting("Drawing the map")), Later[Backdrop](state)
+        self._state = state
+        self._name = name
+        self._created = created
+        self._whole = whole
+        self._notice = Markup(waiting("Drawing the map"))
+        self._backdrop = Later[Backdrop](state)
         self.box = figure_box(tab_height(less), css_classes=[f"{name}-map"], objects=[self._notice])
         self.plot: MapPlot | None = None
         self._base_map = False
@@ -57,12 +61,14 @@ class DraftMap:
             self.plot, self.box.objects = None, [self._notice]
 
     def _show(self, backdrop: Backdrop) -> None:
-        bounds, base_map = backdrop.whole_bounds if self._whole else backdrop.bounds, bool(self._state.display.base_map)
+        bounds = backdrop.whole_bounds if self._whole else backdrop.bounds
+        base_map = bool(self._state.display.base_map)
         if self.plot and base_map == self._base_map and same_ground(self.plot.backdrop, backdrop):
             self.plot.backdrop = backdrop
             self.plot.frame.include(bounds)
             return
-        self.plot, self._base_map = MapPlot(backdrop, Frame(bounds), self._name, base_map), base_map
+        self.plot = MapPlot(backdrop, Frame(bounds), self._name, base_map)
+        self._base_map = base_map
         self._created(self.plot)
         self.box.objects = [filling(self.plot.figure)]
 

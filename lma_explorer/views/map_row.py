@@ -49,10 +49,14 @@ class MapRow:
         shows_sites: bool = True,
     ) -> None:
         """`created` is called with each new figure, and its key."""
-        self._state, self._prefix, self._less, self._created = state, prefix, less, created
+        self._state = state
+        self._prefix = prefix
+        self._less = less
+        self._created = created
         self._notice = Markup(waiting("Drawing the maps"))
         self.layout, self.plots = row(self._notice, stylesheets=[_ROW]), dict[str, MapPlot]()
-        self._base_map, self._context = False, {"with_mesh": shows_mesh, "with_sites": shows_sites}
+        self._base_map = False
+        self._context = {"with_mesh": shows_mesh, "with_sites": shows_sites}
         self._painting: Painting | None = None
         self._zooms: list[object] = []
 

@@ -58,7 +58,8 @@ def mesh_facts(state: State, draft: Draft) -> str:
         )
         + quality,
     )
-    edge, unit = mesh.typical_edge(draft.geography.projection.indices), draft.geography.places.plane.unit_name
+    edge = mesh.typical_edge(draft.geography.projection.indices)
+    unit = draft.geography.places.plane.unit_name
     tip = f"At the {RESIDUALS_RESOLVED} sites that the last fit missed most" if fit else "Fit once first"
     refine = button("Add nodes at the largest residuals", "residuals", enabled=fit is not None, tip=tip, kind="wide")
     return (

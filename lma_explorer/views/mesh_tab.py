@@ -88,7 +88,8 @@ class MeshTab(View):
         self._thin = source_of("xs", "ys")
         plot.figure.patches("xs", "ys", source=self._thin, color=FAULT, alpha=0.35, line_width=0)
         self._rings, self._path = Rings(plot, self._move_ring), Path(plot)
-        self._added, self._outside = Marks(plot, "added", 8), Marks(plot, "outside", 10, FAULT, "x")
+        self._added = Marks(plot, "added", 8)
+        self._outside = Marks(plot, "outside", 10, FAULT, "x")
         plot.on_click(self._click)
 
     def _draw(self, plot: MapPlot, draft: Draft) -> None:
@@ -103,7 +104,8 @@ class MeshTab(View):
         self._outside.set(np.zeros((0, 2)) if draft.geography else self._sites_left_out(plot, draft))
 
     def _sites_left_out(self, plot: MapPlot, draft: Draft) -> Floats:
-        sites, shapes = plot.backdrop.sites, [shapely.make_valid(shapely.Polygon(ring)) for ring in self._rings.rings]
+        sites = plot.backdrop.sites
+        shapes = [shapely.make_valid(shapely.Polygon(ring)) for ring in self._rings.rings]
         inside = [shapely.intersects_xy(shape, *sites.T) for shape in shapes]
         if mesh_edits.has_drawn_boundary(draft):
             inside[0] = ~inside[0]
@@ -145,7 +147,8 @@ class MeshTab(View):
             self._path.set([])
 
     def _erase(self, plot: MapPlot, point: Floats, reach: float) -> None:
-        rings, first_hole = self._rings.rings, int(mesh_edits.has_drawn_boundary(self.state.draft))
+        rings = self._rings.rings
+        first_hole = int(mesh_edits.has_drawn_boundary(self.state.draft))
         for number, ring in enumerate(rings):
             if (distances := np.linalg.norm(ring - point, axis=1)).min() < reach:
                 return self._move_ring(number, np.delete(ring, distances.argmin(), axis=0))

@@ -84,7 +84,8 @@ class ModelStep(Step):
     def show(self, draft: Draft) -> None:
         self.formula.value = draft.arguments["formula"]
         self.keep.value = draft.arguments.get("keep") or ""
-        picks, columns = picks_of(self.formula.value), {name: quoted(name) for name in draft.table.columns}
+        picks = picks_of(self.formula.value)
+        columns = {name: quoted(name) for name in draft.table.columns}
         choose(self.response, columns, picks.response)
         self.logged.value = picks.logged
         others = {name: term for name, term in columns.items() if term != picks.response}
@@ -102,7 +103,8 @@ class ModelStep(Step):
         self.nugget.value = bool(self.setting("nugget"))
         self.nugget.visible = family.takes_nugget or self.nugget.value
 
-        self.fields.value, self.skew.value = list(self.setting("fields")), bool(self.setting("skew"))
+        self.fields.value = list(self.setting("fields"))
+        self.skew.value = bool(self.setting("skew"))
         choose(self.alpha, _ALPHAS, self.setting("alpha") or 2)
         choose(self.order, _ORDERS, 1 if self.setting("order") is None else self.setting("order"))
         self.order.visible, self.alpha.visible = draft.areal, not draft.areal

@@ -27,7 +27,8 @@ from lma_explorer.views.undo import undo_actions, undo_buttons
 
 _ONE_TINT = Scale(("rgba(130, 141, 152, 0.16)",), 0, 1)
 _EDIT_STYLES = {"link_areas": {"color": HIGHLIGHT}, "unlink_areas": {"color": FAULT, "line_dash": "dotted"}}
-_REACH, _ISLANDS_LISTED = 12, 5
+_REACH = 12
+_ISLANDS_LISTED = 5
 
 
 class NeighboursTab(View):
@@ -69,7 +70,9 @@ class NeighboursTab(View):
         self._edits = {key: source_of("xs", "ys") for key in _EDIT_STYLES}
         for key, source in self._edits.items():
             plot.figure.multi_line("xs", "ys", source=source, line_width=2, **_EDIT_STYLES[key])
-        self._islands, self._path, self._first = Marks(plot, "islands", 20, FAULT), Path(plot), None
+        self._islands = Marks(plot, "islands", 20, FAULT)
+        self._path = Path(plot)
+        self._first = None
         plot.show(Picture(np.zeros(len(plot.backdrop.nodes))), _ONE_TINT, "", hover_values=False)
         plot.on_click(self._click)
 
@@ -97,7 +100,8 @@ class NeighboursTab(View):
             islands = paragraph(
                 "An island has no neighbours, so its estimate rests on its own data alone.", "muted small"
             )
-            labels, can_link = [plot.backdrop.labels[i] for i in graph.islands], plot.backdrop.has_shapes
+            labels = [plot.backdrop.labels[i] for i in graph.islands]
+            can_link = plot.backdrop.has_shapes
             for label in labels[:_ISLANDS_LISTED]:
                 link = button("Link to nearest", "island", label, "link small") * can_link
                 islands += line(f'<span class="grow cut">{escape(label)}</span>', link or " ")

@@ -50,7 +50,9 @@ class PriorsStep(Step):
         self._blocks = self.markup(actions)
         self.layout = column(self.preset, self.intrinsic, self._blocks)
         # What each parameter's block shows, and the last valid prior for it.
-        self._keys, self._laws, self._used = dict[str, str](), dict[str, str](), dict[str, Prior]()
+        self._keys = dict[str, str]()
+        self._laws = dict[str, str]()
+        self._used = dict[str, Prior]()
         self._problem: Problem | None = None  # the last valid one
 
     def show(self, draft: Draft) -> None:
@@ -71,7 +73,9 @@ class PriorsStep(Step):
         self.intrinsic.param.update(visible=draft.areal, value=written.get("kappa", "").replace(" ", "") == "fixed(0)")
 
     def _block(self, draft: Draft, name: str, given: str | None, written: dict[str, str]) -> str:
-        keys, title, text = _keys_for(name, draft.areal), _TITLES[name], written.get(given or "", DEFAULT)
+        keys = _keys_for(name, draft.areal)
+        title = _TITLES[name]
+        text = written.get(given or "", DEFAULT)
         self._keys[name] = key = given or keys[0]
         self._laws[name] = law = next(
             (law for law in ARGUMENTS if text.lower().replace(" ", "").startswith(f"{law}(")), DEFAULT

@@ -28,10 +28,8 @@ class PriorsTab(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._seed, self._draw = 1, Later[PriorDraw](state)
-        self._curves, self._bar = (
-            self.markup(),
-            self.markup({"again": self._again} | map_actions(state, lambda: self._maps.first), height=36),
-        )
+        self._curves = self.markup()
+        self._bar = self.markup({"again": self._again} | map_actions(state, lambda: self._maps.first), height=36)
         self._maps = MapRow(state, "prior ", less=36)
         self.layout = row(
             beside(self._curves, "max(232px, 22%)"),
@@ -69,7 +67,9 @@ class PriorsTab(View):
 
 def _draw_from(problem: Problem, seed: int) -> PriorDraw:
     """Draw every field from one seed, so that they share their range, their sd and their Gaussian noise."""
-    backdrop, fields, captions = backdrop_of(problem.geography), {}, {}
+    backdrop = backdrop_of(problem.geography)
+    fields = {}
+    captions = {}
     for name, model in problem.models.items():
         if model.field.spatial:
             for_values, for_field = np.random.default_rng(seed).spawn(2)

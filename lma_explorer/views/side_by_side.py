@@ -30,7 +30,9 @@ class Pair(NamedTuple):
 
 class SideBySide:
     def __init__(self, state: State) -> None:
-        self._state, self._pair, self._choice = state, Later[Pair](state), {"field": "lma", "layer": "field"}
+        self._state = state
+        self._pair = Later[Pair](state)
+        self._choice = {"field": "lma", "layer": "field"}
         actions: dict[str, Callable[..., object]] = {
             "choose": self._choice.__setitem__,
             **map_actions(state, lambda: self._maps.first),
@@ -44,7 +46,9 @@ class SideBySide:
 
     def follow(self, *entries: Entry) -> None:
         if entries != self._entries:
-            self._entries, self._bar.text, self._text.text = entries, "", ""
+            self._entries = entries
+            self._bar.text = ""
+            self._text.text = ""
             self._maps.say(waiting("Reading the runs"))
         if pair := self._pair.take():
             layers = {name: layer.label for name, layer in LAYERS.items()}

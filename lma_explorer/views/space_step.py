@@ -74,7 +74,9 @@ class SpaceStep(Step):
         )
         self._areas = column(self._rule, self._links, self.uploader("Upload a neighbour file"), formats)
         self.layout = column(self._points, self._areas)
-        self._pair, self._files, self._table = {"first": "", "second": ""}, dict[str, str](), state.draft.table
+        self._pair = {"first": "", "second": ""}
+        self._files = dict[str, str]()
+        self._table = state.draft.table
 
     def show(self, draft: Draft) -> None:
         self._areas.visible, self._points.visible = draft.areal, not draft.areal
@@ -146,7 +148,8 @@ def _mesh_controls(draft: Draft, geography: Geography) -> str:
     used: dict[str, Any] = (
         geography.analysis.mesh.given() | ({"extension": 0.0} if "boundary" in draft.mesh else {}) | draft.mesh
     )
-    diagonal, unit = float(np.hypot(*np.ptp(sites.points[sites.located], axis=0))), sites.plane.unit_name
+    diagonal = float(np.hypot(*np.ptp(sites.points[sites.located], axis=0)))
+    unit = sites.plane.unit_name
     parts = [
         slider(
             label,

@@ -20,7 +20,8 @@ from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.views.results_tab import Results, ResultsTab
 
 _LAYERS = {"spikes": "Size", "spike_chance": "Chance", "field": "Field"}
-_LISTED, _NUMBERED = 12, 3
+_LISTED = 12
+_NUMBERED = 3
 _ZOOM = 0.09  # half the view around a spike, as a share of the map
 
 
@@ -33,7 +34,9 @@ class Found(NamedTuple):
 class SpikesTab(ResultsTab[Found]):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._layer, self._chosen, self._marks = "spikes", -1, dict[str, tuple[Marks, Marks]]()
+        self._layer = "spikes"
+        self._chosen = -1
+        self._marks = dict[str, tuple[Marks, Marks]]()
         actions: dict[str, Callable[..., object]] = {
             "layer": self._choose_layer,
             "spike": lambda site: self._zoom(int(site)),
@@ -121,10 +124,8 @@ class SpikesTab(ResultsTab[Found]):
         if site >= 0:
             spike_nodes = next(iter(with_spikes(results.posteriors).values())).model.operator.spike_nodes
             edges, nodes = results.problem.geography.space.edges, found.backdrop.nodes
-            centre, around = (
-                nodes[spike_nodes[site]].mean(axis=0),
-                nodes[edges[np.isin(edges, spike_nodes[site]).any(axis=1)]],
-            )
+            centre = nodes[spike_nodes[site]].mean(axis=0)
+            around = nodes[edges[np.isin(edges, spike_nodes[site]).any(axis=1)]]
             extent = np.ptp(found.backdrop.bounds.reshape(2, 2), axis=0).max()
             reach = np.clip(
                 2.5 * np.nanmax(np.abs(around - centre), initial=0) or _ZOOM * extent, extent / 100, 2 * _ZOOM * extent

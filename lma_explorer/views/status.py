@@ -53,7 +53,9 @@ def outdated_notice(state: State) -> str:
 
 
 def _alerts(state: State) -> str:
-    draft, run, alerts = state.draft, state.runs.shown, []
+    draft = state.draft
+    run = state.runs.shown
+    alerts = []
     if state.refusal:
         alerts.append(alert("error", f"{state.refusal} Your work is as it was.", button("Dismiss", "dismiss")))
     if question := state.unread[0] if state.unread else draft.question:
@@ -81,11 +83,9 @@ def _more_in_words(run: Run) -> str:
 
 def _card(run: Run, field: str, outdated: bool) -> str:
     progress, posterior = run.progress(field), run.fit.posterior(field)
-    text, tone, found = (
-        describe_progress(progress, run.executor.obstacle if run.executor else ""),
-        "muted",
-        progress.diagnostics,
-    )
+    text = describe_progress(progress, run.executor.obstacle if run.executor else "")
+    tone = "muted"
+    found = progress.diagnostics
     # After a stop, the diagnostics are worked out in the run's own thread, with the results.
     if progress.phase == "finished" or not run.running:
         found = posterior.diagnostics if posterior.draws_per_chain else None

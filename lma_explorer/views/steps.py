@@ -34,7 +34,8 @@ _STEPS = [
 class Steps(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._boxes, self._views = [column(margin=(0, 4, 4, 4)) for _ in _STEPS], dict[int, View]()
+        self._boxes = [column(margin=(0, 4, 4, 4)) for _ in _STEPS]
+        self._views = dict[int, View]()
         self.layout = pmui.Accordion(
             *[(title, box) for (title, *_), box in zip(_STEPS, self._boxes, strict=True)],
             active=[0],

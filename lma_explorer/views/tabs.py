@@ -64,7 +64,8 @@ class Tabs(View):
             "dismiss": lambda _: state.dismiss(),
             "undo": lambda _: state.undo(),
         }
-        self._top, self._empty = self.markup(actions, height_variable="--top-height"), self.markup()
+        self._top = self.markup(actions, height_variable="--top-height")
+        self._empty = self.markup()
         self._views: dict[Tab, View] = {}
         self._pages = column(self._empty, margin=(10, 0, 0, 0))
         self.layout = column(self._top, self._pages)

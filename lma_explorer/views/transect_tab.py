@@ -27,11 +27,10 @@ class TransectTab(ResultsTab[Profile | None]):
             "reset": lambda _: self.setter("transect")(None),
             **map_actions(state, lambda: self._map.plot),
         }
-        self._bar, self._caption = self.markup(actions, height=36), self.markup(height=42, margin=0)
-        self._map, self._notice = (
-            DraftMap(state, "transect", 36, self._equip, whole=False),
-            self.markup(text=waiting("Cutting")),
-        )
+        self._bar = self.markup(actions, height=36)
+        self._caption = self.markup(height=42, margin=0)
+        self._map = DraftMap(state, "transect", 36, self._equip, whole=False)
+        self._notice = self.markup(text=waiting("Cutting"))
         self._chart = figure_box(tab_height(78), outlined=False, objects=[self._notice], css_classes=["profile"])
         self._map_panel = beside(self._map.box, "36%")
         self.layout = column(

@@ -66,7 +66,8 @@ def test_a_dead_worker_is_replaced_and_the_draws_are_unchanged(pool):
 
 
 def test_a_worker_ends_when_its_parent_is_killed():
-    script = "from lma_engine.runs.execution.pool import WorkerPool; pool = WorkerPool(1); print('started', flush=True); input()"
+    script = "from lma_engine.runs.execution.pool import WorkerPool; pool = WorkerPool(1)"
+    script += "; print('started', flush=True); input()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as parent:
         assert parent.stdout.readline().strip() == b"started"

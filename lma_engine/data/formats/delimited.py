@@ -15,7 +15,8 @@ from lma_engine.data.limits import MOST_TABLE_COLUMNS, MOST_UNPACKED_BYTES, chec
 from lma_engine.errors import InputError
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 1_000_000
+_SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 1_000_000
 _CELLS_AT_ONCE = 200_000
 _DECLARED = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)
 _QUOTED_WITH_ESCAPES = re.compile(r'(?<![^\s,;|])"(?:\\"|[^"\n])*+"(?![^\s,;|])')
@@ -39,7 +40,9 @@ def with_quotes_doubled(text: str) -> str:
 
 def rows_of(text: str, delimiter: str, name: str) -> Iterator[list[str]]:
     """Yield the cells of each line that is not blank."""
-    reader, last_line, width = _reader(text, delimiter, name), 0, 0
+    reader = _reader(text, delimiter, name)
+    last_line = 0
+    width = 0
     for row in reader:
         # A cell may hold a line break. One that holds whole rows began with a quote that was never closed.
         if reader.line_num > last_line + 1 and _holds_rows(row, delimiter, width or len(row)):
@@ -53,7 +56,10 @@ def rows_of(text: str, delimiter: str, name: str) -> Iterator[list[str]]:
 def read_grid(text: str, name: str) -> Grid:
     """Return every cell as text, title and header lines included."""
     delimiter = delimiter_of(text)
-    rows, parts, lengths, width = rows_of(text, delimiter, name), [], list[int](), 1
+    rows = rows_of(text, delimiter, name)
+    parts = []
+    lengths = list[int]()
+    width = 1
     while batch := _batch(rows):
         lengths += map(len, batch)
         width = max(width, *map(len, batch))

@@ -14,7 +14,9 @@ from lma_engine.data.table import Table, distinct_names
 
 def from_frame(frame: Any, name: str) -> Table:
     check_shape(name, *frame.shape)
-    labels, geometry, notes = frame.index, None, list[str]()
+    labels = frame.index
+    geometry = None
+    notes = list[str]()
     frame = with_index_as_columns(frame).reset_index(drop=True)
     if (drawn := getattr(frame, "active_geometry_name", None)) and drawn in frame.columns:
         geometry, frame = frame.geometry, frame.drop(columns=drawn)

@@ -48,7 +48,8 @@ def table_in(grid: Grid, name: str, notes: list[str], as_version_1: bool = False
         notes.append(f"Skipped {counted(first - header - 1, 'line')} of units or remarks below the header of {name}.")
     body = grid.cells.iloc[rows[first:], columns]
     body = body.iloc[: len(body) - _footer_lines(body, numeric, name, notes)]
-    rows, headings = rows[[header, *range(first, first + len(body))]], [str(cell).strip() for cell in top[header]]
+    rows = rows[[header, *range(first, first + len(body))]]
+    headings = [str(cell).strip() for cell in top[header]]
     if grid.lengths is not None and len(body):
         headings = _checked_headings(grid, rows, columns, filled, headings, name, notes)
     used = filled[np.ix_(rows[1:], columns)].any(axis=0) | (np.array(headings) != "")
@@ -200,7 +201,9 @@ def _checked_headings(
 ) -> list[str]:
     """Compare each line's cells with the header's: a stray or a lost separator shifts the rest of its row."""
     assert grid.lengths is not None
-    expected, lengths, body = grid.lengths[rows[0]], grid.lengths[rows[1:]], rows[1:]
+    expected = grid.lengths[rows[0]]
+    lengths = grid.lengths[rows[1:]]
+    body = rows[1:]
     in_last = filled[body, columns[-1]]
     names_rows = (lengths == expected + 1).all() and columns[-1] == expected and in_last.mean() > 0.5
     if names_rows and grid.cells.iloc[body, 0].is_unique:

@@ -54,7 +54,8 @@ def read_mesh_arrays(path: Path, notes: list[str]) -> tuple[Floats, Floats]:
     text = read_text(path, path.name, notes).content
     try:
         document = json.loads(text)
-        vertices, triangles = np.array(document["vertices"], float), np.array(document["triangles"], float)
+        vertices = np.array(document["vertices"], float)
+        triangles = np.array(document["triangles"], float)
         well_formed = vertices.shape[1:] == (2,) and triangles.shape[1:] == (3,) and (np.abs(vertices) < 1e15).all()
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         well_formed = False

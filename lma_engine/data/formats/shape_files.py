@@ -20,7 +20,8 @@ from lma_engine.data.table import Table
 from lma_engine.errors import InputError, listing
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_SHX_HEADER, _SHX_RECORD = 100, 8
+_SHX_HEADER = 100
+_SHX_RECORD = 8
 
 
 def shapefile_parts(path: Path) -> dict[str, Path]:

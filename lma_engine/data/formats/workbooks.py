@@ -82,7 +82,9 @@ def _scan(path: Path, name: str, notes: list[str]) -> None:
 def _cells(sheet: Any, name: str) -> Grid | None:
     """Keep only the rows and columns in use: one stray cell can make a sheet span billions."""
     sheet.reset_dimensions()
-    lines, visited, characters = [], 0, 0
+    lines = []
+    visited = 0
+    characters = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True)):
         visited += len(row)
         check_shape(name, number, visited // (number + 1))

@@ -231,7 +231,8 @@ class _Checker:
         if function in ("minimum", "maximum"):
             counts, wanted = (2, 2), "two values"
         elif function in ("log", "round"):
-            counts, wanted = (1, 2), f"one value, and perhaps {'a base' if function == 'log' else 'digits'}"
+            counts = (1, 2)
+            wanted = f"one value, and perhaps {'a base' if function == 'log' else 'digits'}"
         else:
             counts, wanted = (1, 1), "one value"
         if node.keywords or len(node.args) not in counts:

@@ -49,7 +49,9 @@ def _condition(keep: str) -> Expression:
 
 def _verdicts(table: Table, condition: Expression, notes: list[str]) -> Floats:
     """Return 1 for a row that is kept, 0 for one that is not, and NaN where a missing value leaves it open."""
-    reader, columns, unread = VariableReader(table), {}, {}
+    reader = VariableReader(table)
+    columns = {}
+    unread = {}
     for name in condition.variables.names:
         columns[name], unread[name] = _column(reader, name, condition.variables, notes)
     arithmetic = Arithmetic(pd.DataFrame(columns), reader.dates, words_are_gaps=True)

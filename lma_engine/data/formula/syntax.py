@@ -125,7 +125,9 @@ class ParsedFormula:
         return tree if self.as_version_1 else translated(tree)
 
     def _with_placeholders(self, text: str) -> str:
-        pieces, placeholders, done = [], dict[str, str](), 0
+        pieces = []
+        placeholders = dict[str, str]()
+        done = 0
         for start, end in _spans_of_calls(tokens_of(text)):
             typed = text[start:end]
             with refusing_invalid(typed):
@@ -234,16 +236,22 @@ class ParsedFormula:
 
 def _spans_of_calls(tokens: list[Token]) -> Iterator[tuple[int, int]]:
     """Yield where each outermost call, or arithmetic in braces, starts and ends."""
-    start, opening, depth = 0, "", 0
+    start = 0
+    opening = ""
+    depth = 0
     for before, token in zip([None, *tokens], tokens, strict=False):
         if depth:
             depth += (token.text == opening) - (token.text == _CLOSING[opening])
             if not depth:
                 yield start, token.end
         elif token.text == "{":
-            start, opening, depth = token.start, "{", 1
+            start = token.start
+            opening = "{"
+            depth = 1
         elif before and _opens_call(before, token):
-            start, opening, depth = before.start, "(", 1
+            start = before.start
+            opening = "("
+            depth = 1
     if depth:
         yield start, tokens[-1].end
 

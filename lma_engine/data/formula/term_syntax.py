@@ -47,7 +47,9 @@ def split_terms(right: str) -> tuple[str, list[TermSyntax]]:
 
 def _summands(text: str) -> Iterator[tuple[str, str]]:
     """Yield each part between the outermost + and −, with the sign before it."""
-    sign, start, depth = "", 0, 0
+    sign = ""
+    start = 0
+    depth = 0
     for token in tokens_of(text):
         depth += _DEPTH.get(token.text, 0)
         if depth == 0 and token.text in ("+", "-"):

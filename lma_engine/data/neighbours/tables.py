@@ -86,7 +86,10 @@ def _matrix(lines: Iterator[list[str]], name: str) -> NeighbourList:
     """Read a matrix with or without ids along its top and its side. Only its entries other than 0 are kept."""
     first = next(lines)
     check_counts(name, len(first) - 1, 0)
-    sides, entries, width, links = list[str](), [], 0, 0
+    sides = list[str]()
+    entries = []
+    width = 0
+    links = 0
     for number, row in enumerate(lines, 2):
         width = width or len(row)
         if len(row) != width or number > width + 1:

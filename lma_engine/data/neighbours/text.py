@@ -107,7 +107,10 @@ def parse_inla(text: str, name: str) -> NeighbourList:
     values = _whole_numbers(re.sub("#.*", "", text), name, "an INLA graph")
     if not values:
         raise InputError(f"{name} is empty.")
-    size, position, areas, links = values[0], 1, list[int](), list[tuple[int, int]]()
+    size = values[0]
+    position = 1
+    areas = list[int]()
+    links = list[tuple[int, int]]()
     check_counts(name, size, len(values) - 2 * size - 1)
     while len(areas) < size:
         entry = values[position : position + 2]

@@ -66,7 +66,10 @@ def read_areas(table: Table, analysis: Analysis, notes: list[str]) -> Areas:
     id_column, drawn_column, listed = _id_columns(table, drawn, listed, own_ids, analysis, notes)
 
     typed = typed_ids(table, id_column)
-    keys, labels, shapes, crs = keys_of(typed), dict[str, str](), dict[str, Any](), PLANAR
+    keys = keys_of(typed)
+    labels = dict[str, str]()
+    shapes = dict[str, Any]()
+    crs = PLANAR
     if has_polygons(drawn):
         corners = shapely.get_coordinates(drawn.geometry.to_numpy())
         crs = analysis.crs or crs_of(drawn, corners, notes)
@@ -77,7 +80,8 @@ def read_areas(table: Table, analysis: Analysis, notes: list[str]) -> Areas:
             listed = area_ids.numbered_as(listed, drawn_keys, is_row_number(table, id_column), notes)
             drawn_keys = respelt(drawn_keys, set(listed.keys), drawn.name, listed.name, notes)
         keys = drawn_keys if drawn is table else keys
-        shapes, labels = shapes_by_key(polygons, drawn_keys, drawn.name, notes), _labels(drawn_keys, drawn_ids)
+        shapes = shapes_by_key(polygons, drawn_keys, drawn.name, notes)
+        labels = _labels(drawn_keys, drawn_ids)
         if not (shapes or listed):
             raise InputError(f"Every shape in {drawn.name} is empty, or is beyond repair. Export it again.")
     elif listed:

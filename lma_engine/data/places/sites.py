@@ -30,7 +30,9 @@ class Sites:
 
 
 def read_sites(table: Table, analysis: Analysis, notes: list[str]) -> Sites:
-    x, y, crs = analysis.x, analysis.y, analysis.crs
+    x = analysis.x
+    y = analysis.y
+    crs = analysis.crs
     if table.geometry is not None and x is None and y is None:
         coordinates = geometry_coordinates(table)
     else:

@@ -56,7 +56,8 @@ def read_dataset(
     response = formula.response(table, notes) if observed else np.full(len(table), np.nan)
     family = _family(analysis, formula, response, notes)
     check_sizes_suit(analysis, formula, family, table)
-    size, sized_by = read_size(table, analysis, formula, family, notes), size_name(analysis, formula)
+    size = read_size(table, analysis, formula, family, notes)
+    sized_by = size_name(analysis, formula)
     name = formula.response_name
     if (
         sized_by

@@ -7,7 +7,8 @@ from lma_engine.arrays import Bools, Floats
 from lma_engine.data.formula.aliasing import Aliasing
 from lma_engine.errors import listing
 
-_ROWS_AT_ONCE, _ROUNDS = 300, 20
+_ROWS_AT_ONCE = 300
+_ROUNDS = 20
 _SLACK = 1e-6
 
 
@@ -16,7 +17,8 @@ def unbounded_effects(
 ) -> list[str]:
     """Return notes on fitted rows of counts, or of successes in `trials`. `groupings` has their levels, by term."""
     # A count has no ceiling, so each one is evidence against an infinite mean.
-    successes, failures = response > 0, np.ones(len(response), bool) if trials is None else response < trials
+    successes = response > 0
+    failures = np.ones(len(response), bool) if trials is None else response < trials
     if trials is None and not successes.any():
         return [
             "The response is 0 in every row, so only the prior bounds its rate: the results mostly repeat the priors."
@@ -82,7 +84,8 @@ def _separating_direction(signed: Floats) -> Floats:
     """
     from scipy.optimize import linprog
 
-    active, none = np.linspace(0, len(signed) - 1, _ROWS_AT_ONCE).astype(int), np.zeros(signed.shape[1])
+    active = np.linspace(0, len(signed) - 1, _ROWS_AT_ONCE).astype(int)
+    none = np.zeros(signed.shape[1])
     for _ in range(_ROUNDS):
         found = linprog(-signed.sum(axis=0), -signed[active], np.zeros(len(active)), bounds=(-1, 1))
         if not found.success or -found.fun < 1e3 * _SLACK:

@@ -10,8 +10,8 @@ from lma_engine.compiled import Record, inlined
 from lma_engine.compiled.lanes import Lanes
 from lma_engine.compiled.randomness import Randomness
 
-# A kernel of (a, new a, log U, a uniform draw for each, out). It moves log U reversibly to where it is about as probable
-# under the new a, and returns the log of the prior ratio times the Jacobian, which is near zero.
+# A kernel of (a, new a, log U, a uniform draw for each, out). It moves log U reversibly to where it is about as
+# probable under the new a, and returns the log of the prior ratio times the Jacobian, which is near zero.
 Transport = Callable[[Floats, Floats, Floats, Floats, Floats], float]
 # A kernel of (random, a, out), which draws each log U from the law.
 DrawLog = Callable[[Randomness, Floats, Floats], None]
@@ -35,8 +35,8 @@ class NoncentredKernels(Record):
     to_log_u: Callable[[Noncentred], None]
     log_density: Callable[[Noncentred], float]  # of the values
     prior_gradient: Callable[[Noncentred], None]  # of that density
-    # From a function's derivatives in log U, write its gradient. Add to `by_mixing_mean` the derivatives of the function
-    # and of the log density, with the values held.
+    # From a function's derivatives in log U, write its gradient. Add to `by_mixing_mean` the derivatives of the
+    # function and of the log density, with the values held.
     pull_back: Callable[[Noncentred], None]
 
 

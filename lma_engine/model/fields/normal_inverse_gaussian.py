@@ -1,7 +1,7 @@
 """The NIG field: U_i is inverse Gaussian with mean a_i and shape a_i².
 
-Its non-centred coordinate z is given by U = k·softplus(m + sz), with k = (1 + a)/2. Then log U is linear in z at small U, and U itself
-at large, much as the law's quantiles are. m and s put z = 0 at the mode of log U, with unit curvature.
+Its non-centred coordinate z is given by U = k·softplus(m + sz), with k = (1 + a)/2. Then log U is linear in z at small
+U, and U itself at large, much as the law's quantiles are. m and s put z = 0 at the mode of log U, with unit curvature.
 """
 
 import math

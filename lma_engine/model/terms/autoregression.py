@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.sparse as sp
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.compiled import compiled
 from lma_engine.errors import InputError
 from lma_engine.model.laws import CORRELATION, SHARE, Law
@@ -14,7 +14,8 @@ from lma_engine.model.parameters import Parameter, Scales, sd_parameter, stated_
 from lma_engine.model.rows import Rows
 from lma_engine.model.terms.base import Effect, Precision, Setting, Term, indicators
 
-MOST_VALUES, MOST_GAPS = 100_000, 2000
+MOST_VALUES = 100_000
+MOST_GAPS = 2000
 
 
 @compiled
@@ -52,15 +53,15 @@ class Autoregression(Term):
                 f"{self.name} has over {MOST_GAPS:,} distinct gaps, which is the limit. Round {self.call.number}."
             )
         self.usual_gap = float(np.median(self.gaps[gap_of]))
-        self.matrices = [self._ones([0], [0])]
+        self.matrices = [self._ones(np.array([0]), np.array([0]))]
         for k in range(len(self.gaps)):
             earlier = np.flatnonzero(gap_of == k)
             later = earlier + 1
             between = self._ones(np.r_[earlier, later], np.r_[later, earlier])
             self.matrices += [self._ones(later, later), between, self._ones(earlier, earlier)]
 
-    def _ones(self, rows: object, columns: object) -> sp.coo_array:
-        return sp.coo_array((np.ones(np.size(rows)), (rows, columns)), (self.size, self.size))  # type: ignore[arg-type]
+    def _ones(self, rows: Ints, columns: Ints) -> sp.coo_array:
+        return sp.coo_array((np.ones(len(rows)), (rows, columns)), (self.size, self.size))
 
     def parameters(self, scales: Scales) -> list[Parameter]:
         name = f"{self.name}.rho"
@@ -95,7 +96,7 @@ class Autoregression(Term):
         after = np.searchsorted(self.times, times, side="right")
         left, right = np.maximum(after - 1, 0), np.minimum(after, self.size - 1)
 
-        def correlation(gaps: Floats, exists: Floats) -> Floats:
+        def correlation(gaps: Floats, exists: Bools) -> Floats:
             signs = np.where(rho < 0, np.cos(np.pi * gaps), 1.0)
             return np.where(exists, signs * np.abs(rho) ** gaps, 0.0)
 

@@ -61,7 +61,9 @@ class GroupEffect(ScaledTerm):
 
 @compiled
 def _invert_covariance(precision: Precision) -> None:
-    intercept_sd, slope_sd, rho = precision.values[0], precision.values[1], precision.values[2]
+    intercept_sd = precision.values[0]
+    slope_sd = precision.values[1]
+    rho = precision.values[2]
     unexplained = (1 - rho) * (1 + rho)
     precision.coefficients[0] = 1 / (intercept_sd**2 * unexplained)
     precision.coefficients[1] = 1 / (slope_sd**2 * unexplained)

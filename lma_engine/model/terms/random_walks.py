@@ -139,7 +139,9 @@ def _wavelets(steps: Floats, order: int) -> sp.csr_array:
 
     These are Haar's wavelets, or Alpert's (1993). A row has about `order` · log₂(values) entries.
     """
-    values, rows, lengths = [], [], []
+    values = []
+    rows = []
+    lengths = []
     spans = [(0, len(steps))]
     while spans:
         first, end = spans.pop()

@@ -1,4 +1,4 @@
-"""s(x): a penalised cubic spline. It is Wood's (2003) thin plate regression spline in one dimension, or a cyclic one."""
+"""s(x): a penalised cubic spline: Wood's (2003) thin plate regression spline in one dimension, or a cyclic one."""
 
 import math
 
@@ -12,7 +12,8 @@ from lma_engine.model.parameters import Parameter, Scales, sd_parameter
 from lma_engine.model.rows import Rows
 from lma_engine.model.terms.base import Effect, ScaledTerm, Setting
 
-USUAL_BASIS, LARGEST_BASIS = 10, 100
+USUAL_BASIS = 10
+LARGEST_BASIS = 100
 _MOST_KNOTS = 500
 _KNOT_DIGITS = 4  # as shares of the covariate's range
 _POINTS_ON_CURVE = 101

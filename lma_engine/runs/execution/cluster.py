@@ -15,7 +15,8 @@ from lma_engine.runs.execution.tasks import Task, run_task
 from lma_engine.sampling.chain import Segment
 from lma_engine.sampling.kernels import load_kernels
 
-_CONNECTION_SECONDS, _MOST_IN_FLIGHT = 10, 512
+_CONNECTION_SECONDS = 10
+_MOST_IN_FLIGHT = 512
 _loading = threading.Lock()
 
 

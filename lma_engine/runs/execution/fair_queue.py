@@ -17,7 +17,9 @@ class FairQueue:
     """
 
     def __init__(self, executor: Executor, at_once: int, turn_seconds: float = TURN_SECONDS) -> None:
-        self.executor, self.at_once, self._turn_seconds = executor, at_once, turn_seconds
+        self.executor = executor
+        self.at_once = at_once
+        self._turn_seconds = turn_seconds
         self._line: list[Ticket] = []
         self._lock = threading.RLock()
 

@@ -81,7 +81,8 @@ def with_space_of(path: Path, geography: Geography) -> Geography:
     if isinstance(geography.space, Graph):
         graph = Graph.from_links(geography.nodes, arrays["edges"])
         return dataclasses.replace(geography, space=graph, places=dataclasses.replace(places, graph=graph))
-    mesh, region = Mesh(arrays["vertices"], arrays["triangles"]), shapely.from_wkb(header["region"])
+    mesh = Mesh(arrays["vertices"], arrays["triangles"])
+    region = shapely.from_wkb(header["region"])
     return dataclasses.replace(geography, space=mesh, projection=mesh.locate(places.points)[0], region=region)
 
 
@@ -101,7 +102,9 @@ def write_chains(path: Path, problem: Problem, field: str, chains: Chains) -> No
 
 def read_chains(path: Path, problem: Problem, field: str) -> Chains:
     header, arrays = _read(path)
-    model, analysis, each = problem.models[field], problem.analysis, []
+    model = problem.models[field]
+    analysis = problem.analysis
+    each = []
     for number, saved in enumerate(header["chains"]):
         groups: dict[str, Any] = {group: _under(f"{number}/{group}/", arrays) or None for group in _ARRAY_GROUPS}
         groups["moments"] = groups["moments"] and Moments(**groups["moments"])

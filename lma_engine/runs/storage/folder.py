@@ -28,8 +28,10 @@ from lma_engine.space.mesh import Mesh
 
 # The version of the run as a whole, in run.json. A run keeps the one that it was begun with: see docs/runs.md.
 FORMAT_VERSION = 2
-CHECKPOINT, RECORD = "checkpoint", "run.json"
-_LOCK, _DRAFT = ".lock", ".writing-"
+CHECKPOINT = "checkpoint"
+RECORD = "run.json"
+_LOCK = ".lock"
+_DRAFT = ".writing-"
 _OF_FILE_MANAGERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 _LIBRARIES = ("lma-explorer", "numpy", "scipy", "numba", "formulaic", "arviz-stats")
 _OWN_FILES = (

@@ -14,7 +14,8 @@ import pandas as pd
 
 _FORMULA_START = r"[\s]*[=+\-@]|[\t\r]"
 _NUMBER = r"\s*[+\-]?(?:[\d.,]+(?:[eE][+\-]?\d+)?)?\s*"
-_RETRIES, _RETRY_SECONDS = 50, 0.1
+_RETRIES = 50
+_RETRY_SECONDS = 0.1
 
 
 def patiently(change: Callable[[], object]) -> None:

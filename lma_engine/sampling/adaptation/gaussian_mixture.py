@@ -11,7 +11,8 @@ LOGARITHM = 1e-3  # a power that is as good as zero, and that needs no case of i
 _POWERS = np.array([-0.5, -0.25, LOGARITHM, 0.2, 0.4, 0.6, 0.8, 1.0])
 _ROUNDS = 8
 _DRAWS_PER_COORDINATE = 20  # for each component
-_WIDE_SHARE, _WIDENING = 0.1, 3.0
+_WIDE_SHARE = 0.1
+_WIDENING = 3.0
 
 
 class GaussianMixture(NamedTuple):

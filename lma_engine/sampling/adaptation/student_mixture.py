@@ -23,11 +23,14 @@ _MOST_KEPT = 2000
 _POWER_OF_A_VANISHING_SCALE = 0.8
 _FEWEST_DRAWS_PER_COORDINATE = 8
 # At the mode, the mixture is the Laplace approximation and a component of twice its width.
-_SHARES_AT_MODE, _WIDENING_AT_MODE = (0.7, 0.3), 4.0
+_SHARES_AT_MODE = (0.7, 0.3)
+_WIDENING_AT_MODE = 4.0
 # An inherited fit stands while it has this many times the draws, and their mean squared distance is below this.
-_INHERITED_LEAD, _INHERITED_DISTANCE = 1.5, 1.2
+_INHERITED_LEAD = 1.5
+_INHERITED_DISTANCE = 1.2
 # A chain sticks where the mixture is too thin. Early fits are widened more, so that the warm-up finds such places.
-_EARLY_WIDENING, _FINAL_WIDENING = 2.0, 1.15
+_EARLY_WIDENING = 2.0
+_FINAL_WIDENING = 1.15
 
 
 class StudentMixture(Record):
@@ -139,7 +142,7 @@ def inverse_box_cox(mixture: StudentMixture, point: Floats, theta: Floats) -> fl
 
 @compiled
 def log_density(mixture: StudentMixture, point: Floats) -> float:
-    """Return the log density in the mixture's coordinates, up to a constant. Leave each component's part in the mixture."""
+    """Return the log density in the mixture's coordinates, up to a constant. Keep each component's part."""
     size = len(point)
     solved = mixture.work
     total = 0.0

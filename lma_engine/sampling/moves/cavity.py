@@ -26,9 +26,11 @@ from lma_engine.sampling.target.system import System
 
 # A change of variance that the data would not notice is refused, which spares its rank-one update, and so small a pair
 # is not tried. Both are measured against the cavity, which the update leaves as it is, so the rules are symmetric.
-_LEAST_CHANGE, _LEAST_PAIR = 0.1, 0.5
+_LEAST_CHANGE = 0.1
+_LEAST_PAIR = 0.5
 # The candidates' tails fall at these multiples of the prior's own rates.
-_RATE_OF_NODES, _RATE_OF_PAIRS = 1.2, 0.8
+_RATE_OF_NODES = 1.2
+_RATE_OF_PAIRS = 0.8
 _REACH_OF_RIGHT_TAIL = 0.7  # as a share of the way from the prior's mode to U = 1
 
 

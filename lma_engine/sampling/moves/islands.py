@@ -29,7 +29,8 @@ def island_noises(system: System) -> Ints:
 class Islands(Move):
     """Independence Metropolis–Hastings (Tierney, 1994) from the prior, which accepts with the likelihood ratio.
 
-    Only the main field has islands. No row is in two of them, so one's acceptance leaves the others' likelihoods as they are.
+    Only the main field has islands. No row is in two of them, so one's acceptance leaves the others' likelihoods as
+    they are.
     """
 
     noises: Ints

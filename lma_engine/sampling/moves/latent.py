@@ -14,9 +14,13 @@ from lma_engine.sampling.target.marginal import dot
 
 _QUARTER_TURN = math.pi / 2
 _MOST_STEPS = 16
-_FIRST_STEP, _LEAST_LOG_STEP, _JITTER, _GAIN = 0.4, -9.0, 0.2, 3.0
+_FIRST_STEP = 0.4
+_LEAST_LOG_STEP = -9.0
+_JITTER = 0.2
+_GAIN = 3.0
 # Now and then the steps are far shorter, which frees a chain from a place of steep gradient.
-_SHARE_OF_SHORT_STEPS, _SHORTENING = 0.05, 0.1
+_SHARE_OF_SHORT_STEPS = 0.05
+_SHORTENING = 0.1
 
 
 class LatentGibbs(Move):

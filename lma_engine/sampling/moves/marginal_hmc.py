@@ -30,13 +30,18 @@ from lma_engine.sampling.target.gradient import Gradient, differentiate, lineari
 from lma_engine.sampling.target.marginal import dot
 
 _DIFFERENCE = 1e-6
-_FIRST_STEP, _LEAST_LOG_STEP, _JITTER = 0.2, -12.0, 0.3
+_FIRST_STEP = 0.2
+_LEAST_LOG_STEP = -12.0
+_JITTER = 0.3
 _TARGET_ACCEPTANCE = 0.8  # of the leapfrog's own error
 # The trajectory is shortened until r leaves this share of that acceptance.
-_TARGET_SHARE_AFTER_RESIDUAL, _GAIN_OF_TIME = 0.5, 3.0
-_LONGEST_TIME, _MOST_STEPS = 2.0, 10
+_TARGET_SHARE_AFTER_RESIDUAL = 0.5
+_GAIN_OF_TIME = 3.0
+_LONGEST_TIME = 2.0
+_MOST_STEPS = 10
 # Short trajectories teach nearly as much as long ones, so most of a warm-up's are short.
-_STEPS_IN_WARMUP, _SHARE_OF_FULL_TRAJECTORIES = 2, 0.25
+_STEPS_IN_WARMUP = 2
+_SHARE_OF_FULL_TRAJECTORIES = 0.25
 _FEWEST_DRAWS = 40
 _WILDEST_FORCE = 1e15
 
@@ -131,7 +136,9 @@ def _drift(move: MarginalHMC, time: float) -> bool:
 @compiled
 def _kick(move: MarginalHMC, step: float, adapting: bool) -> None:
     """Take the leapfrog's step of the momenta, at a proposal that has been factorised."""
-    target, gradient, point = move.target, move.gradient, move.target.proposal
+    target = move.target
+    gradient = move.gradient
+    point = move.target.proposal
     differentiate(gradient, point)
     if move.moves_mixing:
         noncentred = move.of_mixing.noncentred

@@ -1,8 +1,8 @@
 """How U's non-centred coordinates (Papaspiliopoulos and others, 2007) move along an HMC trajectory.
 
-Most of them answer to their prior alone, whose gradient costs little. So that is followed in short leapfrog steps of its
-own, between the kicks from the data: a multiple-time-step integrator (Sexton and Weingarten, 1992). Otherwise its small
-errors would add up over the nodes, and limit the step size.
+Most of them answer to their prior alone, whose gradient costs little. So that is followed in short leapfrog steps of
+its own, between the kicks from the data: a multiple-time-step integrator (Sexton and Weingarten, 1992). Otherwise its
+small errors would add up over the nodes, and limit the step size.
 """
 
 import numpy as np

@@ -15,8 +15,11 @@ from lma_engine.sampling.target.marginal import dot
 
 _GAIN_OF_RUNNING_RATE = 0.4
 # Crank–Nicolson steps run in every iteration while independence proposals do badly, and seldom once they reach this.
-_GOOD_INDEPENDENCE_RATE, _RUNS_PER_SHORTFALL, _LEAST_SHARE_OF_ITERATIONS = 0.55, 4.0, 0.1
-_TARGET_ACCEPTANCE, _GAIN = 0.4, 3.0
+_GOOD_INDEPENDENCE_RATE = 0.55
+_RUNS_PER_SHORTFALL = 4.0
+_LEAST_SHARE_OF_ITERATIONS = 0.1
+_TARGET_ACCEPTANCE = 0.4
+_GAIN = 3.0
 
 
 class Independence(Move):
@@ -66,7 +69,9 @@ def _pick(weights: Floats, draw: float) -> int:
 
 @compiled
 def _propose_from_mixture(work: ThetaWork, independent: bool, share: float) -> float:
-    target, mixture, point = work.target, work.mixture, work.point
+    target = work.target
+    mixture = work.mixture
+    point = work.point
     random, size = target.random, len(point)
     propose_current(target)
     log_ratio = box_cox(mixture, target.current.theta, point) + log_density(mixture, point)

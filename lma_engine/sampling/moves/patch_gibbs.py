@@ -22,13 +22,19 @@ from lma_engine.sampling.moves.cavity import Patch, open_patch, update_node, upd
 from lma_engine.sampling.target.density import Target, decide, propose_current
 
 _TARGET_ACCEPTANCE = 0.5
-_SMALLEST_PATCH, _LARGEST_PATCH = 4, 192
-_SHARE_OF_PAIRS, _SHARE_OF_FAR_PAIRS = 0.5, 0.3
-_USUAL_PATCH, _MOST_PATCHES = 24, 6
+_SMALLEST_PATCH = 4
+_LARGEST_PATCH = 192
+_SHARE_OF_PAIRS = 0.5
+_SHARE_OF_FAR_PAIRS = 0.3
+_USUAL_PATCH = 24
+_MOST_PATCHES = 6
 _UPDATES_PER_NODE = 6
-_SMALLEST_ROOM, _ROOM_PER_ROOT_NODE = 32, 4
+_SMALLEST_ROOM = 32
+_ROOM_PER_ROOT_NODE = 4
 # A node's need is its leverage over this multiple of its mixing mean.
-_LEVERAGE_PER_MEAN, _LEAST_LEVERAGE, _LEAST_MEAN = 4.0, 1e-3, 0.01
+_LEVERAGE_PER_MEAN = 4.0
+_LEAST_LEVERAGE = 1e-3
+_LEAST_MEAN = 0.01
 _NEIGHBOURS_SHARE = 0.65
 _NEED_BOUNDS = (0.3, 8.0)
 
@@ -36,8 +42,8 @@ _NEED_BOUNDS = (0.3, 8.0)
 class PatchGibbs(Move):
     """Collapsed random-scan Gibbs on a few patches of nodes in turn, as a surrogate transition (Liu, 2001).
 
-    Each of `moves.cavity`'s updates is reversible under the surrogate, and their places are drawn independently, so their
-    sequence is too. After one fresh factorisation, a patch is accepted with min(1, exp(r′ − r)).
+    Each of `moves.cavity`'s updates is reversible under the surrogate, and their places are drawn independently, so
+    their sequence is too. After one fresh factorisation, a patch is accepted with min(1, exp(r′ − r)).
     """
 
     patch: Patch

@@ -15,7 +15,9 @@ from lma_engine.sampling.target.density import propose_current
 from lma_engine.sampling.target.marginal import dot
 
 # The walk runs in every iteration while independence proposals do badly, and seldom once they reach this rate.
-_GOOD_INDEPENDENCE_RATE, _RUNS_PER_SHORTFALL, _LEAST_SHARE_OF_ITERATIONS = 0.85, 2.5, 0.2
+_GOOD_INDEPENDENCE_RATE = 0.85
+_RUNS_PER_SHORTFALL = 2.5
+_LEAST_SHARE_OF_ITERATIONS = 0.2
 _TARGET_ACCEPTANCE = 0.22  # in many dimensions. In one it is twice this.
 _ADAPTATION_DECAY = 0.65
 _AGE_OF_A_CURVATURE = 100  # the steps of adaptation that a start from the mode is worth

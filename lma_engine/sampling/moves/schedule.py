@@ -19,9 +19,10 @@ from lma_engine.sampling.target.density import Target
 
 _CYCLE_BUDGET, _MOST_CYCLES = 4000, 20  # the budget is in rows and nodes
 _MOST_COORDINATES_WITHOUT_HMC = 4
-# Target acceptance rates of split HMC. Beside marginal HMC its short steps cost little, and they free a spike that is far
-# from its surrogate.
-_USUAL_ACCEPTANCE, _ACCEPTANCE_BESIDE_SPIKES = 0.8, 0.97
+# Target acceptance rates of split HMC. Beside marginal HMC its short steps cost little, and they free a spike that is
+# far from its surrogate.
+_USUAL_ACCEPTANCE = 0.8
+_ACCEPTANCE_BESIDE_SPIKES = 0.97
 
 
 def moves_for(target: Target, mixture: StudentMixture, regression: MixingRegression) -> list[Move]:

@@ -1,7 +1,8 @@
 """How θ moves along an HMC trajectory.
 
-The logarithm of a scale often has a steep side and a long, flat one, and no one step size suits both. So each coordinate
-moves in y = sinh(p(θ − o) + c)/(p cosh c). Near o that is the mixture's Box–Cox power p, and it has no edge to hit.
+The logarithm of a scale often has a steep side and a long, flat one, and no one step size suits both. So each
+coordinate moves in y = sinh(p(θ − o) + c)/(p cosh c). Near o that is the mixture's Box–Cox power p, and it has no edge
+to hit.
 """
 
 import math

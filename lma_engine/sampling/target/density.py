@@ -76,7 +76,7 @@ class Target(Record):
             log_normaliser=discrete.log_normaliser if discrete else None,
             current=new_point(system, len(free_parameters(model)), model.value_count),
             proposal=new_point(system, len(free_parameters(model)), model.value_count),
-            normals=np.zeros(system.pattern.size + len(model.rows.response) * system.data.nugget),
+            normals=np.zeros(system.pattern.size + (len(model.rows) if system.data.nugget else 0)),
             log_marginal=0.0,
             residual=0.0,
             failures=np.zeros(1),

@@ -139,7 +139,9 @@ def _differentiate_operator(gradient: Gradient, point: Point) -> None:
 def _differentiate_noise_law(gradient: Gradient, point: Point) -> None:
     """Go on by the chain rule, through V = s²(U + f·a) and μ = sγ(U − a)."""
     field, values = gradient.system.field, point.values
-    scale, skew, tau = noise_scale(field, values), values[SKEW], values[TAU]
+    scale = noise_scale(field, values)
+    skew = values[SKEW]
+    tau = values[TAU]
     by_log_scale = by_skew = 0.0
     for i in range(len(field.weights)):
         mixing_mean = tau * field.weights[i]

@@ -126,7 +126,9 @@ class _Entries(NamedTuple):
 
 def _term_entries(model: Model) -> _Entries:
     """Return the lower triangle of each Q_j, with the terms' entries numbered on from the field's coordinates."""
-    rows, columns, values = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)]
+    rows = [np.zeros(0, np.int64)]
+    columns = [np.zeros(0, np.int64)]
+    values = [np.zeros(0)]
     first = model.operator.shape[1]
     for term in model.terms:
         for matrix in term.matrices:
@@ -170,7 +172,9 @@ def _data_block(
     origin: Floats,
     transform: Floats,
 ) -> DataBlock:
-    rows, family, prior = model.rows, model.family, model.coefficient_prior
+    rows = model.rows
+    family = model.family
+    prior = model.coefficient_prior
     sparse, dense = distinct_rows.shape[1], len(design)
     first, second = column_pairs(distinct_rows)
     between_sparse, pair_entries = np.unique(first.astype(np.int64) * sparse + second, return_inverse=True)
