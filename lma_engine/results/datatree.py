@@ -24,7 +24,9 @@ def datatree_of(posterior: Posterior) -> xr.DataTree:
         "converged": int(posterior.diagnostics.converged),
         "convergence": posterior.diagnostics.verdict(),
     }
-    variables = {name: (("chain", "draw"), draws[..., i]) for i, name in enumerate(posterior.hyperparameters)}
+    # In NetCDF a slash parts a group from its variable, so s(I(depth / 10)).sd cannot keep its own.
+    names = [name.replace("/", "÷") for name in posterior.hyperparameters]
+    variables = {name: (("chain", "draw"), draws[..., i]) for i, name in enumerate(names)}
     beta = (("chain", "draw", "term"), draws[..., scalars : scalars + len(data.coefficient_names)])
     groups = {
         "/": xr.Dataset(attrs=attributes),
