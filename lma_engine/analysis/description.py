@@ -25,7 +25,7 @@ from lma_engine.analysis.validation import (
 )
 from lma_engine.errors import InputError, suggestion
 from lma_engine.model.fields import FIELDS
-from lma_engine.model.priors import explicit_priors
+from lma_engine.model.priors import explicit_priors, is_term_key
 
 VERSION = 1
 METHODS = ("collapsed", "gibbs")
@@ -216,9 +216,12 @@ def _arguments(document: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _in_lower_case(table: dict[str, Any], depth: int = 2) -> dict[str, Any]:
     lowered: dict[str, Any] = {}
     for key, value in table.items():
-        if key.lower() in lowered:
+        # A term's key holds a column's name, and two columns can differ in case alone.
+        is_of_term = depth == 1 and (is_term_key(key) or isinstance(value, dict))
+        name = key if is_of_term else key.lower()
+        if name in lowered:
             raise InputError(f"'{key}' is given twice, in different letter case. Keep one.")
-        lowered[key.lower()] = _in_lower_case(value, depth - 1) if isinstance(value, dict) and depth > 1 else value
+        lowered[name] = _in_lower_case(value, depth - 1) if isinstance(value, dict) and depth > 1 else value
     return lowered
 
 

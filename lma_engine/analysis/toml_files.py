@@ -19,12 +19,14 @@ _HINTS = {
 }
 
 
-# A key such as s(depth).sd or lake:year.sd, before a prior. TOML allows no bracket or colon in a key without quotes.
-_BARE_TERM_KEY = re.compile(r"""(?m)^([ \t]*)([\w.]+[(:][^"'\\=#\n]*\.\w+)([ \t]*=[ \t]*["'])""")
+# TOML allows no bracket, colon, space or accent in a key without quotes, and would take sd.sd for a part of sd.
+_BARE_TERM_KEY = re.compile(r"""(?m)^([ \t]*)([\w.`][^"'\\=#\n]*\.\w+)([ \t]*=[ \t]*["'])""")
+_PRIORS = re.compile(r"(?mi)^[ \t]*\[[ \t]*priors[ \t]*\].*(?:\n(?![ \t]*\[).*)*")
 
 
 def _with_term_keys_quoted(text: str) -> str:
-    return _BARE_TERM_KEY.sub(r'\1"\2"\3', text)
+    """Quote each key under [priors] that is a term's, such as s(depth).sd or lake:year.sd."""
+    return _PRIORS.sub(lambda section: _BARE_TERM_KEY.sub(r'\1"\2"\3', section[0]), text)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

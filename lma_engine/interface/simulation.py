@@ -11,10 +11,9 @@ import pandas as pd
 
 from lma_engine.analysis.description import Analysis
 from lma_engine.arrays import Floats
-from lma_engine.data.formula.syntax import ParsedFormula
 from lma_engine.errors import InputError, suggestion
 from lma_engine.model.fields.parameters import RANGE
-from lma_engine.model.priors import KEYS, is_term_key, overridden
+from lma_engine.model.priors import KEYS, name_meant, overridden
 from lma_engine.model.simulate import draw_coefficients, draw_field, draw_hyperparameters, draw_terms
 from lma_engine.preparation.geography import read_geography
 from lma_engine.preparation.problem import Problem, prepare
@@ -25,9 +24,8 @@ from lma_engine.preparation.resolution import range_warning
 class Simulation:
     """Simulated data, and the truth behind them."""
 
-    data: (
-        pd.DataFrame
-    )  # the input rows, with the response simulated, `true_predictor`, `true_field`, and `true_` each term
+    # The input rows, with the response simulated, `true_predictor`, `true_field`, and `true_` before each term's name.
+    data: pd.DataFrame
     analysis: Analysis  # the same analysis, of the simulated data
     parameters: dict[str, float]  # both sets of hyperparameters, and the coefficients by term
     nodes: pd.DataFrame  # `w` at each node of the mesh (`x`, `y`) or in each area (`id`)
@@ -45,15 +43,9 @@ def simulate(
     for name, value in given.items():
         if not isinstance(value, numbers.Real) or not np.isfinite(value):
             raise InputError(f"The parameter {name} must be a number, and not {value!r}.")
-    fixed = {key: f"fixed({float(value)!r})" for key, value in given.items() if _is_hyperparameter(key, analysis)}
-    wanted = analysis.replace(fields=[field], priors=overridden(analysis.priors, fixed), method="collapsed")
-    skew = "skew" in fixed or (analysis.skew and wanted.fields[0] in ("lma", "nig"))
-    problem = prepare(wanted.replace(skew=skew), read_geography(analysis), needs_response=False)
-    (model,), data = problem.models.values(), problem.dataset
-    known = [key for key, entry in KEYS.items() if set(entry.parameters) & set(model.priors)] + data.coefficient_names
-    of_terms = [name for term in model.terms for name in term.parameter_names]
-    if unknown := [name for name in given if name not in known and not (name in fixed and is_term_key(name))]:
-        raise InputError(f"This model has no parameter '{unknown[0]}'. {suggestion(unknown[0], known + of_terms)}")
+    problem = _problem_with(analysis, field, given)
+    (model,) = problem.models.values()
+    data = problem.dataset
 
     for_values, for_beta, for_field, for_response, for_terms = np.random.default_rng(seed).spawn(5)
     values = draw_hyperparameters(model, for_values)
@@ -76,7 +68,9 @@ def simulate(
     column = problem.geography.table.find(data.response_name) or (
         data.response_name if data.response_name.isidentifier() else "simulated"
     )
-    truths = {"predictor": predictor, "field": at_rows} | effects
+    truths = {"predictor": predictor, "field": at_rows}
+    # A group may well be called "field".
+    truths |= {f"{name}_effect" if name in truths else name: effect for name, effect in effects.items()}
     frame = _with_columns(problem, {column: response} | {f"true_{name}": each for name, each in truths.items()})
     formula = data.formula.with_response(column)
     truth = {name: float(values[model.positions[name]]) for name in model.parameters}
@@ -88,14 +82,29 @@ def simulate(
     )
 
 
-def _is_hyperparameter(name: str, analysis: Analysis) -> bool:
-    """A coefficient's name can hold a dot too, as kind[T.fen] does."""
-    if name in KEYS:
-        return name != "beta"
-    formula = ParsedFormula(analysis.formula)
-    return (
-        bool(formula.terms) and is_term_key(name) and name.rpartition(".")[2].isalpha() and name not in formula.factors
-    )
+def _problem_with(analysis: Analysis, field: str, given: Mapping[str, float]) -> Problem:
+    """Return the problem of one field, in which each hyperparameter that is given is fixed."""
+    texts = {name: f"fixed({float(value)!r})" for name, value in given.items()}
+    fixed = {name: text for name, text in texts.items() if name in KEYS and name != "beta"}
+    wanted = analysis.replace(fields=[field], priors=overridden(analysis.priors, fixed), method="collapsed")
+    skew = "skew" in fixed or (analysis.skew and wanted.fields[0] in ("lma", "nig"))
+    problem = prepare(wanted.replace(skew=skew), read_geography(analysis), needs_response=False)
+
+    (model,) = problem.models.values()
+    known = [key for key, entry in KEYS.items() if set(entry.parameters) & set(model.priors)]
+    known += problem.dataset.coefficient_names
+    names_of_terms = [name for term in model.terms for name in term.parameter_names]
+    of_terms = {}
+    for key in given:
+        if key in known:
+            continue
+        if (name := name_meant(key, names_of_terms)) is None:
+            raise InputError(f"This model has no parameter '{key}'. {suggestion(key, known + names_of_terms)}")
+        of_terms[name] = texts[key]
+    if not of_terms:
+        return problem
+    wanted = problem.analysis.replace(priors=overridden(problem.analysis.priors, of_terms))
+    return prepare(wanted, problem.geography, needs_response=False)
 
 
 def _with_columns(problem: Problem, columns: dict[str, Floats]) -> Any:

@@ -129,19 +129,29 @@ def _check_bounded_law(prior: Prior, support: Support) -> None:
 
 def with_term_keys_matched(written: Mapping[str, str], names: Collection[str]) -> dict[str, str]:
     """Return the priors with each term's key spelled as the model spells it. Case and spaces do not matter."""
-    by_folded = {_folded(name): name for name in names if is_term_key(name)}
+    of_terms = [name for name in names if is_term_key(name)]
     matched: dict[str, str] = {}
     for key, text in written.items():
-        name = key if key in names or not is_term_key(key) else by_folded.get(_folded(key))
+        name = name_meant(key, of_terms) if is_term_key(key) else key
         if name is None and text.strip().lower() == DEFAULT:
             continue  # left by a term that the formula once had
         if name is None:
-            choices = suggestion(key, by_folded.values()) if by_folded else "The formula has no such term."
+            choices = suggestion(key, of_terms) if of_terms else "The formula has no such term."
             raise InputError(f"[priors] has no key '{key}'. {choices}")
         if name in matched:
             raise InputError(f"The prior {name} is given twice. Keep one.")
         matched[name] = text
     return matched
+
+
+def name_meant(key: str, names: Collection[str]) -> str | None:
+    """Return the one of these parameters that a term's key stands for."""
+    if key in names:
+        return key
+    alike = [name for name in names if _folded(name) == _folded(key)]
+    if len(alike) > 1:
+        raise InputError(f"The prior {key} could be that of {' or '.join(alike)}. Spell it as one of them.")
+    return alike[0] if alike else None
 
 
 def _folded(key: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lma_engine.arrays import Floats, Ints
+from lma_engine.data.column_checks import with_labels_unified
 from lma_engine.data.keys import canonical_key
 from lma_engine.data.places.sites import Sites
 from lma_engine.errors import InputError, counted, rows_named
@@ -92,9 +93,12 @@ def sites_of(problem: Problem) -> Ints:
 def _codes(problem: Problem, wanted: str, key: str) -> tuple[Ints, list[str]]:
     table, data = problem.geography.table, problem.dataset
     purpose = key + (' (or write "row", "site" or "block")' if key == "cv.by" else "")
-    keys = (
-        table.text(table.require(wanted, purpose)).iloc[data.kept[data.fitted]].map(canonical_key, na_action="ignore")
-    )
+    column = table.require(wanted, purpose)
+    cells = table.text(column)
+    if column in map(table.find, data.term_variables.group_columns):
+        # A level that is typed in two ways is one level of the group, and must be held out whole.
+        cells = with_labels_unified(column, cells.astype(object), [])
+    keys = cells.iloc[data.kept[data.fitted]].map(canonical_key, na_action="ignore")
     labels = sorted(keys.dropna().unique(), key=lambda label: (len(label) * label.isdecimal(), label))
     return pd.Categorical(keys, labels).codes.astype(np.int64), labels
 

@@ -5,15 +5,27 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lma_engine.data.formula.expression_syntax import RefusedError, column_of, parse_expression, tokens_of
-from lma_engine.data.formula.expressions import Expression, checked_expression, refusing_invalid
-from lma_engine.data.formula.r_spellings import arguments_of, call_of, translated
+from lma_engine.data.formula.expressions import BASES, Expression, checked_expression, refusing_invalid
+from lma_engine.data.formula.r_spellings import arguments_of, call_of, function_of, translated
 from lma_engine.errors import listing
 from lma_engine.model.terms import TERMS
 from lma_engine.model.terms.base import TermCall
 from lma_engine.model.terms.groups import CorrelatedEffects, GroupEffect
+from lma_engine.model.terms.smooth import Smooth
 
 MOST_TERMS = 30
 _MOST_NESTED = 6
+# For mgcv's options, and for its kinds of basis.
+_IN_PLACE_OF = {
+    "by": "For a curve that differs between groups, add a slope for each, as in (0 + {x} | lake)",
+    "bs": "Leave it out: s({x}) is a penalised cubic spline",
+    "cc": "For a cyclic curve, give its period, as in s({x}, period=12)",
+    "cp": "For a cyclic curve, give its period, as in s({x}, period=12)",
+    "re": "For a group effect, write (1 | {x})",
+    "fs": "For a curve that differs between groups, add a slope for each, as in (0 + {x} | lake)",
+    "fx": "For a curve with no penalty, write cr({x}, df=4)",
+    "sp": "To set the smoothness, fix s({x}).sd under [priors]",
+}
 _DEPTH = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 
 
@@ -42,6 +54,8 @@ def split_terms(right: str) -> tuple[str, list[TermSyntax]]:
     if not terms:
         return right, []
     rest = rest.strip().removeprefix("+")
+    if "".join(rest.split()) in ("0", "-1"):
+        raise RefusedError("groups, smooths and other such terms need an intercept or a covariate beside them")
     return f"1 {rest}" if not rest or rest.startswith("-") else rest, terms
 
 
@@ -86,26 +100,51 @@ def _split_at(text: str, signs: tuple[str, ...]) -> tuple[list[str], list[str]]:
 
 def _read_call(typed: str) -> list[TermSyntax]:
     tokens = tokens_of(typed)
-    if not tokens or tokens[0].text not in TERMS or _inside_brackets(typed, 1) is None:
+    function = tokens[0].text.rpartition("::")[2] if tokens else ""
+    inside = _inside_brackets(typed, 1) if function in TERMS else None
+    if inside is None:
         return []
-    function, tree = tokens[0].text, parse_expression(typed)
-    if not isinstance(tree, ast.Call) or len(tree.args) != 1:
-        raise RefusedError(f"{function}() takes one covariate, as in {function}(depth)")
-    allowed, options = TERMS[function].options, {}
-    for keyword in tree.keywords:
-        if keyword.arg not in allowed:
-            choices = f"Its options are {listing(allowed)}" if allowed else "It takes a covariate alone"
-            raise RefusedError(f"{function}() has no option {keyword.arg}. {choices}")
-        value = getattr(keyword.value, "value", None)
-        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e15:
-            raise RefusedError(f"the {keyword.arg} of {function}() must be a plain positive number")
-        options[keyword.arg] = float(value)
-    number = _number(tree.args[0])
+    if _split_at(inside, ("|", "||"))[1]:
+        raise RefusedError(f"{function}() takes a covariate and no group, as in {function}(year). All rows share it")
+    tree = parse_expression(typed)
+    if not isinstance(tree, ast.Call) or not tree.args:
+        raise RefusedError(f"{function}() needs a covariate, as in {function}(depth)")
+    options = _read_options(function, tree)
+    if len(tree.args) > 1:
+        raise RefusedError(
+            f"{function}() takes one covariate, as in {function}(depth), and any option by its name. Add a term for "
+            "each covariate. The field is itself a smooth of the two coordinates"
+        )
+    number = _number(tree.args[0], typed)
     return [TermSyntax(TermCall(function, number.text, options=options), number)]
 
 
-def _number(tree: ast.expr) -> Expression:
+def _read_options(function: str, tree: ast.Call) -> dict[str, float]:
+    allowed = TERMS[function].options
+    options: dict[str, float] = {}
+    for keyword in tree.keywords:
+        name = str(keyword.arg)
+        value = getattr(keyword.value, "value", None)
+        if name not in allowed:
+            remedy = f"Its options are {listing(allowed)}" if allowed else "It takes a covariate alone"
+            if function == Smooth.function and name in _IN_PLACE_OF:
+                remedy = _IN_PLACE_OF.get(str(value), _IN_PLACE_OF[name]).format(x=ast.unparse(tree.args[0]))
+            raise RefusedError(f"{function}() has no option {name}. {remedy}")
+        if name in options:
+            raise RefusedError(f"{function}() is given {name} twice. Keep one")
+        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < 1e15:
+            raise RefusedError(f"the {name} of {function}() must be a plain positive number")
+        options[name] = float(value)
+    return options
+
+
+def _number(tree: ast.expr, typed: str) -> Expression:
     tree = translated(tree)
+    if function_of(tree) in ("C", "relevel", *BASES):
+        raise RefusedError(
+            f"in {typed.strip()}, {ast.unparse(tree)} makes several columns, and one of numbers is needed. For an "
+            "effect of each category, make it a group, as in (1 | kind) or (1 | lake:kind)"
+        )
     return checked_expression(tree if isinstance(tree, ast.Name | ast.Call) else call_of("I", tree), numeric=True)
 
 
@@ -144,7 +183,7 @@ def _read_effects(text: str, typed: str) -> tuple[bool, list[Expression]]:
         elif part.strip():
             if sign == "-" or _split_at(part, (":", "*", "/", "^", "**"))[1]:
                 raise RefusedError(f"in {typed}, add the slopes with +, and put any arithmetic inside I()")
-            slopes.append(_number(parse_expression(part)))
+            slopes.append(_number(parse_expression(part), typed))
     if not (has_intercept or slopes):
         raise RefusedError(f"{typed} has no effect in it. Write (1 | lake) for an intercept")
     return has_intercept, slopes
@@ -162,6 +201,8 @@ def _read_groups(text: str, typed: str) -> list[tuple[str, ...]]:
             tree = (arguments_of(tree, "C", 1) or [tree])[0]
             if not isinstance(tree, ast.Name):
                 raise RefusedError(f"in {typed}, the group must be a column, or columns joined by : or /")
+            if column_of(tree) in columns:
+                raise RefusedError(f"in {typed}, the group names {column_of(tree)} twice")
             columns += (column_of(tree),)
         groups.append(columns)
     return groups

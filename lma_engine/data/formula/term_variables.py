@@ -14,8 +14,9 @@ from lma_engine.data.formula.expressions import Variables
 from lma_engine.data.formula.variables import VariableReader
 from lma_engine.data.keys import canonical_key, folded_label
 from lma_engine.data.table import Table
-from lma_engine.errors import rows_named
+from lma_engine.errors import InputError, rows_named
 
+MOST_LEVELS = 200_000
 _UNSEEN = -1.0
 _MARK = "|"  # before a group's column, which can be a number's too
 
@@ -53,6 +54,8 @@ class TermVariables:
         for name in self.group_columns:
             if table is self.reader.first_table or table.find(name):
                 labels = table.text(table.require(name, "a group of the formula", notes)).astype(object)
+                if table is self.reader.first_table:
+                    _check_levels(name, labels.nunique())
                 frame[_MARK + name] = with_labels_unified(name, labels, notes)
             else:
                 frame[_MARK + name] = None
@@ -99,13 +102,14 @@ class TermVariables:
 
     def _learn_levels(self, key: str, frame: pd.DataFrame) -> None:
         columns = self.groups[key]
+        distinct = frame[[_MARK + column for column in columns]].drop_duplicates()
+        _check_levels(":".join(columns), len(distinct))
         for column in columns:
             labels = frame[_MARK + column].unique()
             # Labels such as 01 and 1, or AA and aa, are told apart where the fitted rows do so.
             by_form = {form(label): label for form in (_folded, canonical_key) for label in labels}
             is_lossless = len({_folded(label) for label in labels}) == len(labels)
             self._spellings[column] = (by_form if is_lossless else {}) | {label: label for label in labels}
-        distinct = frame[[_MARK + column for column in columns]].drop_duplicates()
         levels = sorted(distinct.itertuples(index=False), key=lambda level: [_in_order(label) for label in level])
         self._keys[key] = pd.MultiIndex.from_tuples([tuple(level) for level in levels])
         self.levels[key] = [":".join(map(_shown, level)) for level in levels]
@@ -117,6 +121,11 @@ class TermVariables:
             for label in labels.dropna().unique()
         }
         return labels.map(found).fillna("").astype(object)
+
+
+def _check_levels(group: str, count: int) -> None:
+    if count > MOST_LEVELS:
+        raise InputError(f"The group {group} has over {MOST_LEVELS:,} levels, which is the limit. Merge some.")
 
 
 def _folded(label: str) -> str:

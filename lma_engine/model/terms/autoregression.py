@@ -12,10 +12,13 @@ from lma_engine.errors import InputError
 from lma_engine.model.laws import CORRELATION, SHARE, Law
 from lma_engine.model.parameters import Parameter, Scales, sd_parameter, stated_prior
 from lma_engine.model.rows import Rows
-from lma_engine.model.terms.base import Effect, Precision, Setting, Term, indicators
+from lma_engine.model.terms.base import Effect, Precision, Setting, Term, distinct_times, indicators, positions_among
 
 MOST_VALUES = 100_000
 MOST_GAPS = 2000
+# ρ is the correlation over one unit. Beyond these usual gaps, it underflows or cannot be told from 1.
+_SHORTEST_GAP = 0.01
+_LONGEST_GAP = 1e8
 
 
 @compiled
@@ -43,7 +46,7 @@ class Autoregression(Term):
 
     def build(self, setting: Setting) -> None:
         self.name = f"ar1({self.call.number})"
-        self.times = np.unique(self.covariate(setting.rows))
+        self.times = distinct_times(self.covariate(setting.rows))
         self.size = len(self.times)
         if not 2 <= self.size <= MOST_VALUES:
             raise InputError(f"{self.name} needs from 2 to {MOST_VALUES:,} distinct values, and has {self.size:,}.")
@@ -53,6 +56,11 @@ class Autoregression(Term):
                 f"{self.name} has over {MOST_GAPS:,} distinct gaps, which is the limit. Round {self.call.number}."
             )
         self.usual_gap = float(np.median(self.gaps[gap_of]))
+        if not _SHORTEST_GAP <= self.usual_gap <= _LONGEST_GAP:
+            raise InputError(
+                f"The values of {self.name} are usually {self.usual_gap:.3g} apart, too far from 1 for a correlation "
+                f"over one unit. Change the unit, as in ar1({self.call.number} / {self.usual_gap:.3g})."
+            )
         self.matrices = [self._ones(np.array([0]), np.array([0]))]
         for k in range(len(self.gaps)):
             earlier = np.flatnonzero(gap_of == k)
@@ -83,7 +91,7 @@ class Autoregression(Term):
         return np.r_[self.gaps, self.counts]
 
     def loadings(self, rows: Rows) -> sp.csr_array:
-        return indicators(np.searchsorted(self.times, self.covariate(rows)).astype(float), self.size)
+        return indicators(positions_among(self.times, self.covariate(rows)).astype(float), self.size)
 
     def effects(self) -> list[Effect]:
         identity = sp.csr_array(sp.eye_array(self.size))

@@ -3,17 +3,22 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from lma_engine.arrays import Bools, Floats
+from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.compiled import Record, compiled
+from lma_engine.errors import InputError
 from lma_engine.model.parameters import Parameter, Scales
 from lma_engine.model.rows import Rows
 from lma_engine.space.operator import Operator
+
+MOST_PRODUCTS = 100_000_000  # of two loadings that share a row, summed over the rows
+_LEAST_GAP = 1e-8  # of the mean gap
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,13 @@ class Term(ABC):
         self.call = call
         self.build(setting)
         self.parameter_names = [parameter.name for parameter in self.parameters(Scales())]
-        self.average_loadings = self.loadings(setting.rows.take(np.flatnonzero(setting.fitted))).mean(axis=0)
+        self._rows = setting.rows
+        self._fitted = np.flatnonzero(setting.fitted)
+
+    @cached_property
+    def average_loadings(self) -> Floats:
+        """Over the fitted rows."""
+        return self.loadings(self._rows.take(self._fitted)).mean(axis=0)
 
     @abstractmethod
     def build(self, setting: Setting) -> None:
@@ -115,6 +126,11 @@ class Term(ABC):
 
     def predict(self, rows: Rows, u: Floats, values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
         """Return the same for rows of which some may hold the term at its average."""
+        if self.call.number and self.call.group:
+            # Where the level is given, the covariate alone is held at its average.
+            average = self.covariate(self._rows)[self._fitted].mean()
+            held = {self.call.number: np.nan_to_num(self.covariate(rows), nan=average)}
+            rows = replace(rows, variables={**rows.variables, **held})
         keys = [key for key in (self.call.number, self.call.group and self.call.group_key) if key]
         given = np.flatnonzero(~np.isnan([rows.variables[key] for key in keys]).any(axis=0))
         mean = np.tile((u @ self.average_loadings)[:, None], len(rows))
@@ -157,6 +173,26 @@ def indicators(positions: Floats, width: int, values: Floats | None = None) -> s
     values = np.ones(len(positions)) if values is None else values
     starts = np.r_[0, np.cumsum(known)]
     return sp.csr_array((values[known], positions[known].astype(np.int64), starts), (len(positions), width))
+
+
+def check_products(rows: int, loadings_in_a_row: float) -> None:
+    if rows * loadings_in_a_row**2 / 2 > MOST_PRODUCTS:
+        raise InputError(
+            f"The formula's terms make {loadings_in_a_row:.0f} or more entries in each of {rows:,} rows, which is "
+            "past the limit. Use a smaller k, fewer terms, or fewer rows."
+        )
+
+
+def distinct_times(values: Floats) -> Floats:
+    """Return the values in order, with those that differ by rounding alone, as 0.3 and 0.1 + 0.2 do, as their least."""
+    times = np.unique(values)
+    gaps = np.diff(times)
+    return times[np.r_[True, gaps > _LEAST_GAP * gaps.sum() / max(len(gaps), 1)]]
+
+
+def positions_among(times: Floats, values: Floats) -> Ints:
+    """Return where each of the values that gave these distinct times lies among them."""
+    return np.searchsorted(times, values, side="right") - 1
 
 
 def spread_of(values: Floats) -> float:

@@ -23,7 +23,6 @@ from lma_engine.model.terms.base import (
     spread_of,
 )
 
-MOST_LEVELS = 200_000
 _FAR_FROM_ZERO = 5.0  # sds of a covariate
 
 
@@ -134,8 +133,6 @@ def _levels(call: TermCall, setting: Setting) -> list[str]:
     levels = list(setting.levels[call.group_key])
     if len(levels) < 2:
         raise InputError(f"The group {call.group} has one level, so its sd cannot be estimated. Drop the term.")
-    if len(levels) > MOST_LEVELS:
-        raise InputError(f"The group {call.group} has over {MOST_LEVELS:,} levels, which is the limit. Merge some.")
     return levels
 
 

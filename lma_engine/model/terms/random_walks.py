@@ -13,7 +13,7 @@ from lma_engine.arrays import Floats
 from lma_engine.errors import InputError
 from lma_engine.model.parameters import Parameter, Scales, sd_parameter
 from lma_engine.model.rows import Rows
-from lma_engine.model.terms.base import Effect, ScaledTerm, Setting, indicators
+from lma_engine.model.terms.base import Effect, ScaledTerm, Setting, distinct_times, indicators, positions_among
 
 MOST_VALUES = 2000
 _LEAST_GAP = 1e-3  # of the mean gap. Below it, a second difference is lost to rounding.
@@ -26,7 +26,7 @@ class RandomWalk(ScaledTerm):
 
     def build(self, setting: Setting) -> None:
         self.name = f"{self.function}({self.call.number})"
-        self.times = np.unique(self.covariate(setting.rows))
+        self.times = distinct_times(self.covariate(setting.rows))
         count = len(self.times)
         if not self.order + 1 <= count <= MOST_VALUES:
             raise InputError(
@@ -65,7 +65,7 @@ class RandomWalk(ScaledTerm):
         return [sd_parameter(f"{self.name}.sd", f"Sd of {self.name}", f"the sd of {self.name}", scales)]
 
     def loadings(self, rows: Rows) -> sp.csr_array:
-        return self.basis[np.searchsorted(self.times, self.covariate(rows))]
+        return self.basis[positions_among(self.times, self.covariate(rows))]
 
     def effects(self) -> list[Effect]:
         return [Effect(self.name, "curve", str(self.call.number), self.times, self.basis)]

@@ -10,7 +10,7 @@ from lma_engine.arrays import Floats
 from lma_engine.errors import InputError
 from lma_engine.model.parameters import Parameter, Scales, sd_parameter
 from lma_engine.model.rows import Rows
-from lma_engine.model.terms.base import Effect, ScaledTerm, Setting
+from lma_engine.model.terms.base import Effect, ScaledTerm, Setting, check_products
 
 USUAL_BASIS = 10
 LARGEST_BASIS = 100
@@ -33,12 +33,11 @@ class Smooth(ScaledTerm):
         self.name = f"s({self.call.number})"
         x = self.covariate(setting.rows)[setting.fitted]
         self.period = self.call.options.get("period")
-        if self.period is not None and not self.period > 0:
-            raise InputError(f"The period of {self.name} must be positive.")
         self.origin, self.width = (0.0, self.period) if self.period else (x.min(), np.ptp(x) or 1.0)
         places = self._places(x)
         distinct = np.unique(places.round(_KNOT_DIGITS))
         count = self._basis_size(len(distinct))
+        check_products(len(setting.rows), count - 2)
         if self.period:
             knots, heights = _cyclic_basis(count)
             spline = CubicSpline(knots, heights, bc_type="periodic")
@@ -55,7 +54,7 @@ class Smooth(ScaledTerm):
             heights = np.column_stack([heights, (knots - places.mean()) / places.std()])
         spline = CubicSpline(knots, heights, bc_type=ends)
         self.knots, self.polynomials = spline.x, spline.c
-        self.span = (x.min(), x.max())
+        self.span = (x.min(), min(x.max(), x.min() + (self.period or math.inf)))
 
     def _basis_size(self, distinct: int) -> int:
         if distinct < 4:

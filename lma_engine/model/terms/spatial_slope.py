@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from lma_engine.arrays import Floats
 from lma_engine.compiled import Record, compiled
+from lma_engine.errors import InputError
 from lma_engine.linalg.structure import entry_rows, with_values
 from lma_engine.model.fields.parameters import graph_kappa_parameter, range_parameter
 from lma_engine.model.latent_pairs import without_rounding
@@ -49,6 +50,7 @@ class SpatialSlope(Term):
 
     def build(self, setting: Setting) -> None:
         self.name = f"spatial({self.call.number})"
+        self._check_coefficient(setting)
         self.operator = operator = setting.operator()
         self.size = len(operator.mass)
         # Q = L (C⁻¹L)^(power − 1), whatever factor K the main field takes of it.
@@ -65,6 +67,16 @@ class SpatialSlope(Term):
                 f"{self.name} turns about {self.call.number} = 0, which is far from its values, so it competes with "
                 f"the main field. To part the two, write I({self.call.number} - {self.mean:.4g}) in its place."
             )
+
+    def _check_coefficient(self, setting: Setting) -> None:
+        covariate = self.call.number
+        if any(column.startswith(f"{covariate}[") for column in setting.design_columns):
+            raise InputError(
+                f"{self.name} needs numbers, and {covariate} holds categories. Write spatial({covariate} + 0) to take "
+                "yes and no as 1 and 0, and labels as their numbers."
+            )
+        if covariate not in setting.design_columns:
+            setting.notes.append(f"{covariate} has no coefficient of its own, so {self.name} varies about 0.")
 
     def parameters(self, scales: Scales) -> list[Parameter]:
         slope = f"the slope on {self.call.number}"
