@@ -19,7 +19,7 @@ def unseen_level_notes(problem: Problem, folds: Folds) -> list[str]:
     """Name each level that occurs in one fold alone, since its rows are then predicted from the prior."""
     data = problem.dataset
     fold_of = folds.fold_of[data.fitted]
-    notes = []
+    notes = _notes_on_namesakes(problem, folds)
     covariates = None
     for number, inestimable in _inestimable_rows(data.design[data.fitted], fold_of):
         if covariates is None:
@@ -32,6 +32,21 @@ def unseen_level_notes(problem: Problem, folds: Folds) -> list[str]:
     if len(notes) > _MOST_NOTES:
         return [*notes[:_MOST_NOTES], f"The same holds in {counted(len(notes) - _MOST_NOTES, 'other fold')}."]
     return notes
+
+
+def _notes_on_namesakes(problem: Problem, folds: Folds) -> list[str]:
+    """cv.by = "site" means places, and "block" parts of the map, though a group of the formula may be called so."""
+    by = problem.analysis.by
+    levels = problem.dataset.variables.get(f"|{by}")
+    if levels is None or by not in ("row", "site", "block"):
+        return []
+    fitted = problem.dataset.fitted
+    if pd.Series(folds.fold_of[fitted]).groupby(levels[fitted]).nunique().max() == 1:
+        return []
+    return [
+        f'cv.by = "{by}" is a rule, and not the column of that name, so held-out rows may be of levels that were '
+        f'fitted. To hold out whole levels, write "{by.capitalize()}".'
+    ]
 
 
 def _inestimable_rows(design: Floats, fold_of: Ints) -> Iterator[tuple[int, Bools]]:

@@ -179,6 +179,7 @@ def test_thirty_terms_are_read():
         ("s(log(z))", "not a finite number"),
         ("(1 | one)", "has one level"),
         ("s(plot)", "at least 4 distinct values"),
+        ("s(exp(20 * z))", "a logarithm may spread them"),
         ("s(year, k=7)", "its k can be 6 at most"),
         ("s(depth, k=101)", "from 3 to 100"),
         ("s(depth, k=2)", "from 3 to 100"),
@@ -216,6 +217,21 @@ def test_each_limit_is_stated(rows, right, message):
     frame = pd.DataFrame({"x": n % 3, "y": n % 2, "n": n, "value": np.sin(n)})
     with pytest.raises(InputError, match=re.escape(message)):
         prepare(at_points(f"value ~ {right}", frame))
+
+
+@pytest.mark.parametrize(
+    ("right", "note"),
+    [
+        ("(year | lake)", "write center(year) in its place"),
+        ("spatial(year)", "write center(year) in its place"),
+        ("C(year) + spatial(center(year))", "has no coefficient of its own"),
+        ("(visit | lake)", "write (1 | lake:visit)"),
+        ("(1 | depth)", "Each row is a level of its own"),
+    ],
+)
+def test_a_doubtful_term_gets_a_note(right, note):
+    frame = grouped_survey().assign(visit=pd.Categorical(["1", "2", "3"] * 20))
+    assert note in " ".join(prepare(at_points(f"value ~ {right}", frame)).notes)
 
 
 def test_rows_that_lack_a_terms_column_are_dropped_and_named():

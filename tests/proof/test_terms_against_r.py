@@ -45,11 +45,11 @@ def in_r(folder, data, code):
     return pd.read_csv(folder / "out.csv")
 
 
-def ours(folder, formula, family):
+def ours(folder, formula, family, priors=()):
     analysis = lma.Analysis(
         data=folder / "data.rds", formula=formula, family=family, x="east", y="north", crs="none", fields=["none"]
     )
-    fit = lma.fit(analysis.replace(mesh={"max_edge": 1.0, "cutoff": 1.0}), workers=1)["none"]
+    fit = lma.fit(analysis.replace(mesh={"max_edge": 1.0, "cutoff": 1.0}, priors=dict(priors)), workers=1)["none"]
     assert fit.converged
     return fit
 
@@ -57,7 +57,20 @@ def ours(folder, formula, family):
 PLACES = "set.seed(1); d$east <- runif(nrow(d)); d$north <- runif(nrow(d))"
 
 
-@pytest.mark.parametrize("name", [*SMOOTHS, "nottem"])
+SHORTFALLS = {
+    "airquality": "0.60 at one row: we average over the smoothness, and mgcv plugs in its estimate",
+    "grouseticks": "0.52 for the sd between broods: we report a marginal median, and glmmTMB the joint mode",
+}
+
+
+def with_shortfalls(names):
+    marks = {
+        name: pytest.mark.xfail(strict=True, reason=why, raises=AssertionError) for name, why in SHORTFALLS.items()
+    }
+    return [pytest.param(name, marks=marks.get(name, ())) for name in names]
+
+
+@pytest.mark.parametrize("name", with_shortfalls([*SMOOTHS, "nottem"]))
 def test_smooths_agree_with_mgcv(name, tmp_path, record_property):
     data, formula, family = SMOOTHS.get(name, (CYCLE, "temp ~ s(month, period=12)", "gaussian"))
     theirs = formula.replace("period=12", "bs = 'cc', k = 11")
@@ -73,7 +86,7 @@ def test_smooths_agree_with_mgcv(name, tmp_path, record_property):
     assert ratio == pytest.approx(1, abs=0.15)
 
 
-@pytest.mark.parametrize("name", GROUPS)
+@pytest.mark.parametrize("name", with_shortfalls(GROUPS))
 def test_groups_agree_with_glmmtmb(name, tmp_path, record_property):
     """Each row's predictor holds the groups' effects. An sd is compared on the log scale, on which R estimates it."""
     data, formula, family = GROUPS[name]
@@ -96,3 +109,39 @@ def test_groups_agree_with_glmmtmb(name, tmp_path, record_property):
     gaps = {kind: np.max(np.abs(found[kind] - lines.estimate) / lines.error) for kind, lines in expected}
     record_property("figure", f"glmmTMB, {name}: largest gaps " + ", ".join(f"{k} {g:.2f}" for k, g in gaps.items()))
     assert max(gaps.values()) < 0.5
+
+
+def test_at_mgcvs_own_smoothness_the_curves_are_mgcvs(tmp_path, record_property):
+    """A smoothing parameter gives a prior covariance, whose mean variance about a line is the square of our sd."""
+    data, formula, family = SMOOTHS["airquality"]
+    code = f"""{PLACES}; m <- mgcv::gam({formula}, {family}, d, method = 'REML')
+        out <- as.data.frame(predict(m, se.fit = TRUE)); out$sigma <- sqrt(m$sig2)
+        for (s in m$smooth) {{
+            bends <- resid(lm(model.matrix(m)[, s$first.para:s$last.para] ~ d[[s$term]]))
+            covariance <- m$sig2 / m$sp[s$label] * MASS::ginv(s$S[[1]])
+            out[[paste0(s$label, '.sd')]] <- sqrt(mean(rowSums(bends %*% covariance * bends))) }}"""
+    expected = in_r(tmp_path, data, code)
+    priors = {name: f"fixed({value})" for name, value in expected.iloc[0, 2:].items()}
+    rows = ours(tmp_path, formula, family, priors).rows()
+    gaps = np.abs(rows.predictor_mean - expected["fit"]) / expected["se.fit"]
+    record_property("figure", f"mgcv, airquality at its {priors}: largest gap {gaps.max():.2f}")
+    assert gaps.max() < 0.1
+    np.testing.assert_allclose(rows.predictor_sd, expected["se.fit"], rtol=0.06)
+
+
+def test_glmmtmbs_own_likelihood_gives_our_medians(tmp_path, record_property):
+    """Its Laplace approximation, with the coefficients integrated out, times our default priors, on a grid of sds."""
+    data, formula, family = GROUPS["grouseticks"]
+    code = f"""{PLACES}; m <- glmmTMB::glmmTMB({formula}, d, {family}, REML = TRUE)
+        out <- expand.grid(BROOD = seq(0.42, 1.3, 0.04), LOCATION = seq(0.02, 1.3, 0.04))
+        out$log_likelihood <- -apply(log(out), 1, m$obj$fn)"""
+    grid = in_r(tmp_path, data, code)
+    log_posterior = grid.log_likelihood + np.log(0.05) / 2.5 * (grid.BROOD + grid.LOCATION)
+    weights = np.exp(log_posterior - log_posterior.max())
+    summary = ours(tmp_path, formula, family).summary()
+    for group in ("BROOD", "LOCATION"):
+        shares = weights.groupby(grid[group]).sum().cumsum() / weights.sum()
+        median = np.interp(0.5, shares, shares.index + 0.02)
+        found = summary.loc[f"{group}.sd"]
+        record_property("figure", f"glmmTMB, grouseticks, {group}: median {median:.3f}, and ours {found['median']:.3f}")
+        assert abs(found["median"] - median) < 0.2 * found["sd"]

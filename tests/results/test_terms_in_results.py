@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import lma_engine as lma
 from lma_engine.preparation.problem import prepare
@@ -14,6 +14,7 @@ from lma_engine.results.layers import expected_responses
 from lma_engine.results.new_rows import new_rows
 from lma_engine.results.prediction import JointDraws, predict
 from lma_engine.results.transect import Transect
+from lma_engine.results.unseen_levels import unseen_level_notes
 from tests.runs.helpers import whole_run
 from tests.support import draws_of, posterior_of
 from tests.term_data import YEARS, at_points, grouped_survey, in_areas
@@ -157,8 +158,9 @@ def test_a_second_order_walk_is_forecast_in_steps_like_its_last(year):
 
 
 def test_new_rows_find_their_levels_and_dates_however_they_are_typed():
-    posterior = posterior_of(at_points("value ~ (1 | lake:plot) + ar1(date)"), "grf", draws=10, chains=1)
-    rows = ROWS.head(6)
+    frame = ROWS.assign(plot=ROWS["plot"] - 2)
+    posterior = posterior_of(at_points("value ~ (1 | lake:plot) + ar1(date)", frame), "grf", draws=10, chains=1)
+    rows = frame.head(12)
     dates = pd.to_datetime(rows.date).dt.strftime("%d %b %Y")
     retyped = new_rows(posterior.problem, rows.assign(lake=rows.lake.str.upper(), plot=rows["plot"] * 1.0, date=dates))
     assert retyped.notes == []
@@ -178,7 +180,9 @@ def test_a_new_row_needs_each_number_and_no_group():
 
 @pytest.mark.parametrize("group", ["(1 | lake)", "(z | lake)", "(z || lake)"])
 def test_a_grid_is_of_new_levels_at_the_average_covariate_and_follows_the_coordinates(group):
-    posterior = posterior_of(at_points(f"value ~ {group} + s(x) + spatial(depth)"), "grf", draws=10, chains=1)
+    posterior = posterior_of(
+        at_points(f"value ~ {group} + s(sin(pi * x / 20)) + spatial(depth)"), "grf", draws=10, chains=1
+    )
     grid = new_rows(posterior.problem, grid=3.0)
     as_rows = grid.frame.assign(lake="Ness", z=ROWS.z.mean(), depth=ROWS.depth.mean())
     pd.testing.assert_frame_equal(predict(posterior, grid, None), predicted(posterior, as_rows))
@@ -223,6 +227,27 @@ def test_counts_of_a_held_out_level_are_scored_over_the_groups_law(pool):
     effects = stats.norm(0, 0.7).ppf((np.arange(20_000)[:, None] + 0.5) / 20_000)
     chances = stats.poisson(ROWS.effort.to_numpy() * np.exp(effects)).pmf(ROWS["count"].to_numpy())
     np.testing.assert_allclose(scored["none_log_score"], -np.log(chances.mean(axis=0)), atol=0.02)
+
+
+def test_counts_of_a_fitted_level_are_scored_over_its_posterior(pool):
+    priors = {"lake.sd": "fixed(0.7)", "beta": "normal(0, 0.0001)"}
+    options = {"exposure": "effort", "fields": ["none"], "folds": 2, "chains": 2, "draws": 250}
+    run = whole_run(at_points("count ~ (1 | lake)", priors=priors, **options), pool, cross_validate=True)
+    scored = run.comparison.row_table().set_index("row").sort_index()
+    effects = stats.norm(0, 0.7).ppf((np.arange(2000)[:, None] + 0.5) / 2000)
+    log_chances = stats.poisson(ROWS.effort.to_numpy() * np.exp(effects)).logpmf(ROWS["count"].to_numpy())
+    is_fitted_beside = _same(ROWS, "lake") & ~_same(scored, "fold")
+    weights = special.softmax(log_chances @ is_fitted_beside, axis=0)
+    expected = -np.log(np.sum(weights * np.exp(log_chances), axis=0))
+    assert np.median(np.abs(scored["none_log_score"] - expected)) < 0.03
+
+
+def test_a_group_called_site_is_told_from_the_rule_of_that_name():
+    frame = ROWS.assign(site=ROWS.lake)
+    by_rule, by_column = (prepare(at_points("value ~ (1 | site)", frame, by=by)) for by in ("site", "Site"))
+    (note,) = unseen_level_notes(by_rule, make_folds(by_rule))
+    assert note.endswith('To hold out whole levels, write "Site".')
+    assert (frame.groupby(make_folds(by_column).fold_of).site.nunique() == 1).all()
 
 
 def test_a_level_that_is_typed_in_two_ways_is_held_out_whole():

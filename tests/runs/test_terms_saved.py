@@ -56,6 +56,7 @@ def test_the_effects_add_up_to_the_predictor(pool):
     np.testing.assert_allclose(fit.rows().predictor_mean, total, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")  # a fixed parameter has no R-hat
 def test_arviz_opens_the_parameters_the_effects_and_the_samplers_statistics(saved):
     _, folder, _ = saved
     tree = arviz.from_netcdf(folder / "lma.nc")

@@ -11,7 +11,7 @@ from lma_engine.data.column_checks import with_labels_unified
 from lma_engine.data.formula.arithmetic import Arithmetic
 from lma_engine.data.formula.evaluation import ModelFormula
 from lma_engine.data.formula.expressions import Variables
-from lma_engine.data.formula.variables import VariableReader
+from lma_engine.data.formula.variables import CONSTANTS, VariableReader, add_note
 from lma_engine.data.keys import canonical_key, folded_label
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, rows_named
@@ -59,7 +59,20 @@ class TermVariables:
                 frame[_MARK + name] = with_labels_unified(name, labels, notes)
             else:
                 frame[_MARK + name] = None
+        if table is self.reader.first_table:
+            self._note_slopes_on_factors(table, notes)
         return frame
+
+    def _note_slopes_on_factors(self, table: Table, notes: list[str]) -> None:
+        """lme4 would give each level of such a factor an effect."""
+        for term in self.formula.terms:
+            column = table.find(term.number.text) if term.number and term.group else None
+            if column and isinstance(table.frame[column].dtype, pd.CategoricalDtype):
+                add_note(
+                    notes,
+                    f"'{column}' is a factor, and the slopes of {term.call.group} take its labels as numbers. For an "
+                    f"effect of each of its levels, write (1 | {term.call.group}:{column}).",
+                )
 
     def gaps(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return which cells are missing, under their columns' own names."""
@@ -92,10 +105,13 @@ class TermVariables:
     def at_places(self, coordinates: Mapping[str, Floats], count: int, new_levels: bool) -> dict[str, Floats]:
         """Return `Rows.variables` where only coordinates are known. A group is a new level, or else the average."""
         variables = {key: np.full(count, _UNSEEN if new_levels else np.nan) for key in self.groups}
-        arithmetic = Arithmetic(pd.DataFrame(coordinates), self.reader.dates, self._learnt)
+        known = pd.DataFrame(coordinates, range(count)).assign(
+            **{name: CONSTANTS[name] for name in self.reader.constants}
+        )
+        arithmetic = Arithmetic(known, self.reader.dates, self._learnt)
         for name, expression in self.numbers.items():
             variables[name] = np.full(count, np.nan)
-            if set(expression.variables.names) <= set(coordinates):
+            if set(expression.variables.names) <= set(known):
                 values = np.asarray(self.formula.compute(arithmetic, expression), float)
                 variables[name] = np.where(np.isfinite(values), values, np.nan)
         return variables
@@ -107,7 +123,7 @@ class TermVariables:
         for column in columns:
             labels = frame[_MARK + column].unique()
             # Labels such as 01 and 1, or AA and aa, are told apart where the fitted rows do so.
-            by_form = {form(label): label for form in (_folded, canonical_key) for label in labels}
+            by_form = {form(label): label for form in (_folded, _canonical) for label in labels}
             is_lossless = len({_folded(label) for label in labels}) == len(labels)
             self._spellings[column] = (by_form if is_lossless else {}) | {label: label for label in labels}
         levels = sorted(distinct.itertuples(index=False), key=lambda level: [_in_order(label) for label in level])
@@ -117,10 +133,10 @@ class TermVariables:
     def _keys_of(self, column: str, frame: pd.DataFrame) -> pd.Series:
         labels, spellings = frame[_MARK + column].astype(object), self._spellings[column]
         found = {
-            label: spellings.get(label) or spellings.get(canonical_key(label)) or spellings.get(_folded(label), "")
+            label: spellings.get(label) or spellings.get(_canonical(label)) or spellings.get(_folded(label), "")
             for label in labels.dropna().unique()
         }
-        return labels.map(found).fillna("").astype(object)
+        return labels.map(found).astype(object).fillna("")
 
 
 def _check_levels(group: str, count: int) -> None:
@@ -128,8 +144,12 @@ def _check_levels(group: str, count: int) -> None:
         raise InputError(f"The group {group} has over {MOST_LEVELS:,} levels, which is the limit. Merge some.")
 
 
+def _canonical(label: str) -> str:
+    return canonical_key(_shown(label))
+
+
 def _folded(label: str) -> str:
-    return folded_label(canonical_key(label))
+    return folded_label(_canonical(label))
 
 
 def _shown(label: str) -> str:

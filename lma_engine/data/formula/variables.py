@@ -18,7 +18,7 @@ from lma_engine.data.places.sites import geometry_coordinates, is_of_points
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, listing
 
-_CONSTANTS = {"pi": math.pi}  # where no column has the name
+CONSTANTS = {"pi": math.pi}  # where no column has the name
 
 
 def add_note(notes: list[str], note: str) -> None:
@@ -61,9 +61,9 @@ class VariableReader:
         """Return the values of a name that is no column: a constant, or a coordinate of point geometry."""
         if self.first_table.find(name):
             return None
-        if name in _CONSTANTS and name in uses.in_arithmetic:
+        if name in CONSTANTS and name in uses.in_arithmetic:
             self.constants.add(name)
-            return np.where(table.wanted, _CONSTANTS[name], np.nan)
+            return np.where(table.wanted, CONSTANTS[name], np.nan)
         if table is not self.first_table or not is_of_points(table):
             return None
         coordinates = geometry_coordinates(table)

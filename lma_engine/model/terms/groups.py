@@ -142,6 +142,6 @@ def _covariate_spread(call: TermCall, setting: Setting) -> float:
     if abs(values.mean()) > _FAR_FROM_ZERO * spread:
         setting.notes.append(
             f"The slopes of {call.group} turn about {call.number} = 0, which is far from its values, so they act as "
-            f"intercepts too. To part the two, write I({call.number} - {values.mean():.4g}) in its place."
+            f"intercepts too. To part the two, write center({call.number}) in its place."
         )
     return spread

@@ -36,7 +36,7 @@ class Smooth(ScaledTerm):
         self.origin, self.width = (0.0, self.period) if self.period else (x.min(), np.ptp(x) or 1.0)
         places = self._places(x)
         distinct = np.unique(places.round(_KNOT_DIGITS))
-        count = self._basis_size(len(distinct))
+        count = self._basis_size(len(distinct), is_crowded=len(np.unique(x)) > len(distinct) and not self.period)
         check_products(len(setting.rows), count - 2)
         if self.period:
             knots, heights = _cyclic_basis(count)
@@ -56,16 +56,17 @@ class Smooth(ScaledTerm):
         self.knots, self.polynomials = spline.x, spline.c
         self.span = (x.min(), min(x.max(), x.min() + (self.period or math.inf)))
 
-    def _basis_size(self, distinct: int) -> int:
-        if distinct < 4:
-            raise InputError(
-                f"{self.name} needs at least 4 distinct values, and has {distinct}. Use C({self.call.number})."
-            )
+    def _basis_size(self, distinct: int, is_crowded: bool) -> int:
         count = self.call.options.get("k", min(USUAL_BASIS, distinct))
+        crowding = f" Values within 1/{10**_KNOT_DIGITS:,} of its range count as one: a logarithm may spread them."
+        if distinct < 4:
+            remedy = crowding if is_crowded else f" Use C({self.call.number})."
+            raise InputError(f"{self.name} needs at least 4 distinct values, and has {distinct}.{remedy}")
         if count % 1 or not 3 <= count <= LARGEST_BASIS:
             raise InputError(f"The k of {self.name} must be a whole number from 3 to {LARGEST_BASIS}.")
         if count > distinct:
-            raise InputError(f"{self.name} has only {distinct} distinct values, so its k can be {distinct} at most.")
+            cause = f"{self.name} has only {distinct} distinct values, so its k can be {distinct} at most."
+            raise InputError(cause + crowding if is_crowded else cause)
         return int(count)
 
     def _places(self, x: Floats) -> Floats:

@@ -65,7 +65,7 @@ class SpatialSlope(Term):
         if abs(self.mean) > _FAR_FROM_ZERO * self.spread:
             setting.notes.append(
                 f"{self.name} turns about {self.call.number} = 0, which is far from its values, so it competes with "
-                f"the main field. To part the two, write I({self.call.number} - {self.mean:.4g}) in its place."
+                f"the main field. To part the two, write center({self.call.number}) in its place."
             )
 
     def _check_coefficient(self, setting: Setting) -> None:
