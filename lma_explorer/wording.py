@@ -7,7 +7,7 @@ import numpy as np
 
 from lma_engine.data.places.plane import Plane
 from lma_engine.errors import counted
-from lma_engine.model.parameters import Prior
+from lma_engine.model.parameters import Parameter, Prior
 from lma_engine.preparation.geography import Geography
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.comparison import Comparison
@@ -59,6 +59,13 @@ def number(value: float, digits: int = 3) -> str:
         return f"{value:.{digits - 1}e}"
     magnitude = int(f"{value:.{digits - 1}e}".partition("e")[2])
     return f"{value:,.{max(digits - 1 - magnitude, 0)}f}"
+
+
+def parameter_value(value: float, parameter: Parameter | None, digits: int = 3) -> str:
+    """Return a number, with the further digits that part a correlation such as 0.9993 from its bound."""
+    room = parameter.support.high - abs(value) if parameter else math.inf
+    nines = math.floor(-math.log10(room)) if 0 < room < 0.01 else 0
+    return number(value, max(digits, nines + 2))
 
 
 def describe_space(geography: Geography) -> str:
@@ -124,8 +131,9 @@ def label_of(name: str, problem: Problem) -> str:
 
 
 def setting_label(key: str) -> str:
-    section, _, name = key.rpartition(".")
-    return f"Prior on {name}" if section == "priors" else _SETTING_LABELS.get(key, name.replace("_", " ").capitalize())
+    if key.startswith("priors."):
+        return f"Prior on {key.removeprefix('priors.')}"
+    return _SETTING_LABELS.get(key, key.rpartition(".")[2].replace("_", " ").capitalize())
 
 
 def response_label(problem: Problem) -> str:
@@ -154,8 +162,9 @@ def describe_prior(prior: Prior, problem: Problem) -> str:
     subject = parameter.phrase
     unit = f" {problem.geography.places.plane.unit_name}" if parameter.is_length else ""
     if prior.fixed:
-        return f"{subject_of(prior.quantity, problem)} is fixed at {number(float(prior.quantile(0.5)))}{unit}."
-    low, high = (number(value, 2) for value in prior.quantile([0.05, 0.95]))
+        value = parameter_value(float(prior.quantile(0.5)), parameter)
+        return f"{subject_of(prior.quantity, problem)} is fixed at {value}{unit}."
+    low, high = (parameter_value(value, parameter, 2) for value in prior.quantile([0.05, 0.95]))
     if prior.law.name not in ("exponential", "halfnormal"):
         return f"90% sure that {subject} is between {low} and {high}{unit}."
     return f"95% sure that {subject} {f'is below {high}' if prior.power > 0 else f'exceeds {low}'}{unit}."

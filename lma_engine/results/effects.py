@@ -1,6 +1,6 @@
 """Each term's effects, with their intervals: a group's levels, a curve, or a slope at each node."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +22,14 @@ class EffectSummary(NamedTuple):
     table: pd.DataFrame
 
 
-def effect_summaries(posterior: Posterior) -> list[EffectSummary]:
-    """Summarise the thinned draws of each effect, on the scale of the predictor."""
+def effect_summaries(posterior: Posterior, names: Collection[str] | None = None) -> list[EffectSummary]:
+    """Summarise the thinned draws of each effect, or of those named, on the scale of the predictor."""
     if not (posterior.model.terms and posterior.draws_per_chain):
         return []
     draws, summaries = JointDraws.of(posterior), []
     for effect, u in _effects_with_draws(draws):
+        if names is not None and effect.name not in names:
+            continue
         shift = _coefficient(posterior, draws, effect)
         lines = []
         for batch in in_batches(effect.loadings.shape[0]):

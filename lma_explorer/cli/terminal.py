@@ -8,6 +8,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedCo
 from rich.table import Column, Table
 
 from lma_engine.errors import counted
+from lma_engine.model.priors import is_term_key
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.checks import run_checks
 from lma_engine.results.comparison import Comparison
@@ -23,9 +24,11 @@ from lma_explorer.wording import (
     describe_diagnostics,
     describe_lengths,
     describe_model,
+    describe_prior,
     describe_progress,
     describe_space,
     number,
+    parameter_value,
     score_lines,
 )
 
@@ -62,8 +65,11 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
             f"{name} = {number(mean, 4)}" for name, mean in facts["means"].items() if name != "Intercept"
         ),
     }
+    if problem.terms:
+        lines["Terms"] = _terms(problem)
     for model in problem.models.values():
-        lines[f"{model.field.label} priors"] = "\n".join(prior.text for prior in model.priors.values())
+        own = [prior.text for name, prior in model.priors.items() if not is_term_key(name)]
+        lines[f"{model.field.label} priors"] = "\n".join(own)
     lines["Coefficients"] = f"beta ~ {analysis.priors['beta']}"
     length = f"{analysis.draws:,} draws" if analysis.draws else f"draws until converged, up to {analysis.max_draws:,}"
     lines["Sampler"] = (
@@ -80,6 +86,16 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
     print_notes(problem.notes)
     if folds:
         print_notes(unseen_level_notes(problem, folds))
+
+
+def _terms(problem: Problem) -> str:
+    """Return each term, with the priors on its parameters under it. Every model has the same."""
+    priors = next(iter(problem.models.values())).priors
+    lines = []
+    for term in problem.terms:
+        lines.append(f"{term.name}: {term.label.lower()}, with {counted(term.size, 'coefficient')}")
+        lines += [f"  {priors[name].text}. {describe_prior(priors[name], problem)}" for name in term.parameter_names]
+    return "\n".join(lines)
 
 
 def watch(run: Run) -> bool:
@@ -136,6 +152,9 @@ def print_comparison(comparison: Comparison) -> None:
 
 def print_results(posteriors: list[Posterior]) -> None:
     console = _console()
+    if posteriors[0].problem.terms:
+        console.print("\nThe terms' parameters", style="bold")
+        console.print(_meanings(posteriors[0].problem))
     for posterior in posteriors:
         size = f"{counted(len(posterior.chains), 'chain')} of {counted(posterior.draws_per_chain, 'draw')}"
         console.print(f"\n{posterior.model.field.label}: {size}, {posterior.cpu_seconds:.1f} s of CPU", style="bold")
@@ -149,13 +168,22 @@ def print_results(posteriors: list[Posterior]) -> None:
                 console.print(f"{check.name}: {check.text}", style="yellow", soft_wrap=True)
 
 
+def _meanings(problem: Problem) -> Table:
+    table = Table.grid(padding=(0, 3), pad_edge=False)
+    for term in problem.terms:
+        for name in term.parameter_names:
+            table.add_row(f" {name}", problem.parameters[name].label)
+    return table
+
+
 def _parameters(posterior: Posterior) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     table.add_column("", overflow="fold")
     for heading in ("mean", "sd", "2.5%", "median", "97.5%", "ESS", "R-hat"):
         table.add_column(heading, justify="right", no_wrap=True)
     for position, (name, line) in enumerate(parameter_table(posterior).iterrows()):
-        values = [number(line[column]) for column in ("mean", "sd", "q025", "median", "q975")]
+        parameter = posterior.model.parameters.get(str(name))
+        values = [parameter_value(line[column], parameter) for column in ("mean", "sd", "q025", "median", "q975")]
         checks = [number(min(line["ess_bulk"], line["ess_tail"]), 1), f"{line['r_hat']:.3f}".replace("nan", "–")]
         table.add_row(
             str(name) + ("" if line["converged"] else " (!)"),

@@ -13,7 +13,8 @@ from lma_engine.results.layers import usual_threshold
 from lma_engine.runs.run import Run
 from lma_engine.runs.storage.archive import zipped
 from lma_engine.runs.storage.writing import as_csv
-from lma_explorer.exports.layer_files import geopackage, geotiff, node_table, rows_table
+from lma_explorer.exports.layer_files import effects_table, geopackage, geotiff, node_table, rows_table
+from lma_explorer.plots.effects import effect_names
 
 
 class Export(NamedTuple):
@@ -35,10 +36,13 @@ def exports_of(run: Run, threshold: float | None = None, transect: Floats | None
     exports = {}
     if run.problem.geography.has_geometry:
         exports["layers.gpkg"] = Export("layers", "GeoPackage", partial(geopackage, run, threshold))
-        if any(model.field.spatial for model in run.problem.models.values()):
+        has_field = any(model.field.spatial for model in run.problem.models.values())
+        if has_field or effect_names(run.problem, mapped=True):
             exports["layers.tif"] = Export("layers", "GeoTIFF", partial(geotiff, run, threshold))
     exports["rows.csv"] = Export("layers", "CSV by row", csv_of(rows_table))
     exports[f"{places}.csv"] = Export("layers", f"CSV by {places[:-1]}", csv_of(node_table))
+    if run.problem.terms:
+        exports["effects.csv"] = Export("layers", "CSV of effects", lambda: as_csv(effects_table(run)))
     figures = figures_of(run, threshold, transect)
     return exports | {f"{name}.png": Export("figures", each.label, each.png) for name, each in figures.items()}
 

@@ -13,11 +13,13 @@ from lma_engine.data.formats.gdal_folder import gdal_folder
 from lma_engine.data.places.areas import Areas
 from lma_engine.data.places.plane import PLANAR
 from lma_engine.preparation.geography import Geography
+from lma_engine.results.effects import effect_summaries, effect_table
 from lma_engine.results.layers import expected_responses, residuals
 from lma_engine.results.tables import row_table
 from lma_engine.runs.run import Run
 from lma_engine.space.mesh import Mesh
 from lma_explorer.plots.backdrop import region_shown
+from lma_explorer.plots.effects import QUANTILES, effect_names
 from lma_explorer.plots.layers import with_fields
 from lma_explorer.plots.raster import grid_shape, rasterise
 from lma_explorer.plots.spike_table import with_spikes
@@ -37,6 +39,10 @@ def surfaces(run: Run, threshold: float) -> dict[str, Floats]:
         for name, level in (("median", 0.5), ("q025", 0.025), ("q975", 0.975)):
             layers[f"{field}_fitted_{name}"] = np.quantile(responses, level, axis=0)
         layers[f"{field}_p_above_{threshold:g}"] = (responses > threshold).mean(axis=0)
+    if mapped := effect_names(run.problem, mapped=True):
+        for field, posterior in run.fit.drawn().items():
+            for effect, table in effect_summaries(posterior, mapped):
+                layers |= {f"{field}_{effect.name}_{name}": table[name].to_numpy() for name in QUANTILES}
     first, *others = posteriors or [""]
     return layers | {
         f"{field}_minus_{first}": posteriors[field].field[0] - posteriors[first].field[0] for field in others
@@ -71,6 +77,12 @@ def rows_table(run: Run, threshold: float) -> pd.DataFrame:
         table[[f"{field}_{name}" for name in modelled]] = tables[field][modelled]
         table[f"{field}_residual"] = pd.Series(residuals(posterior), data.kept[data.fitted])
     return table
+
+
+def effects_table(run: Run) -> pd.DataFrame:
+    """Return every model's effects, one after another."""
+    tables = {field: effect_table(posterior) for field, posterior in run.fit.drawn().items()}
+    return pd.concat(tables, names=["field"]).reset_index("field")
 
 
 def geopackage(run: Run, threshold: float) -> bytes:

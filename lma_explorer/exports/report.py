@@ -9,9 +9,15 @@ from lma_engine.results.layers import usual_threshold
 from lma_engine.runs.run import Run
 from lma_explorer.exports.reproduction import as_toml
 from lma_explorer.plots.densities import curves_of
-from lma_explorer.plots.figures import StaticFigure, figures_of
+from lma_explorer.plots.figures import EFFECT_MAP, StaticFigure, figures_of
 from lma_explorer.plots.markup import STYLE, alert, bullets, heading, paragraph
-from lma_explorer.plots.sections import checks_section, comparison_section, estimates_section, posteriors_section
+from lma_explorer.plots.sections import (
+    checks_section,
+    comparison_section,
+    effects_section,
+    estimates_section,
+    posteriors_section,
+)
 from lma_explorer.plots.spike_table import ranked_spikes, spikes_as_html, with_spikes
 from lma_explorer.wording import NOT_A_MAP, describe_model, describe_space
 
@@ -49,6 +55,8 @@ def report_of(run: Run, threshold: float | None = None) -> str:
         "Maps": shown("field", "difference", "sd", "fitted", "exceedance", "residuals", "transect"),
         "Spikes": spikes_as_html(ranked_spikes(spiky, _SPIKES_LISTED), spiky) + shown("spikes") if spiky else "",
         "Parameters": estimates_section(problem, posteriors, True) + posteriors_section(problem, posteriors),
+        "Effects": effects_section(problem, posteriors)
+        + shown(*(name for name in figures if name.startswith(EFFECT_MAP))),
         "Diagnostics": "".join(
             heading(each.model.field) + checks_section(run_checks(each)) for each in posteriors.values()
         )
@@ -69,8 +77,9 @@ def report_of(run: Run, threshold: float | None = None) -> str:
 
 def _figure(figure: StaticFigure) -> str:
     image = base64.b64encode(figure.png(_DPI)).decode()
-    caption = f'<figcaption class="muted"><b>{figure.label}.</b> {escape(figure.about)}</figcaption>'
-    return f'<figure><img alt="{figure.label}" src="data:image/png;base64,{image}">{caption}</figure>'
+    label = escape(figure.label)
+    caption = f'<figcaption class="muted"><b>{label}.</b> {escape(figure.about)}</figcaption>'
+    return f'<figure><img alt="{label}" src="data:image/png;base64,{image}">{caption}</figure>'
 
 
 def _summary(run: Run) -> str:

@@ -114,7 +114,7 @@ def _peaked(density: Floats) -> Floats:
 
 def density_cards(curves: list[Curves]) -> str:
     cards = "".join(
-        f'<div class="card"><h4 class="cut">{escape(each.title)}</h4>{_svg(each)}'
+        f'<div class="card"><h4>{escape(each.title)}</h4>{_svg(each)}'
         f"{paragraph('Prior: ' * bool(each.posteriors) + each.sentence, 'muted small')}</div>"
         for each in curves
     )

@@ -3,17 +3,21 @@
 import io
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from lma_engine.arrays import Floats
+from lma_engine.model.fields import FIELDS
 from lma_engine.results.transect import Transect
 from lma_engine.runs.run import Run
 from lma_explorer.plots.backdrop import backdrop_of
+from lma_explorer.plots.effects import QUANTILES, effect_charts, effect_names, paint_effect
 from lma_explorer.plots.fold_layers import paint_gains
 from lma_explorer.plots.layers import DIFFERENCE, DIFFERENCE_ABOUT, LAYERS, Painting, of_the_data, paint, with_fields
 from lma_explorer.plots.profile import Profile
 
+EFFECT_MAP = "effect_map_"  # and a number, since a covariate's name may not suit a file
 _drawing = threading.Lock()  # Matplotlib's fonts are not safe across threads
 
 
@@ -51,6 +55,11 @@ def figures_of(run: Run, threshold: float, transect: Floats | None = None) -> di
         )
     for name, label in (("traces", "Traces"), ("forest", "Forest plot"), ("posteriors", "Posteriors")):
         figures[name] = StaticFigure(label, "", partial(_chart, run, name))
+    if effect_names(problem, mapped=False):
+        figures["effects"] = StaticFigure("Effects", "", partial(_effects, run))
+    for position, name in enumerate(effect_names(problem, mapped=True), 1):
+        about = "The median at each place, between the two ends of its 95% interval."
+        figures[f"{EFFECT_MAP}{position}"] = StaticFigure(f"Map of {name}", about, partial(_effect_maps, run, name))
     if (comparison := run.comparison) and comparison.differences:
         about = "Where each model predicts held-out rows better."
         figures["gains"] = StaticFigure(
@@ -87,6 +96,25 @@ def _transect(run: Run, ends: Floats | None) -> Any:
 
     transect = Transect.through_the_extreme(run.problem) if ends is None else Transect(run.problem, ends)
     return transect_figure(Profile.of(transect, run.fit.drawn()))
+
+
+def _effects(run: Run) -> Any:
+    from lma_explorer.plots.static_charts import effects_figure
+
+    return effects_figure(effect_charts(run.problem, run.fit.drawn()))
+
+
+def _effect_maps(run: Run, name: str) -> Any:
+    from lma_explorer.plots.static_maps import maps_figure
+
+    paintings = paint_effect(run.problem, run.fit.drawn(), name)
+    pictures = {
+        f"{FIELDS[field].label}: {label.lower()}": paintings[quantile].pictures[field]
+        for field in paintings["median"].pictures
+        for quantile, label in QUANTILES.items()
+    }
+    painting = replace(paintings["median"], pictures=pictures)
+    return maps_figure(backdrop_of(run.problem.geography), painting, {key: key for key in pictures}, len(QUANTILES))
 
 
 def _chart(run: Run, name: str) -> Any:

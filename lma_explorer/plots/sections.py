@@ -8,6 +8,9 @@ from lma_engine.results.comparison import Comparison
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.calibration import histogram
 from lma_explorer.plots.densities import curves_of, density_cards
+from lma_explorer.plots.effect_cards import effect_cards
+from lma_explorer.plots.effects import effect_charts
+from lma_explorer.plots.layers import link_scale
 from lma_explorer.plots.markup import paragraph, table
 from lma_explorer.plots.tables import estimates
 from lma_explorer.wording import ERRORS_EXPLAINED, describe_unit, score_lines
@@ -27,6 +30,15 @@ def posteriors_section(problem: Problem, posteriors: dict[str, Posterior]) -> st
         f'<h3>What the data changed</h3><p class="muted small">Each prior in grey, under its posteriors: {key}. '
         f"Every curve is scaled to one height.</p>{density_cards(curves_of(problem, posteriors))}"
     )
+
+
+def effects_section(problem: Problem, posteriors: dict[str, Posterior]) -> str:
+    """Return the effects that are not mapped, or nothing if there are none."""
+    charts = effect_charts(problem, posteriors)
+    about = (
+        f"What each term adds, {link_scale(problem)}: posterior medians, with 95% intervals. The dashed line is zero."
+    )
+    return paragraph(about, "muted small") + effect_cards(charts) if charts else ""
 
 
 def checks_section(checks: list[Check]) -> str:

@@ -1,6 +1,7 @@
 """Charts for print, by Matplotlib."""
 
 import math
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,13 +11,15 @@ from lma_engine.model.fields import FIELDS
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.axes import round_values
 from lma_explorer.plots.densities import curves_of
+from lma_explorer.plots.effects import EffectChart
 from lma_explorer.plots.palettes import CHAIN_COLOURS, FIELD_COLOURS, GREY
 from lma_explorer.plots.profile import Profile, distance_label
 from lma_explorer.plots.tables import intervals_of
-from lma_explorer.plots.traces import ON_A_LOG_AXIS, names_to_trace, trace_title
+from lma_explorer.plots.traces import names_to_trace, on_a_log_axis, trace_title
 from lma_explorer.wording import label_of, response_label
 
 _WIDTH = 9.0
+_LETTERS_IN_A_THIRD = 42  # of the width
 
 
 def traces_figure(posteriors: dict[str, Posterior]) -> Figure:
@@ -31,9 +34,10 @@ def traces_figure(posteriors: dict[str, Posterior]) -> Figure:
             for chain, draws in enumerate(posterior.draws[:, ::stride, posterior.names.index(name)]):
                 colour = CHAIN_COLOURS[chain % len(CHAIN_COLOURS)]
                 axes.plot(stride * np.arange(len(draws)), draws, color=colour, linewidth=0.5, alpha=0.7)
-            axes.set(yscale="log" if name in ON_A_LOG_AXIS else "linear", xmargin=0)
+            logged = on_a_log_axis(name, posterior.problem)
+            axes.set(yscale="log" if logged else "linear", xmargin=0)
             axes.minorticks_off()
-            if name in ON_A_LOG_AXIS:
+            if logged:
                 ticks = round_values(axes.get_ylim()[0], axes.get_ylim()[1], logged=True)
                 axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
             title = trace_title(name, posterior.problem, posterior.diagnostics, len(posteriors))
@@ -54,7 +58,7 @@ def forest_figure(posteriors: dict[str, Posterior]) -> Figure:
                 axes.plot(found[name], [line] * 3, "-o", color=FIELD_COLOURS[field], markevery=[1])
         axes.set_yticks(range(len(intervals)), [FIELDS[field].label for field in intervals])
         axes.set_ylim(len(intervals) - 0.4, -0.6)
-        _title(axes, label_of(name, problem))
+        _title(axes, textwrap.fill(label_of(name, problem), _LETTERS_IN_A_THIRD))
     return figure
 
 
@@ -70,9 +74,44 @@ def posteriors_figure(posteriors: dict[str, Posterior]) -> Figure:
         axes.set_xticks([place for place, _ in each.ticks()], [text for _, text in each.ticks()])
         axes.set(yticks=[], ylim=(0, 1.05), xmargin=0)
         axes.spines["left"].set_visible(False)
-        _title(axes, each.title)
+        _title(axes, textwrap.fill(each.title, _LETTERS_IN_A_THIRD))
     figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=5, frameon=False)
     return figure
+
+
+def effects_figure(charts: list[EffectChart]) -> Figure:
+    heights = [0.7 + 0.16 * len(chart.effect.coordinates) if chart.style == "named" else 2.0 for chart in charts]
+    figure, grid = _grid(len(charts), len(charts[0].tables), sum(heights) / len(charts))
+    grid[0, 0].get_gridspec().set_height_ratios(heights)
+    for panels, chart in zip(grid, charts, strict=True):
+        for axes, field in zip(panels, chart.tables, strict=True):
+            _draw_effect(axes, chart, field)
+            _title(axes, f"{FIELDS[field].label}: {chart.title}")
+            axes.tick_params(labelleft=axes is panels[0])
+    return figure
+
+
+def _draw_effect(axes: Axes, chart: EffectChart, field: str) -> None:
+    lines, colour = chart.drawn(field), FIELD_COLOURS[field]
+    place, low, median, high = (lines[column] for column in ("place", "q025", "median", "q975"))
+    if chart.style == "named":
+        axes.axvline(0, color=GREY, linewidth=0.7, linestyle="--")
+        axes.hlines(place, low, high, color=colour)
+        axes.plot(median, place, "o", color=colour, markersize=4)
+        axes.set_yticks(place, lines["level"], parse_math=False)
+        axes.set(xlim=chart.limits(), ylim=(1, 0))
+        return
+    axes.axhline(0, color=GREY, linewidth=0.7, linestyle="--")
+    if chart.style == "curve":
+        axes.fill_between(place, low, high, color=colour, alpha=0.22, linewidth=0)
+        axes.plot(place, median, color=colour)
+    else:
+        axes.vlines(place, low, high, color=colour, alpha=0.35, linewidth=1)
+        axes.plot(place, median, "o", color=colour, markersize=2)
+    ticks = chart.ticks() if chart.style == "curve" else []
+    axes.set_xticks([at for at, _ in ticks], [text for _, text in ticks])
+    axes.set_xlabel(chart.axis_label, fontsize=8, parse_math=False)
+    axes.set(xlim=(0, 1), ylim=chart.limits())
 
 
 def transect_figure(profile: Profile) -> Figure:

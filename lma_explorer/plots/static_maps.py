@@ -17,8 +17,8 @@ _PIXELS = 900
 _WIDTH = 9.0
 
 
-def maps_figure(backdrop: Backdrop, painting: Painting, titles: dict[str, str]) -> Figure:
-    figure, panels = _panels(backdrop.bounds, len(titles))
+def maps_figure(backdrop: Backdrop, painting: Painting, titles: dict[str, str], columns: int | None = None) -> Figure:
+    figure, panels = _panels(backdrop.bounds, len(titles), columns)
     scale = painting.scale
     colours = ScalarMappable(Normalize(scale.low, scale.high), ListedColormap(scale.palette))
     for axes, (key, title) in zip(panels, titles.items(), strict=True):
@@ -46,10 +46,11 @@ def space_figure(backdrop: Backdrop) -> Figure:
     return figure
 
 
-def _panels(bounds: np.ndarray, count: int) -> tuple[Figure, list[Axes]]:
+def _panels(bounds: np.ndarray, count: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:
     (width, height), margin = bounds[2:] - bounds[:2], 0.02 * (bounds[2:] - bounds[:2]).max()
     aspect = (height + margin) / (width + margin)
-    rows, columns = (count, 1) if aspect < 0.45 else (1, count)
+    columns = columns or (1 if aspect < 0.45 else count)
+    rows = count // columns
     tall = min(_WIDTH / columns * aspect, 5.0)
     figure = Figure(
         (max(min(_WIDTH, columns * tall / aspect + 1), 5.5), rows * (tall + 0.3) + 0.7), layout="constrained"

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from lma_engine.arrays import Floats
+from lma_engine.model.parameters import Parameter
+from lma_engine.model.priors import is_term_key
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.markup import table
-from lma_explorer.wording import number
+from lma_explorer.wording import parameter_value
 
 _PREVIEW_ROWS = 50
 _PREVIEW_COLUMNS = 40
@@ -45,17 +47,20 @@ def estimates(posteriors: Mapping[str, Posterior], final: bool) -> str:
     )
     lines = [f"<tr><th></th>{headings}<th></th></tr>"]
     technical = [name for name in hyperparameters if not parameters[name].readable]
-    readable = [name for name in hyperparameters if name not in technical]
+    of_terms = [name for name in hyperparameters if is_term_key(name)]
+    readable = [name for name in hyperparameters if name not in (*technical, *of_terms)]
     for section, names in (
         ("Coefficients", coefficients),
         ("Field and error", readable),
+        ("Terms", of_terms),
         ("As in the paper", technical),
     ):
         lines += [f'<tr class="section"><td colspan="{len(fields) + 2}">{section}</td></tr>'] * bool(names)
         for name in names:
             found = [each.get(name) for each in intervals]
             cells = "".join(
-                _cell(interval, name in failing) for interval, failing in zip(found, unsettled, strict=True)
+                _cell(interval, parameters.get(name), name in failing)
+                for interval, failing in zip(found, unsettled, strict=True)
             )
             label = escape(parameters[name].label if name in parameters else name)
             lines.append(f'<tr><td>{label}</td>{cells}<td style="width: 26%">{_forest(found, fields)}</td></tr>')
@@ -70,10 +75,10 @@ def intervals_of(posterior: Posterior, final: bool) -> dict[str, Floats]:
     return dict(zip(posterior.names, np.quantile(draws, [0.025, 0.5, 0.975], axis=0).T, strict=True))
 
 
-def _cell(interval: Floats | None, unsettled: bool) -> str:
+def _cell(interval: Floats | None, parameter: Parameter | None, unsettled: bool) -> str:
     if interval is None:
         return '<td class="muted">–</td>'
-    low, median, high = map(number, interval)
+    low, median, high = (parameter_value(value, parameter) for value in interval)
     spread = "fixed" if interval[0] == interval[2] else f"{low} to {high}"
     flag = '<div class="caution small">not settled</div>' * unsettled
     return f'<td>{median} <span class="muted">({spread})</span>{flag}</td>'

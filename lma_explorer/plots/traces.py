@@ -4,6 +4,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker, Range1d
 from bokeh.plotting import figure
 
+from lma_engine.model.laws import POSITIVE
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.posterior import Posterior
@@ -12,7 +13,7 @@ from lma_explorer.plots.palettes import CHAIN_COLOURS
 from lma_explorer.wording import label_of
 
 HEIGHT = 125
-ON_A_LOG_AXIS = ("kappa", "range", "spikiness", "df", "dispersion")
+_LONGEST_BESIDE = 32  # letters in a label that shares its line with the diagnostics
 _MOST_COEFFICIENTS = 5
 _MOST_POINTS = 600  # a chain; beyond it, every second point is dropped
 
@@ -25,6 +26,12 @@ def names_to_trace(posteriors: list[Posterior]) -> list[str]:
     return [name for name in known if name in varying - repeats] + posteriors[0].coefficients[:_MOST_COEFFICIENTS]
 
 
+def on_a_log_axis(name: str, problem: Problem) -> bool:
+    """An sd that may vanish is kept off it, since its dips towards zero would flatten the rest of its trace."""
+    parameter = problem.parameters.get(name)
+    return parameter is not None and parameter.support == POSITIVE and not parameter.may_vanish
+
+
 def trace_title(name: str, problem: Problem, found: Diagnostics | None, models: int) -> str:
     title = label_of(name, problem)
     if (
@@ -33,7 +40,8 @@ def trace_title(name: str, problem: Problem, found: Diagnostics | None, models: 
         or not np.isfinite(found.r_hat[i := found.names.index(name)] + found.least_ess[i])
     ):
         return title
-    return f"{title}{'  ·  ' if models < 3 else '\n'}R-hat {found.r_hat[i]:.3f}, {found.least_ess[i]:,.0f} effective"
+    gap = "  ·  " if models < 3 and len(title) <= _LONGEST_BESIDE else "\n"
+    return f"{title}{gap}R-hat {found.r_hat[i]:.3f}, {found.least_ess[i]:,.0f} effective"
 
 
 class TracePlots:
@@ -48,6 +56,7 @@ class TracePlots:
             for i in range(len(posterior.chains))
         ]
         self.x_range = Range1d(start=0, end=1)
+        self._logged = {name for name in self.columns if on_a_log_axis(name, posterior.problem)}
         self.figures = {name: self._figure(name, column) for name, column in self.columns.items()}
         self._window = (0, 1)
 
@@ -71,7 +80,7 @@ class TracePlots:
             values = np.concatenate([source.data[str(self.columns[name])] for source in self.sources])
             # Bokeh's own ticks collide on a short logarithmic axis.
             if len(values) and np.isfinite(values).all() and np.ptp(values) > 1e-9 * np.abs(values).max():
-                plot.yaxis[0].ticker.ticks = round_values(values.min(), values.max(), name in ON_A_LOG_AXIS)
+                plot.yaxis[0].ticker.ticks = round_values(values.min(), values.max(), name in self._logged)
 
     def _figure(self, name: str, column: int) -> figure:
         plot = figure(
@@ -80,7 +89,7 @@ class TracePlots:
             sizing_mode="stretch_width",
             x_range=self.x_range,
             y_range=DataRange1d(),
-            y_axis_type="log" if name in ON_A_LOG_AXIS else "linear",
+            y_axis_type="log" if name in self._logged else "linear",
             tools="",
             toolbar_location=None,
             min_border_left=58,

@@ -11,6 +11,8 @@ class Display:
 
     tab: str = "data"
     layer: str = "field"
+    section: str = "parameters"  # of the Estimates tab
+    quantile: str = "median"  # of a mapped effect
     dark: bool = False
     base_map: bool = False
     threshold: float | None = None

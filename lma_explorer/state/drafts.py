@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from lma_engine.analysis.description import GEOGRAPHY_KEYS, READING_KEYS, Analys
 from lma_engine.data.places.polygons import has_polygons
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question
+from lma_engine.model.priors import DEFAULT, is_term_key, with_term_keys_matched
 from lma_engine.preparation.geography import Geography, read_data, read_geography
 from lma_engine.preparation.problem import Problem, prepare
 from lma_engine.results.folds import Folds, make_folds
@@ -30,6 +32,7 @@ class Draft:
     question: Question | None = None  # the error, where a choice settles it
     blamed: frozenset[str] = frozenset()  # the arguments whose change brought the error
     folds_error: str = ""  # it holds up a cross-validation, and not a fit
+    dropped_priors: tuple[str, ...] = ()  # by the last change, which removed their terms
     last_geography: Geography | None = None  # of this table, to keep a map up while the present one fails
 
     @property
@@ -89,6 +92,8 @@ def edited(old: Draft, arguments: dict[str, Any]) -> Draft:
         old.geography if changed.isdisjoint(GEOGRAPHY_KEYS) else None,
     )
     draft = prepared(draft)
+    if draft.error and "priors" not in changed:
+        draft = _without_stale_priors(draft)
     same_places = changed.isdisjoint({*GEOGRAPHY_KEYS} - {"keep", "mesh", "neighbours", "link_areas", "unlink_areas"})
     return replace(
         draft,
@@ -109,6 +114,32 @@ def prepared(draft: Draft) -> Draft:
         return replace(draft, problem=problem, folds=make_folds(problem))
     except InputError as error:
         return replace(draft, problem=problem, folds_error=str(error))
+
+
+def _without_stale_priors(draft: Draft) -> Draft:
+    """Return a draft that has failed, less any priors on terms that its formula no longer has."""
+    priors = draft.arguments.get("priors") or {}
+    of_terms = [key for key, text in priors.items() if is_term_key(key) and text != DEFAULT]
+    if not of_terms or draft.geography is None:
+        return draft
+
+    def without(keys: Collection[str]) -> Draft:
+        kept = {key: text for key, text in priors.items() if key not in keys}
+        return prepared(replace(draft, arguments=draft.arguments | {"priors": kept}, error="", question=None))
+
+    # Only a model that is built knows its parameters.
+    plain = without(of_terms)
+    if plain.problem is None:
+        return draft
+    stale = []
+    for key in of_terms:
+        try:
+            with_term_keys_matched({key: priors[key]}, plain.problem.parameters)
+        except InputError:
+            stale.append(key)
+    if not stale:
+        return draft
+    return replace(plain if stale == of_terms else without(stale), dropped_priors=tuple(stale))
 
 
 def _part(arguments: dict[str, Any], keys: tuple[str, ...]) -> Analysis:

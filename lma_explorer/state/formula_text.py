@@ -25,14 +25,18 @@ def quoted(column: str) -> str:
 def picks_of(formula: str) -> Picks:
     response, _, right = (part.strip() for part in formula.partition("~"))
     logged = re.fullmatch(r"log\((\w+|`[^`]*`)\)", response)
-    terms = []
+    kept = dict.fromkeys(term.strip() for term in split_at(right, "+") if term.strip() not in ("", "1"))
+    return Picks(logged[1] if logged else response, bool(logged), tuple(kept))
+
+
+def split_at(text: str, sign: str) -> list[str]:
+    """Return the parts between those of the signs that are outside all brackets."""
+    parts = []
     depth = 0
     start = 0
-    for token in tokens_of(right):
+    for token in tokens_of(text):
         depth += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
-        if token.text == "+" and depth == 0:
-            terms.append(right[start : token.start])
+        if token.text == sign and depth == 0:
+            parts.append(text[start : token.start])
             start = token.end
-    terms.append(right[start:])
-    kept = dict.fromkeys(term.strip() for term in terms if term.strip() not in ("", "1"))
-    return Picks(logged[1] if logged else response, bool(logged), tuple(kept))
+    return [*parts, text[start:]]

@@ -155,6 +155,8 @@ def _for_table(rows: Contents, current: Draft) -> Draft:
             table = _table_of(corrected) if corrected.get("sheet") else rows.table
             formula = ParsedFormula(corrected.get("formula", ""))
             names = [*formula.response_variables.names, *formula.covariates.names, *map(corrected.get, _COLUMN_KEYS)]
+            for term in formula.terms:
+                names += [*term.group, *(term.number.variables.names if term.number else ())]
             if all(table.find(name) for name in names if name):
                 return corrected
     return {"data": rows.path} | ({"sheet": rows.sheet} if rows.sheet else {}) | suggested_model(rows.table)

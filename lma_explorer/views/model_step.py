@@ -10,9 +10,11 @@ from lma_engine.model.families import FAMILY_LABELS, LINKS, family_named
 from lma_engine.model.fields import FIELDS
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.formula_text import Picks, picks_of, quoted
+from lma_explorer.state.term_text import terms_in
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column
 from lma_explorer.views.step import CONTROL, SELECT, SWITCH, Step, choose, column_options
+from lma_explorer.views.term_pickers import TermPickers
 
 _FAMILY_HELP = {
     "gaussian": "Measurements, with normal errors.",
@@ -40,6 +42,7 @@ class ModelStep(Step):
         )
         for picker in (self.response, self.logged, self.covariates):
             self.on_change(picker, lambda _: self._pick())
+        self.terms = TermPickers(state)
         self.formula = pmui.TextInput(
             label="Formula", helper_text="Or type it, as in y ~ log(x) + C(group).", **CONTROL
         )
@@ -77,9 +80,14 @@ class ModelStep(Step):
             "order",
         )
         self.layout = column(
-            *(self.response, self.logged, self.covariates, self.formula, self.keep, self.family, self.link),
-            *(*self.sizes.values(), self.nugget, self.fields, self.skew, self.alpha, self.order),
+            *(self.response, self.logged, self.covariates, self.terms.layout, self.formula, self.keep),
+            *(self.family, self.link, *self.sizes.values()),
+            *(self.nugget, self.fields, self.skew, self.alpha, self.order),
         )
+
+    def refresh(self) -> None:
+        super().refresh()
+        self.terms.refresh()
 
     def show(self, draft: Draft) -> None:
         self.formula.value = draft.arguments["formula"]
@@ -89,8 +97,9 @@ class ModelStep(Step):
         choose(self.response, columns, picks.response)
         self.logged.value = picks.logged
         others = {name: term for name, term in columns.items() if term != picks.response}
-        typed = {term: term for term in picks.terms if term not in others.values()}
-        self.covariates.param.update(options=others | typed, value=list(picks.terms))
+        covariates = [term for term in picks.terms if not terms_in(term)]
+        typed = {term: term for term in covariates if term not in others.values()}
+        self.covariates.param.update(options=others | typed, value=covariates)
 
         family = family_named(self.setting("family") or "gaussian")
         choose(self.family, {label: name for name, label in FAMILY_LABELS.items()}, family.name)
@@ -131,8 +140,10 @@ def _family_warning(draft: Draft) -> str:
 
 def _with_picks(draft: Draft, picks: Picks) -> dict[str, Any]:
     """Return the formula, and for a response of another kind the family that it suggests."""
-    changes: dict[str, Any] = {"formula": picks.formula()}
-    if picks[:2] == picks_of(draft.arguments["formula"])[:2]:
+    old = picks_of(draft.arguments["formula"])
+    with_terms = picks._replace(terms=(*picks.terms, *filter(terms_in, old.terms)))
+    changes: dict[str, Any] = {"formula": with_terms.formula()}
+    if picks[:2] == old[:2]:
         return changes
     column = picks.response.strip("`")
     table = draft.geography.table if draft.geography else draft.table

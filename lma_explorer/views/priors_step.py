@@ -1,38 +1,42 @@
 """Step 4: a prior for each parameter that the model has."""
 
+import contextlib
 from collections.abc import Callable
 from html import escape
 
 import panel_material_ui as pmui
 
 from lma_engine.errors import InputError
-from lma_engine.model.laws import ARGUMENTS
-from lma_engine.model.parameters import Prior
+from lma_engine.model.families import FAMILY_PARAMETERS
+from lma_engine.model.fields.parameters import STAND_INS
+from lma_engine.model.laws import ARGUMENTS, REAL
+from lma_engine.model.parameters import Parameter, Prior
 from lma_engine.model.presets import PRESETS
-from lma_engine.model.priors import DEFAULT, KEYS, explicit_priors, overridden, spelled_out
+from lma_engine.model.priors import (
+    DEFAULT,
+    KEYS,
+    explicit_priors,
+    is_term_key,
+    key_of,
+    overridden,
+    spelled_out,
+    suited_to,
+    with_term_keys_matched,
+)
 from lma_engine.preparation.problem import Problem
 from lma_explorer.plots.markup import drop_down, line, paragraph, text_box
 from lma_explorer.state.drafts import Draft
-from lma_explorer.state.prior_text import LAW_LABELS, law_near
+from lma_explorer.state.prior_text import law_near, laws_for
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column
 from lma_explorer.views.step import SELECT, SWITCH, Step, choose
 from lma_explorer.wording import describe_prior
 
-_TITLES = {
-    "kappa": "Reach of correlation",
-    "xi": "Size of the field",
-    "lambda": "Size of a heavy-tailed field",
-    "tau": "Spikiness",
-    "skew": "Skew",
-    "sigma": "Error or nugget",
-    "df": "Degrees of freedom",
-    "dispersion": "Dispersion",
-    "beta": "Coefficients",
-}
+# The field's size can be stated as its sd, as ξ or as λ, for one field or for all, so no one parameter names it.
+_SIZE_TITLES = {"xi": "Size of the field", "lambda": "Size of a heavy-tailed field"}
+_COEFFICIENTS = Parameter("beta", "Coefficients", "each coefficient", support=REAL)
 _AREAL_PRESETS = {"The paper's, for Columbus": "columbus", "The paper's, for Slovenia": "slovenia"}
 _POINT_PRESETS = {"The paper's, for the Gambia": "gambia", "The paper's, for the lakes": "lagos"}
-_SYMBOLS = {"kappa": "κ", "xi": "ξ", "lambda": "λ", "tau": "τ", "sigma": "σ"}
 
 
 class PriorsStep(Step):
@@ -56,48 +60,49 @@ class PriorsStep(Step):
         self._problem: Problem | None = None  # the last valid one
 
     def show(self, draft: Draft) -> None:
-        written = _written(draft)
-        presets = {"Defaults": DEFAULT} | (_AREAL_PRESETS if draft.areal else _POINT_PRESETS)
-        choose(self.preset, presets, next((name for name in presets.values() if PRESETS[name] == written), "Custom"))
         if draft.problem:
             self._problem = draft.problem
-            self._used = {
-                name: prior for model in draft.problem.models.values() for name, prior in model.priors.items()
-            }
-        given = {name: next((key for key in _keys_for(name, False) if key in written), None) for name in _TITLES}
-        shown = {name for name in _TITLES if name in self._used or given[name]} | {"beta"}
+            used = {name: prior for model in draft.problem.models.values() for name, prior in model.priors.items()}
+            order = list(draft.problem.parameters)
+            # The field's priors come first, even where they are on the paper's parameters.
+            of_field = [name for name in STAND_INS if name in used]
+            self._used = {name: used[name] for name in (*of_field, *order) if name in used}
+        written = self._written(draft)
+        presets = {"Defaults": DEFAULT} | (_AREAL_PRESETS if draft.areal else _POINT_PRESETS)
+        choose(self.preset, presets, next((name for name in presets.values() if PRESETS[name] == written), "Custom"))
+        # A prior that was written has a block even if it sets nothing, so that it can be taken back.
+        given = {key_of(key).parameters[0]: key for key in written}
         # One prior on the sd serves every field, so λ has a block only when the scales are set apart.
-        if not (given["lambda"] or given["xi"] in ("xi", "xi2")) and "lambda" in shown:
-            shown = shown - {"lambda"} | {"xi"}
-        self._blocks.text = "".join(self._block(draft, name, given[name], written) for name in _TITLES if name in shown)
+        apart = "lambda" in given or given.get("xi") in ("xi", "xi2")
+        names = ["xi" if name == "lambda" and not apart else name for name in (*self._used, *given) if name != "beta"]
+        faults = {key: self._fault(key, text) for key, text in written.items()}
+        if "priors" in draft.blamed and not any(faults.values()):
+            faults = dict.fromkeys(written, draft.error)
+        self._blocks.text = "".join(
+            self._block(draft, name, given.get(name), written, faults) for name in dict.fromkeys([*names, "beta"])
+        )
         self.intrinsic.param.update(visible=draft.areal, value=written.get("kappa", "").replace(" ", "") == "fixed(0)")
 
-    def _block(self, draft: Draft, name: str, given: str | None, written: dict[str, str]) -> str:
+    def _block(
+        self, draft: Draft, name: str, given: str | None, written: dict[str, str], faults: dict[str, str]
+    ) -> str:
         keys = _keys_for(name, draft.areal)
-        title = _TITLES[name]
         text = written.get(given or "", DEFAULT)
         self._keys[name] = key = given or keys[0]
         self._laws[name] = law = next(
             (law for law in ARGUMENTS if text.lower().replace(" ", "").startswith(f"{law}(")), DEFAULT
         )
-        laws = {each: label for each, label in LAW_LABELS.items() if name != "beta" or each in (DEFAULT, "normal")}
+        title = _SIZE_TITLES.get(name) or self._parameter(key).label
+        laws = self._laws_for(key)
         parts = [
             line(
-                f'<h4 class="grow cut" style="margin: 0">{title}</h4>',
-                drop_down(f"{title}: law", f"law:{name}", laws, law, "8.6em"),
+                f'<h4 class="grow" style="margin: 0">{escape(title)}</h4>',
+                drop_down(f"{title}: law", f"law:{name}", laws | {law: laws.get(law, law)}, law, "8.6em"),
             )
         ]
-        fault = _fault(given, text) if given else ""
-        fault = fault or (
-            draft.error
-            if given and "priors" in draft.blamed and not any(_fault(*each) for each in written.items())
-            else ""
-        )
+        fault = faults.get(given or "", "")
         if given:
-            labels = {
-                each: _SYMBOLS.get(each.removesuffix("2"), each) + "²" * each.endswith("2")
-                for each in dict.fromkeys([*keys, key])
-            }
+            labels = {each: self._symbol(each) for each in dict.fromkeys([*keys, key])}
             on = (
                 drop_down(f"{title}: quantity", f"on:{name}", labels, key)
                 if len(labels) > 1
@@ -115,6 +120,37 @@ class PriorsStep(Step):
         )
         return f'<div class="prior">{"".join(parts)}</div>'
 
+    def _parameter(self, key: str) -> Parameter:
+        """Return the quantity that a key's prior is on. One that no model has is known by its name alone."""
+        name = key_of(key).quantity
+        known = {"beta": _COEFFICIENTS, **FAMILY_PARAMETERS, **(self._problem.parameters if self._problem else {})}
+        return known.get(name) or Parameter(name, name, name)
+
+    def _symbol(self, key: str) -> str:
+        """Return what stands before the tilde: the paper's letter, or else the end of the key."""
+        parameter = self._parameter(key)
+        symbol = parameter.name.rpartition(".")[2] if parameter.readable else parameter.phrase
+        return symbol + "²" * (key_of(key).power == 2)
+
+    def _laws_for(self, key: str) -> dict[str, str]:
+        laws = laws_for(self._parameter(key).support)
+        return {law: label for law, label in laws.items() if (key, law) != ("beta", "fixed")}
+
+    def _fault(self, key: str, text: str) -> str:
+        try:
+            priors = explicit_priors({key: text})
+            if is_term_key(key) and key in priors and key in self._used:
+                suited_to(self._parameter(key), priors[key])
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def _written(self, draft: Draft) -> dict[str, str]:
+        priors = spelled_out(draft.arguments.get("priors", {}))
+        with contextlib.suppress(InputError):
+            priors = with_term_keys_matched(priors, self._used)
+        return {key: text for key, text in priors.items() if text != DEFAULT}
+
     def _sentence(self, draft: Draft, name: str, law: str) -> str:
         form = f"{law}({', '.join(ARGUMENTS[law])}). " if law in ARGUMENTS else ""
         if name == "beta":
@@ -127,33 +163,23 @@ class PriorsStep(Step):
 
     def _start_from(self, name: str, key: str, law: str) -> None:
         """Put a law on a quantity, with numbers that say about what the present prior does."""
-        if key in KEYS and law in LAW_LABELS:
-            self._set(name, key, law_near(law, key, self._prior(name), self.state.draft.problem))
+        if key in _keys_for(name, False) and law in self._laws_for(key):
+            self._set(name, key, law_near(law, key, self._prior(name), self._problem))
 
     def _set(self, name: str, key: str, text: str) -> None:
         def changed(draft: Draft) -> dict[str, object]:
-            priors = {old: law for old, law in _written(draft).items() if old not in _keys_for(name, False)}
+            priors = {old: law for old, law in self._written(draft).items() if old not in _keys_for(name, False)}
             is_default = text.strip().lower() in ("", DEFAULT)
             return {"priors": priors if is_default else overridden(priors, {key: text.strip()})}
 
         self.state.revise(changed)
 
 
-def _written(draft: Draft) -> dict[str, str]:
-    return {key: text for key, text in spelled_out(draft.arguments.get("priors", {})).items() if text != DEFAULT}
-
-
 def _keys_for(parameter: str, areal: bool) -> list[str]:
     """Return the keys that can hold a parameter's prior, with the readable one first."""
+    if is_term_key(parameter):
+        return [parameter]
     keys = [key for key, entry in KEYS.items() if parameter in entry.parameters]
     # `sd` sets λ too, but is offered once.
     keys = [key for key in keys if not (key == "range" and areal) and not (key == "sd" and parameter == "lambda")]
     return sorted(keys, key=lambda key: KEYS[key].quantity == parameter)
-
-
-def _fault(key: str, text: str) -> str:
-    try:
-        explicit_priors({key: text})
-    except InputError as error:
-        return str(error)
-    return ""

@@ -65,6 +65,10 @@ def _alerts(state: State) -> str:
         )
     elif draft.error:
         alerts.append(alert("error", draft.error, *[button("Undo", "undo")] * bool(state.past)))
+    if dropped := draft.dropped_priors:
+        priors, its = ("prior", "its term") if len(dropped) == 1 else ("priors", "their terms")
+        text = f"Dropped the {priors} on {listing(dropped)}, since the formula no longer has {its}."
+        alerts.append(alert("notice", text, button("Undo", "undo")))
     if run and run.error:
         cause = str(run.error).strip().splitlines()[-1]
         alerts.append(alert("error", f"The run failed. {cause}", button("Try to go on", "more")))
@@ -113,4 +117,4 @@ def _ending(run: Run, posterior: Posterior, stopped: bool) -> tuple[str, str]:
     traced = names_to_trace([posterior])
     worst = next((name for name in found.unsettled if name in traced), found.unsettled[0].partition(" at row ")[0])
     remedy = f"draw {draws_to_add(run):,} more" if run.fit.finished else "draw more"
-    return f"{opening}{subject_of(worst, run.problem)[:40]} has not settled: {remedy}.{trouble}", "caution"
+    return f"{opening}{subject_of(worst, run.problem)[:80]} has not settled: {remedy}.{trouble}", "caution"

@@ -25,7 +25,7 @@ class Entry(NamedTuple):
 _STEPS = [
     Entry("1. Data", DataStep, "data", ("points", "crs")),
     Entry("2. Mesh or neighbours", SpaceStep, "space", ("mesh", "margin", "boundary", "neighbours")),
-    Entry("3. Model", ModelStep, None, ("formula", "family", "grf", "lma", "nugget", "smoothness")),
+    Entry("3. Model", ModelStep, None, ("formula", "term", "family", "grf", "lma", "nugget", "smoothness")),
     Entry("4. Priors", PriorsStep, "priors", ("prior", "pc", "range", "sd", "spikiness")),
     Entry("5. Sampler", SamplerStep, None, ("chain", "warm-up", "r-hat", "effective-draws")),
 ]

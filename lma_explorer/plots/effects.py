@@ -1,0 +1,151 @@
+"""What the charts and maps of the terms' effects show, for the app, the report and figures alike."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lma_engine.data.dates import date_text
+from lma_engine.errors import counted
+from lma_engine.model.terms.base import Effect
+from lma_engine.preparation.problem import Problem
+from lma_engine.results.effects import effect_summaries
+from lma_engine.results.posterior import Posterior
+from lma_explorer.plots.axes import round_values
+from lma_explorer.plots.backdrop import backdrop_of
+from lma_explorer.plots.layers import Painting, Picture, link_scale
+from lma_explorer.plots.palettes import ascending, diverging
+
+QUANTILES = {"q025": "2.5%", "median": "Median", "q975": "97.5%"}
+MOST_NAMED = 25  # levels. Beyond it they are ranked, and only the extremes are named.
+MOST_RANKED = 120
+MOST_POINTS = 600  # on a curve
+_EXTREMES = 3
+_LONGEST_NAME = 24
+_DAYS_IN_YEAR = 365.2425
+
+
+@dataclass(frozen=True, eq=False)
+class EffectChart:
+    """One effect in every model that has draws, on shared axes."""
+
+    effect: Effect
+    tables: dict[str, pd.DataFrame]  # by field, as `effect_summaries` gives them
+
+    @property
+    def style(self) -> str:
+        if self.effect.kind == "curve":
+            return "curve"
+        return "named" if len(self.effect.coordinates) <= MOST_NAMED else "ranked"
+
+    @property
+    def title(self) -> str:
+        name, variable = self.effect.name, self.effect.variable
+        if self.effect.kind == "levels" and name.startswith(f"{variable}."):
+            return f"Slope on {name.removeprefix(f'{variable}.')}, by {variable}"
+        return f"Intercept, by {variable}" if name == variable else name
+
+    @property
+    def axis_label(self) -> str:
+        """Say what the effect is drawn along, and whether some of it is left out."""
+        count, variable = len(self.effect.coordinates), self.effect.variable
+        if self.style == "curve":
+            return variable + f" ({MOST_POINTS} of its {count:,} values)" * (count > MOST_POINTS)
+        spaced = f"{MOST_RANKED} evenly spaced ranks of " * (count > MOST_RANKED)
+        return f"{spaced}{counted(count, 'level')}, from the lowest to the highest"
+
+    def drawn(self, field: str) -> pd.DataFrame:
+        """Return the lines to draw, in order. Each has a `place`, from 0 to 1."""
+        table = self.tables[field]
+        if self.style == "named":
+            return table.assign(place=(np.arange(len(table)) + 0.5) / len(table), level=table["level"].map(_short))
+        if self.style == "ranked":
+            table = _evenly(table.sort_values("median"), MOST_RANKED)
+            return table.assign(place=(np.arange(len(table)) + 0.5) / len(table))
+        values = table["value"].to_numpy()
+        return _evenly(table.assign(place=(values - values.min()) / np.ptp(values)), MOST_POINTS)
+
+    def limits(self) -> tuple[float, float]:
+        """Return the ends of the effect's axis, which include zero."""
+        lines = pd.concat([self.drawn(field) for field in self.tables])
+        low = min(lines["q025"].min(), 0.0)
+        high = max(lines["q975"].max(), 0.0)
+        margin = 0.04 * (high - low) or 1.0
+        return low - margin, high + margin
+
+    def ticks(self) -> list[tuple[float, str]]:
+        """Return a few round values of a curve's covariate, each with its place."""
+        low, high = np.min(self.effect.coordinates), np.max(self.effect.coordinates)
+        values = round_values(low, high, logged=False)
+        if "level" not in next(iter(self.tables.values())):
+            if (np.asarray(self.effect.coordinates) % 1 == 0).all():
+                values = [value for value in values if value % 1 == 0]
+            texts = {value: tick_text(value) for value in values}
+        elif high - low > 4 * _DAYS_IN_YEAR:
+            years = round_values(1970 + low / _DAYS_IN_YEAR, 1970 + high / _DAYS_IN_YEAR, logged=False)
+            texts = {(year - 1970) * _DAYS_IN_YEAR: tick_text(year) for year in years}
+        else:
+            texts = {value: date_text(value) for value in values}
+        return [((value - low) / (high - low), text) for value, text in texts.items()]
+
+    def extremes(self, field: str) -> str:
+        """Return in words what a ranked chart has no room to label."""
+        table = self.tables[field].sort_values("median")
+        names = table["level"].map(_short).tolist()
+        clear = int(((table["q025"] > 0) | (table["q975"] < 0)).sum())
+        return (
+            f"Lowest: {', '.join(names[:_EXTREMES])}. Highest: {', '.join(names[::-1][:_EXTREMES])}. "
+            f"Zero is outside {clear:,} of the {len(table):,} intervals."
+        )
+
+
+def tick_text(value: float) -> str:
+    """Return a round value with no separator of thousands, since it may well be a year."""
+    return f"{value:.10g}".replace("-", "−", value < 0)
+
+
+def effect_names(problem: Problem, mapped: bool) -> list[str]:
+    """Return the effects that are drawn as maps, or else those that are drawn as charts."""
+    return [effect.name for term in problem.terms for effect in term.effects() if (effect.kind == "nodes") == mapped]
+
+
+def effect_charts(problem: Problem, posteriors: dict[str, Posterior]) -> list[EffectChart]:
+    return _gathered(posteriors, effect_names(problem, mapped=False))
+
+
+def paint_effect(problem: Problem, posteriors: dict[str, Posterior], name: str) -> dict[str, Painting]:
+    """Return a mapped effect at each of the QUANTILES, all on one colour scale. Some model must have draws."""
+    (chart,) = _gathered(posteriors, [name])
+    shown = backdrop_of(problem.geography).scaled_nodes
+    values = np.concatenate([table[list(QUANTILES)].to_numpy()[shown] for table in chart.tables.values()])
+    low, high = values.min(), values.max()
+    scale = diverging(max(-low, high)) if low < 0 < high else ascending(low, high)
+    legend = f"{name}, {link_scale(problem)}"
+    if chart.effect.coefficient:
+        legend = f"Slope on {chart.effect.coefficient}, {link_scale(problem)}"
+    return {
+        quantile: Painting(
+            {field: Picture(table[quantile].to_numpy()) for field, table in chart.tables.items()}, scale, legend
+        )
+        for quantile in QUANTILES
+    }
+
+
+def _gathered(posteriors: dict[str, Posterior], names: Collection[str]) -> list[EffectChart]:
+    charts: dict[str, EffectChart] = {}
+    for field, posterior in posteriors.items():
+        for effect, table in effect_summaries(posterior, names):
+            charts.setdefault(effect.name, EffectChart(effect, {})).tables[field] = table
+    return list(charts.values())
+
+
+def _evenly(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Return at most this many lines, with the first and the last among them."""
+    return table.iloc[np.linspace(0, len(table) - 1, min(most, len(table))).round().astype(int)]
+
+
+def _short(name: str) -> str:
+    """Cut the middle of a long name, since those of nested groups differ at their ends."""
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
