@@ -26,15 +26,15 @@ def plain(text: str) -> str:
     return re.sub(r"(\$(?=\$)|\\(?=[(\[]))", "\\1\u200b", text)
 
 
-def round_values(low: float, high: float, logged: bool) -> list[float]:
-    """Return two to four round values in an interval, for the ticks of a small axis."""
+def round_values(low: float, high: float, logged: bool, most: int = 4) -> list[float]:
+    """Return a few round values in an interval, for the ticks of an axis."""
     if logged and high > 4 * low:
         powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
         for steps in ((1, 2, 5), (1, 3), (1,)):
             values = [float(power * step) for power in powers for step in steps if low <= power * step <= high]
-            if len(values) <= 4:
+            if len(values) <= most:
                 break
-        return values[:: (len(values) - 1) // 4 + 1]
-    unit = 10 ** np.floor(np.log10((high - low) / 4))
-    step = next(unit * size for size in (1, 2, 5, 10) if (high - low) / (unit * size) <= 4.0001)
+        return values[:: (len(values) - 1) // most + 1]
+    unit = 10 ** np.floor(np.log10((high - low) / most))
+    step = next(unit * size for size in (1, 2, 5, 10) if (high - low) / (unit * size) <= most + 1e-4)
     return [float(f"{value:.10g}") + 0 for value in step * np.arange(np.ceil(low / step), high / step)]

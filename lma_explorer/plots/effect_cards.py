@@ -7,7 +7,7 @@ import pandas as pd
 
 from lma_engine.model.fields import FIELDS
 from lma_explorer.plots.axes import round_values
-from lma_explorer.plots.effects import EffectChart, tick_text
+from lma_explorer.plots.effects import MOST_TICKS, EffectChart, tick_text
 from lma_explorer.plots.markup import box, paragraph
 from lma_explorer.wording import number
 
@@ -25,7 +25,7 @@ def effect_cards(charts: list[EffectChart]) -> str:
 def _card(chart: EffectChart) -> str:
     """Return a grid: the shared axis in the first column, and then a column for each model."""
     low, high = chart.limits()
-    ticks = round_values(low, high, logged=False)
+    ticks = round_values(low, high, logged=False, most=MOST_TICKS)
 
     def share(value: float) -> float:
         return (value - low) / (high - low)

@@ -21,6 +21,7 @@ QUANTILES = {"q025": "2.5%", "median": "Median", "q975": "97.5%"}
 MOST_NAMED = 25  # levels. Beyond it they are ranked, and only the extremes are named.
 MOST_RANKED = 120
 MOST_POINTS = 600  # on a curve
+MOST_TICKS = 6
 _EXTREMES = 3
 _LONGEST_NAME = 24
 _DAYS_IN_YEAR = 365.2425
@@ -77,16 +78,17 @@ class EffectChart:
     def ticks(self) -> list[tuple[float, str]]:
         """Return a few round values of a curve's covariate, each with its place."""
         low, high = np.min(self.effect.coordinates), np.max(self.effect.coordinates)
-        values = round_values(low, high, logged=False)
         if "level" not in next(iter(self.tables.values())):
-            if (np.asarray(self.effect.coordinates) % 1 == 0).all():
-                values = [value for value in values if value % 1 == 0]
-            texts = {value: tick_text(value) for value in values}
+            values = round_values(low, high, logged=False, most=MOST_TICKS)
+            is_whole = (np.asarray(self.effect.coordinates) % 1 == 0).all()
+            texts = {value: tick_text(value) for value in values if value % 1 == 0 or not is_whole}
         elif high - low > 4 * _DAYS_IN_YEAR:
             years = round_values(1970 + low / _DAYS_IN_YEAR, 1970 + high / _DAYS_IN_YEAR, logged=False)
             texts = {(year - 1970) * _DAYS_IN_YEAR: tick_text(year) for year in years}
         else:
-            texts = {value: date_text(value) for value in values}
+            # Dates are long, so only three fit. A span of hours shows its times.
+            days = np.linspace(low, high, 3).round() if high - low >= 2 else (low, high)
+            texts = {float(np.clip(day, low, high)): date_text(day) for day in days}
         return [((value - low) / (high - low), text) for value, text in texts.items()]
 
     def extremes(self, field: str) -> str:
