@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from lma_engine.data.dates import date_text
-from lma_engine.errors import counted
 from lma_engine.model.terms.base import Effect
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.effects import effect_summaries
@@ -52,9 +51,8 @@ class EffectChart:
         """Say what the effect is drawn along, and whether some of it is left out."""
         count, variable = len(self.effect.coordinates), self.effect.variable
         if self.style == "curve":
-            return variable + f" ({MOST_POINTS} of its {count:,} values)" * (count > MOST_POINTS)
-        spaced = f"{MOST_RANKED} evenly spaced ranks of " * (count > MOST_RANKED)
-        return f"{spaced}{counted(count, 'level')}, from the lowest to the highest"
+            return variable + f" ({MOST_POINTS} of its {count:,} values are drawn)" * (count > MOST_POINTS)
+        return f"{count:,} levels, by rank" + f" ({MOST_RANKED} are drawn)" * (count > MOST_RANKED)
 
     def drawn(self, field: str) -> pd.DataFrame:
         """Return the lines to draw, in order. Each has a `place`, from 0 to 1."""

@@ -20,6 +20,15 @@ def bullets(lines: Iterable[str], kind: str = "muted") -> str:
     return f'<ul class="{kind}">{items}</ul>' if items else ""
 
 
+def folded_cautions(texts: list[str], shown: int = 2) -> str:
+    """Return the first few, with any others a click away, since a note for each fold would fill the page."""
+    paragraphs = [paragraph(text, "caution small") for text in texts]
+    if len(texts) <= shown + 1:
+        return "".join(paragraphs)
+    summary = f'<summary class="caution small">{len(texts) - shown} more notes</summary>'
+    return f"{''.join(paragraphs[:shown])}<details>{summary}{''.join(paragraphs[shown:])}</details>"
+
+
 def heading(field: FieldKind) -> str:
     return f'<h3 class="{field.name} cut">{field.label} <span class="muted">{field.description}</span></h3>'
 

@@ -110,6 +110,8 @@ def _draw_effect(axes: Axes, chart: EffectChart, field: str) -> None:
         axes.plot(place, median, "o", color=colour, markersize=2)
     ticks = chart.ticks() if chart.style == "curve" else []
     axes.set_xticks([at for at, _ in ticks], [text for _, text in ticks])
+    for (at, _), label in zip(ticks, axes.get_xticklabels(), strict=True):
+        label.set_horizontalalignment("left" if at < 0.02 else "right" if at > 0.98 else "center")
     axes.set_xlabel(chart.axis_label, fontsize=8, parse_math=False)
     axes.set(xlim=(0, 1), ylim=chart.limits())
 

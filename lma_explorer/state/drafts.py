@@ -11,7 +11,7 @@ from lma_engine.analysis.description import GEOGRAPHY_KEYS, READING_KEYS, Analys
 from lma_engine.data.places.polygons import has_polygons
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question
-from lma_engine.model.priors import DEFAULT, is_term_key, with_term_keys_matched
+from lma_engine.model.priors import DEFAULT, is_term_key, name_meant
 from lma_engine.preparation.geography import Geography, read_data, read_geography
 from lma_engine.preparation.problem import Problem, prepare
 from lma_engine.results.folds import Folds, make_folds
@@ -131,12 +131,10 @@ def _without_stale_priors(draft: Draft) -> Draft:
     plain = without(of_terms)
     if plain.problem is None:
         return draft
-    stale = []
-    for key in of_terms:
-        try:
-            with_term_keys_matched({key: priors[key]}, plain.problem.parameters)
-        except InputError:
-            stale.append(key)
+    try:
+        stale = [key for key in of_terms if name_meant(key, plain.problem.parameters) is None]
+    except InputError:
+        return draft  # a key could mean either of two terms, as the draft's error says
     if not stale:
         return draft
     return replace(plain if stale == of_terms else without(stale), dropped_priors=tuple(stale))

@@ -51,7 +51,7 @@ class TermPick:
             value = float(typed)
         except ValueError:
             value = math.nan
-        if not 0 <= value < _LARGEST_OPTION:
+        if not 0 < value < _LARGEST_OPTION:
             raise InputError(f"The {name} of {self.function}() must be a plain positive number, and not {typed!r}.")
         return replace(self, options={**self.options, name: value})
 
@@ -73,14 +73,15 @@ def terms_of(formula: str) -> list[TermPick]:
 
 
 def with_term_added(formula: str, term: TermPick) -> str:
-    if term in terms_of(formula):
-        raise InputError(f"The formula has {term.text()} already.")
+    _refuse_repeat(term, terms_of(formula))
     picks = picks_of(formula)
     return picks._replace(terms=(*picks.terms, term.text())).formula()
 
 
 def with_term_replaced(formula: str, position: int, new: TermPick | None) -> str:
     """Return the formula with one of `terms_of` changed or removed. The other summands stay as they were typed."""
+    if new:
+        _refuse_repeat(new, [term for place, term in enumerate(terms_of(formula)) if place != position])
     picks = picks_of(formula)
     summands = []
     for summand in picks.terms:
@@ -95,3 +96,8 @@ def with_term_replaced(formula: str, position: int, new: TermPick | None) -> str
             summands.append(summand)
         position -= len(terms_in(summand))
     return picks._replace(terms=tuple(summands)).formula()
+
+
+def _refuse_repeat(term: TermPick, others: list[TermPick]) -> None:
+    if term in others:
+        raise InputError(f"The formula has {term.text()} already.")

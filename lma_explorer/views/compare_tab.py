@@ -6,7 +6,7 @@ from lma_engine.results.comparison import Comparison
 from lma_engine.results.folds import USUAL_FOLDS, Folds
 from lma_engine.results.unseen_levels import unseen_level_notes
 from lma_explorer.plots.fold_layers import paint_folds, paint_gains
-from lma_explorer.plots.markup import SPINNER, button, choices, drop_down, line, paragraph
+from lma_explorer.plots.markup import SPINNER, button, choices, drop_down, folded_cautions, line, paragraph
 from lma_explorer.plots.sections import comparison_section
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.visitor import State
@@ -53,10 +53,9 @@ class CompareTab(View):
         if draft.folds is not self._fold_notes[0]:
             notes = unseen_level_notes(draft.problem, draft.folds) if draft.problem and draft.folds else []
             self._fold_notes = draft.folds, notes
+        body = paragraph(draft.folds_error, "caution") + self._progress()
         # Once there are scores, they carry the same notes.
-        cautions = [draft.folds_error] if comparison else [draft.folds_error, *self._fold_notes[1]]
-        body = "".join(paragraph(text, "caution") for text in cautions)
-        body += self._progress() + (self._scores[1] or _INVITATION)
+        body += self._scores[1] or _INVITATION + folded_cautions(self._fold_notes[1])
         self._results.text = (
             f'<div class="tall">{self._controls(draft)}<div class="scroll" style="margin-top: 8px">{body}</div></div>'
         )

@@ -38,7 +38,7 @@ class TermPickers(View):
 
     def refresh(self) -> None:
         draft = self.state.draft
-        if self.state.busy or (shown := (draft, self._new)) == self._shown:
+        if self.state.busy or (shown := (draft, self._new, self.state.refusal)) == self._shown:
             return
         self._shown = shown
         terms = terms_of(draft.arguments["formula"])
@@ -48,7 +48,8 @@ class TermPickers(View):
         else:
             kinds = {"": "+ Add a term"} | {function: kind.label for function, kind in TERMS.items()}
             cards.append(drop_down("Add a term", "add", kinds, ""))
-        self.layout.text = box("terms", *cards)
+        # A refusal changes the text, so that the browser puts the menus back as they were.
+        self.layout.text = box("terms refused" if self.state.refusal else "terms", *cards)
 
     def _card(self, draft: Draft, place: str, term: TermPick) -> str:
         kind = TERMS[term.function]

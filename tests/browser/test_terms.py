@@ -9,7 +9,7 @@ from tests.support import survey
 
 @pytest.fixture
 def marshes(tmp_path):
-    frame = survey(80)[["x", "y", "depth", "kind", "value"]]
+    frame = survey(40)[["x", "y", "depth", "kind", "value"]]
     frame["value"] += np.sin(frame["depth"]) + frame["kind"].map({"bog": -3, "fen": 0, "marsh": 3})
     frame.round(3).to_csv(tmp_path / "marshes.csv", index=False)
     return tmp_path / "marshes.csv"
@@ -43,7 +43,8 @@ def test_terms_are_picked_fitted_and_shown(app, address, marshes):
     app.see("Dropped the prior on kind.y.sd")
     app.photograph()
 
-    app.set_lengths(warmup=60, draws=60)
+    app.set_lengths(warmup=30, draws=20)
+    app.type("Chains", "2")
     app.button("Fit both models").click()
     app.wait_for("finished")
     app.tab("Estimates")

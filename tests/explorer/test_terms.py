@@ -32,7 +32,7 @@ from lma_explorer.views.priors_step import PriorsStep
 from lma_explorer.views.status import status_bar
 from lma_explorer.wording import describe_prior, setting_label
 from tests.runs.helpers import whole_run
-from tests.support import survey, survey_analysis
+from tests.support import sample, survey, survey_analysis
 
 HOSTILE = "<img src=x>"
 
@@ -85,9 +85,11 @@ def test_a_change_of_one_term_leaves_the_rest_as_typed():
     assert prepare(survey_analysis(formula=without_intercept)).dataset.coefficient_names == ["depth"]
     with pytest.raises(InputError, match=r"has \(1 \| a\) already"):
         with_term_added(formula, TermPick("|", group="a"))
+    with pytest.raises(InputError, match=r"has \(1 \| a\) already"):
+        with_term_replaced(formula, 1, TermPick("|", group="a"))
 
 
-@pytest.mark.parametrize("typed", ["many", "-1", "nan", "5) + s(y"])
+@pytest.mark.parametrize("typed", ["many", "-1", "0", "nan", "5) + s(y"])
 def test_an_option_must_be_a_number(typed):
     with pytest.raises(InputError, match="The k of s"):
         TermPick("s", "x").with_option("k", typed)
@@ -207,6 +209,19 @@ def test_the_exports_and_the_map_agree_with_the_engine(run):
     np.testing.assert_allclose(pd.read_csv(io.BytesIO(exports["nodes.csv"].make()))[f"lma_{name}_q025"], slopes)
     np.testing.assert_allclose(paint_effect(run.problem, run.fit.drawn(), name)["q025"].pictures["lma"].nodes, slopes)
     assert exports["effects.png"].make().startswith(b"\x89PNG")
+
+
+def test_a_slope_is_mapped_on_areas_with_no_main_field(pool):
+    analysis = sample("columbus", formula="CRIME ~ spatial(I(INC - 14))", fields=["none"], priors={})
+    run = whole_run(analysis.replace(chains=1, warmup=20, draws=20), pool)
+    exports = exports_of(run)
+    assert "effects.png" not in exports
+    assert exports["effect_map_1.png"].make().startswith(b"\x89PNG")
+    assert exports["layers.tif"].make().startswith(b"II")
+    areas = pd.read_csv(io.BytesIO(exports["areas.csv"].make()), dtype={"id": str}).set_index("id")
+    expected = effect_table(run.fit.posterior("none"))
+    slopes = areas.loc[expected["level"].astype(str), "none_spatial(I(INC - 14))_median"]
+    np.testing.assert_allclose(slopes, expected["median"])
 
 
 def test_the_command_line_lists_terms_with_their_priors_and_explains_their_parameters(run, capsys):
