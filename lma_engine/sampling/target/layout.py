@@ -74,6 +74,7 @@ def lay_out(model: Model) -> tuple[System, Coordinates]:
         other_row_work=np.zeros(len(model.rows)),
         distinct_row_work=np.zeros(distinct_rows.shape[0]),
         noise_work=np.zeros(k_structure.shape[0]),
+        factorisations=0,
     )
     return system, Coordinates(ordered(basis), origin, transform, order)
 

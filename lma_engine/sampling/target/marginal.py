@@ -277,6 +277,7 @@ def _assemble_terms(system: System, point: Point) -> float:
 @compiled
 def log_marginal_likelihood(system: System, point: Point) -> float:
     """Factorise P at the point's hyperparameters and U, and turn b into R'⁻¹b. Return log M, or NaN."""
+    system.factorisations += 1
     total = _assemble_data(system, point) + _assemble_field(system, point) + _assemble_terms(system, point)
     total -= 0.5 * factorise(system.pattern, point.factor)
     solve_lower(system.pattern, point.factor, point.whitened)

@@ -5,7 +5,7 @@ coefficients b. Their precision is P = blockdiag(K'V⁻¹K, Q_1, Q_2, …, Q_b) 
 """
 
 from lma_engine.arrays import Floats, Indices, Matrix, Offsets
-from lma_engine.compiled import Record
+from lma_engine.compiled import Record, Variable
 from lma_engine.linalg.cholmod import BackEnds
 from lma_engine.linalg.pattern import Pattern
 from lma_engine.linalg.rows import SparseRows
@@ -83,3 +83,4 @@ class System(Record):
     other_row_work: Floats
     distinct_row_work: Floats
     noise_work: Floats
+    factorisations: Variable[int]  # of P so far: a measure of work that no machine changes
