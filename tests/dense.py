@@ -1,4 +1,7 @@
-"""The model in dense textbook form. It shares no arithmetic with the engine."""
+"""The model in dense textbook form. It shares no arithmetic with the engine.
+
+κ can be an array, whose axes then lead those of the result.
+"""
 
 import math
 
@@ -29,12 +32,12 @@ class MeshField:
 
     def operator(self, kappa):
         """Return K. For odd α it is a dense root of the precision, which serves a GRF."""
-        elliptic = kappa**2 * np.diag(self.weights) + self.stiffness
+        elliptic = np.multiply.outer(kappa**2, np.diag(self.weights)) + self.stiffness
         smoothing = elliptic / self.weights[:, None]
         if self.alpha % 2 == 0:
             return elliptic @ matrix_power(smoothing, self.alpha // 2 - 1)
         return (
-            np.sqrt(self.weights)[:, None] * np.linalg.cholesky(elliptic).T @ matrix_power(smoothing, self.alpha // 2)
+            np.sqrt(self.weights)[:, None] * np.linalg.cholesky(elliptic).mT @ matrix_power(smoothing, self.alpha // 2)
         )
 
     def range_times_kappa(self):
@@ -44,7 +47,7 @@ class MeshField:
         if self.alpha == 1:
             return (4 * math.pi) ** -0.5
         nu = self.alpha - 1
-        return math.sqrt(math.gamma(nu) / (math.gamma(self.alpha) * 4 * math.pi * kappa ** (2 * nu)))
+        return np.sqrt(math.gamma(nu) / (math.gamma(self.alpha) * 4 * math.pi * kappa ** (2 * nu)))
 
 
 class GraphField:
@@ -59,17 +62,20 @@ class GraphField:
         self.order, self.root_order = order, root_order
         self.weights, self.basis = np.ones(graph.size), np.eye(graph.size)
 
+    def elliptic(self, kappa):
+        return np.multiply.outer(kappa**2, self.basis) + self.laplacian
+
     def operator(self, kappa):
-        elliptic = kappa**2 * self.basis + self.laplacian
+        elliptic = self.elliptic(kappa)
         if self.order % 2:
             return matrix_power(elliptic, (self.order + 1) // 2)
         permutation = self.basis[self.root_order]
-        root = permutation.T @ np.linalg.cholesky(permutation @ elliptic @ permutation.T).T @ permutation
+        root = permutation.T @ np.linalg.cholesky(permutation @ elliptic @ permutation.T).mT @ permutation
         return root @ matrix_power(elliptic, self.order // 2)
 
     def sd_per_xi(self, kappa):
-        covariance = matrix_power(inv(kappa**2 * self.basis + self.laplacian), self.order + 1)
-        return math.sqrt((np.trace(covariance) - kappa ** (-2 * (self.order + 1))) / len(covariance))
+        covariance = matrix_power(inv(self.elliptic(kappa)), self.order + 1)
+        return np.sqrt((np.linalg.trace(covariance) - kappa ** (-2 * (self.order + 1))) / self.graph.size)
 
 
 class IntrinsicField(GraphField):
@@ -96,4 +102,4 @@ class IntrinsicField(GraphField):
 def covariance(field, kappa, variances):
     """Return the covariance of w given the variances of its noise."""
     rows = field.operator(kappa) @ field.basis
-    return field.basis @ inv(rows.T @ (rows / variances[:, None])) @ field.basis.T
+    return field.basis @ inv(rows.mT @ (rows / variances[..., None])) @ field.basis.T

@@ -1,4 +1,7 @@
-"""Terms for the tiny models, each with a dense twin that gives its effects' covariance from its definition."""
+"""Terms for the tiny models, each with a dense twin that gives its effects' covariance from its definition.
+
+The values of the hyperparameters can be arrays, whose axes then lead those of the covariance.
+"""
 
 from typing import NamedTuple
 
@@ -36,21 +39,31 @@ def walk_covariance(times, order):
     return covariance / covariance.diagonal().mean()
 
 
+def scaled(sd, covariance):
+    return np.multiply.outer(sd**2, covariance)
+
+
 def _second_order(term, values, twin):
     line = SLOPE_SD * (TIMES - TIMES.mean()) / TIMES.std()
-    return values["rw2(t).sd"] ** 2 * walk_covariance(TIMES, 2) + np.outer(line, line)
+    return scaled(values["rw2(t).sd"], walk_covariance(TIMES, 2)) + np.outer(line, line)
 
 
 def _correlated(term, values, twin):
-    sds, rho = np.array([values["g.sd"], values["g.z.sd"]]), values["g.rho"]
-    return np.kron(np.outer(sds, sds) * [[1, rho], [rho, 1]], np.eye(3))
+    between = np.multiply.outer(values["g.sd"] * values["g.z.sd"] * values["g.rho"], np.eye(3))
+    return np.block([[scaled(values["g.sd"], np.eye(3)), between], [between, scaled(values["g.z.sd"], np.eye(3))]])
+
+
+def _autoregression(term, values, twin):
+    lags = np.abs(TIMES[:, None] - TIMES)
+    return scaled(values["ar1(t).sd"], np.ones_like(lags)) * np.power.outer(values["ar1(t).rho"], lags)
 
 
 def _smooth(term, values, twin):
     """The basis is the engine's, and is held to its definition in tests/model/test_terms.py."""
     basis = term.effects()[0].loadings.toarray()
-    sds = np.r_[np.full(term.size - 1, values["s(z).sd"]), SLOPE_SD]
-    return basis * sds**2 @ basis.T
+    curves = basis[:, :-1]
+    line = basis[:, -1:]
+    return scaled(values["s(z).sd"], curves @ curves.T) + scaled(SLOPE_SD, line @ line.T)
 
 
 def _spatial(term, values, twin):
@@ -59,14 +72,14 @@ def _spatial(term, values, twin):
     else:
         kappa, twin = values["spatial(z).kappa"], dense.GraphField(twin.graph, twin.order, np.arange(twin.graph.size))
     xi = values["spatial(z).sd"] / twin.sd_per_xi(kappa)
-    return dense.covariance(twin, kappa, xi**2 * twin.weights)
+    return dense.covariance(twin, kappa, scaled(xi, twin.weights))
 
 
 TERMS = {
-    "g": SmallTerm(TermCall("|", None, "g"), {"g.sd": "pc(1, 0.05)"}, lambda _, v, __: v["g.sd"] ** 2 * np.eye(3)),
-    "h": SmallTerm(TermCall("|", None, "h"), {"h.sd": "gamma(3, 6)"}, lambda _, v, __: v["h.sd"] ** 2 * np.eye(4)),
+    "g": SmallTerm(TermCall("|", None, "g"), {"g.sd": "pc(1, 0.05)"}, lambda _, v, __: scaled(v["g.sd"], np.eye(3))),
+    "h": SmallTerm(TermCall("|", None, "h"), {"h.sd": "gamma(3, 6)"}, lambda _, v, __: scaled(v["h.sd"], np.eye(4))),
     "slope": SmallTerm(
-        TermCall("|", "z", "h"), {"h.z.sd": "halfnormal(0.5)"}, lambda _, v, __: v["h.z.sd"] ** 2 * np.eye(4)
+        TermCall("|", "z", "h"), {"h.z.sd": "halfnormal(0.5)"}, lambda _, v, __: scaled(v["h.z.sd"], np.eye(4))
     ),
     "correlated": SmallTerm(
         TermCall("correlated |", "z", "g"),
@@ -77,13 +90,13 @@ TERMS = {
     "rw1": SmallTerm(
         TermCall("rw1", "t"),
         {"rw1(t).sd": "pc(1, 0.05)"},
-        lambda _, v, __: v["rw1(t).sd"] ** 2 * walk_covariance(TIMES, 1),
+        lambda _, v, __: scaled(v["rw1(t).sd"], walk_covariance(TIMES, 1)),
     ),
     "rw2": SmallTerm(TermCall("rw2", "t"), {"rw2(t).sd": "halfnormal(0.5)"}, _second_order),
     "ar1": SmallTerm(
         TermCall("ar1", "t"),
         {"ar1(t).sd": "gamma(3, 6)", "ar1(t).rho": "uniform(-0.8, 0.95)"},
-        lambda _, v, __: v["ar1(t).sd"] ** 2 * v["ar1(t).rho"] ** np.abs(TIMES[:, None] - TIMES),
+        _autoregression,
     ),
     "spatial": SmallTerm(
         TermCall("spatial", "z"),
@@ -108,10 +121,13 @@ def small_terms(terms, rows, operator):
     return build_terms([TERMS[name].call for name in names_in(terms)], setting)
 
 
-def term_covariance(terms, model, values, twin):
-    """Return the covariance of all the terms' u, from that of their effects."""
-    blocks = [np.zeros((0, 0))]
+def covariances_by_term(terms, model, values, twin):
+    """Yield the covariance of each term's u, from that of its effects."""
     for name, term in zip(names_in(terms), model.terms, strict=True):
         to_u = np.linalg.pinv(np.vstack([effect.loadings.toarray() for effect in term.effects()]))
-        blocks.append(to_u @ TERMS[name].covariance(term, values, twin) @ to_u.T)
-    return linalg.block_diag(*blocks)
+        yield to_u @ TERMS[name].covariance(term, values, twin) @ to_u.T
+
+
+def term_covariance(terms, model, values, twin):
+    """Return the covariance of all the terms' u, at one set of values."""
+    return linalg.block_diag(np.zeros((0, 0)), *covariances_by_term(terms, model, values, twin))

@@ -26,11 +26,14 @@ GRID += [
 
 
 def pairs_of(kind):
-    return {(kind.method, "family", kind.family, kind.field == "grf"), (kind.method, kind.field, kind.space)}
+    """The paper's sampler runs in Python, ten times as slowly, so it pairs fields with whole kinds of space."""
+    space = kind.space if kind.method == "collapsed" else kind.space.rstrip("01234")
+    pairs = [(kind.family, kind.field == "grf"), (kind.field, space), (kind.space,)]
+    return {(kind.method, *pair) for pair in pairs}
 
 
 def covering_subset():
-    """Return a seeded few: each sampler meets every field on every space, and every family under both tails."""
+    """Return a seeded few: each sampler meets every field with every space, and every family under both tails."""
     remaining = [GRID[i] for i in np.random.default_rng(0).permutation(len(GRID))]
     unseen, chosen = set(itertools.chain(*map(pairs_of, GRID))), []
     while unseen:

@@ -133,6 +133,6 @@ def test_simulation_on_a_graph_matches_exact_dense_draws(kind, monkeypatch):
     priors = priors_for(kind, "readable")
     model, twin = small_model(kind, priors)
     rng = np.random.default_rng(0)
-    exact = np.array([world.w for world in Forward(model, twin, priors, rng).worlds(3000)])
+    exact = Forward(model, twin, priors, rng).worlds(3000).w
     ours = np.array([draw_field(model, draw_hyperparameters(model, rng), rng) for _ in range(1000)])
     assert min(stats.ks_2samp(exact[:, area], ours[:, area]).pvalue for area in range(8)) > 1e-4
