@@ -1,3 +1,6 @@
+import contextlib
+import functools
+
 import pytest
 from hypothesis import settings
 
@@ -14,10 +17,28 @@ def compiled_kernels():
     load_kernels()
 
 
+class LentPool(WorkerPool):
+    def close(self):
+        """A borrower has done with it, and the next will want its workers."""
+
+
+@pytest.fixture(scope="session", autouse=True)
+def pool_of_size():
+    """Lend a pool of one worker or of two to every fit in this process, since a new worker takes seconds to load."""
+    with contextlib.ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
+
+        @functools.cache
+        def pool_of_size(size):
+            stack.callback(WorkerPool.close, lent := LentPool(size))
+            return lent
+
+        patch.setattr("lma_engine.runs.execution.executors.WorkerPool", lambda size: pool_of_size(min(size, 2)))
+        yield pool_of_size
+
+
 @pytest.fixture(scope="session")
-def pool():
-    with WorkerPool(2) as workers:
-        yield workers
+def pool(pool_of_size):
+    return pool_of_size(2)
 
 
 def pytest_terminal_summary(terminalreporter):

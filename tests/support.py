@@ -1,8 +1,12 @@
 """Paths, small data sets and ways to run chains, for all the tests."""
 
+import contextlib
+import io
+import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -15,6 +19,7 @@ from lma_engine.results.draws import ChainDraws
 from lma_engine.results.posterior import Posterior
 from lma_engine.sampling.chain import ChainRunner, first_state
 from lma_engine.space.mesh import Mesh
+from lma_explorer.cli import main
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "sample_data"
@@ -26,7 +31,23 @@ def sample(name, **changes):
     return Analysis.from_toml(SAMPLES / name / "analysis.toml").replace(**changes)
 
 
-def command(*arguments, **options):
+def command(*arguments, cwd="."):
+    """Run the command line in this process, which saves the seconds that a new one spends on its imports."""
+    line = ["lma-explorer", *map(str, arguments)]
+    stdout = io.StringIO()
+    stderr = io.StringIO()
+    with contextlib.ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(signal.signal, number, signal.getsignal(number))
+        stack.enter_context(contextlib.chdir(cwd))
+        stack.enter_context(mock.patch.multiple(sys, argv=line, stdout=stdout, stderr=stderr))
+        with pytest.raises(SystemExit) as ended:
+            main()
+    return subprocess.CompletedProcess(line, ended.value.code, stdout.getvalue(), stderr.getvalue())
+
+
+def command_in_a_subprocess(*arguments, **options):
+    """For what only a process of its own can show."""
     line = [sys.executable, "-m", "lma_explorer", *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, timeout=900, **options)
 

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from lma_explorer.state.examples import EXAMPLES
-from tests.support import SAMPLES, command
+from tests.support import SAMPLES, command, command_in_a_subprocess
 
 COLUMBUS = SAMPLES / "columbus/analysis.toml"
 
@@ -92,7 +92,6 @@ def test_a_run_is_replaced_only_when_asked_and_other_files_are_left(tmp_path):
         (("fit", COLUMBUS, "--out", "run", "--draws", 0), "sampler.draws"),
         (("fit", COLUMBUS, "--out", ".", "--overwrite"), "is not a run"),
         (("fit", COLUMBUS, "--out", "bad.toml/run"), "Cannot write"),
-        (("absent.toml", "--no-browser"), "absent.toml"),
         (("fti",), "No such command"),
     ],
 )
@@ -103,8 +102,14 @@ def test_bad_input_exits_with_2_and_names_the_cause(tmp_path, arguments, message
     done = command(*arguments, cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
-    assert "Traceback" not in done.stderr
     assert not (tmp_path / "run").exists()
+
+
+def test_a_server_that_is_given_a_missing_file_exits_with_2_and_no_traceback(tmp_path):
+    done = command_in_a_subprocess("absent.toml", "--no-browser", cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "absent.toml" in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 def test_cv_writes_scores_and_a_verdict_that_do_not_depend_on_the_workers(tmp_path):

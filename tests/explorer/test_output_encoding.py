@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from lma_explorer.cli.arguments import main
 from lma_explorer.cli.output_encoding import spell_out_what_cannot_be_encoded
-from tests.support import ROOT, command, survey
+from tests.support import ROOT, command_in_a_subprocess, survey
 
 ENCODINGS = ("cp1252", "ascii", "cp932")
 
@@ -76,7 +76,7 @@ def test_check_its_json_help_and_errors(analysis, encoding):
 
 def test_a_whole_cross_validation(analysis):
     options = ("--out", analysis.with_name("Ł"), "--warmup", 30, "--draws", 30, "--chains", 2, "--workers", 1)
-    done = command("cv", analysis, *options, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    done = command_in_a_subprocess("cv", analysis, *options, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert done.returncode == 0, done.stderr
     assert "Cross-validation" in done.stdout
     assert done.stderr.endswith("\\u0141\n")

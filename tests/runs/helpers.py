@@ -16,7 +16,7 @@ def wait_until(condition):
 
 def ended(run):
     assert run.wait(300)
-    assert run.error is None
+    assert run.error is None, run.error
     return run
 
 

@@ -19,14 +19,13 @@ def finished(analysis, executor, **options):
     return job
 
 
-def test_the_same_seed_gives_the_same_draws_on_one_worker_and_on_two(pool):
-    with WorkerPool(1) as lone:
-        for analysis in (
-            sample("nc_sids"),
-            survey_analysis(warmup=100, draws=150),
-            sample("columbus", method="gibbs", draws=100),
-        ):
-            assert_same_draws(finished(analysis, lone), finished(analysis, pool, segment_seconds=0.01))
+def test_the_same_seed_gives_the_same_draws_on_one_worker_and_on_two(pool, pool_of_size):
+    for analysis in (
+        sample("nc_sids"),
+        survey_analysis(warmup=100, draws=150),
+        sample("columbus", method="gibbs", draws=100),
+    ):
+        assert_same_draws(finished(analysis, pool_of_size(1)), finished(analysis, pool, segment_seconds=0.01))
     seeds = [finished(sample("columbus", draws=20, seed=seed), pool).posterior("lma").draws for seed in (1, 2)]
     assert not np.array_equal(*seeds)
 
