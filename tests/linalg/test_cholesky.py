@@ -115,11 +115,16 @@ def test_nested_dissection_is_chosen_on_a_large_mesh():
     assert eliminate(links, order).operations < eliminate(links, minimum_degree_order(links)).operations
 
 
-def test_the_factor_is_the_same_on_a_cpu_with_narrow_vectors():
-    """Without AVX-512, the lanes are split and dealt by other code."""
-    script = (
-        "from tests.linalg.test_cholesky import np, random_system; "
-        "_, _, matrix, *_, found = random_system(150, 0.02, 0); "
-        "assert abs(found - np.linalg.slogdet(matrix)[1]) < 1e-9"
-    )
+def check_the_factor_and_the_selected_inverse():
+    _, _, matrix, pattern, factor, log_determinant = random_system(150, 0.02, 0)
+    assert abs(log_determinant - np.linalg.slogdet(matrix)[1]) < 1e-9
+    inverse = Inverse(pattern)
+    entries = matrix.nonzero()
+    invert(inverse, factor)
+    np.testing.assert_allclose(inverse.values[slots_of(pattern, *entries)], np.linalg.inv(matrix)[entries], atol=1e-10)
+
+
+def test_the_factor_and_the_selected_inverse_are_the_same_on_a_cpu_with_narrow_vectors():
+    """Without AVX-512, other code does the factor's `spread` and the inverse's `packed`."""
+    script = "from tests.linalg.test_cholesky import *; check_the_factor_and_the_selected_inverse()"
     subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_CPU_NAME": "generic"}, check=True)
