@@ -27,7 +27,7 @@ def arrive(app: App, address: str, file: Path) -> None:
     app.open(address)
     app.upload(file)
     app.see("60 rows")
-    app.set_lengths(200, 200)
+    app.set_lengths(warmup=200, draws=200)
 
 
 def fit_together(apps: list[App]) -> tuple[list[float], int]:

@@ -69,7 +69,8 @@ class App:
         self.page.keyboard.type(text)
         self.page.keyboard.press("Enter")
 
-    def set_lengths(self, warmup, draws):
+    def set_lengths(self, warmup=60, draws=50):
+        """Set the chains' warm-up and draws. Both are short unless they are given."""
         self.step("5. Sampler")
         self.type("Warm-up iterations", str(warmup))
         self.type("Draws per chain", str(draws))

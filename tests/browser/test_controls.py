@@ -18,7 +18,7 @@ def nodes(app):
 
 
 def quick_fit(app, button="Fit both models", fields=("grf", "lma")):
-    app.set_lengths(60, 50)
+    app.set_lengths()
     app.button(button).click()
     app.wait_for("finished", fields)
 

@@ -46,8 +46,7 @@ def test_points_a_boundary_with_a_hole_a_fit_and_the_top_spike(app, address, wel
     app.until(lambda: app.model("handles", "m.data.x.length") == 2 * (5 + 4))
     app.photograph()
 
-    app.step("5. Sampler")
-    app.type("Draws per chain", "150")
+    app.set_lengths(warmup=200, draws=150)
     app.button("Fit both models").click()
     app.until(lambda: app.is_painted("grf") and app.is_painted("lma"))
     app.wait_for("finished")
@@ -138,8 +137,7 @@ def test_reload_in_mid_run_stop_and_draw_more(app, address):
     app.open(address)
     app.pick("Data set", "Columbus")
     app.see("49 areas")
-    app.step("5. Sampler")
-    app.type("Draws per chain", "3000000")
+    app.set_lengths(draws=3_000_000)
     app.button("Fit both models").click()
     app.wait_for("sampling")
     for text in ("R-hat", "left"):
@@ -174,7 +172,7 @@ def test_a_bad_file_is_explained_and_the_earlier_work_is_intact(app, address, we
     app.open(address)
     app.upload(wells)
     app.see("nitrate ~ 1")
-    app.set_lengths(60, 40)
+    app.set_lengths(draws=40)
     app.button("Fit both models").click()
     app.wait_for("finished")
     app.step("1. Data")

@@ -17,8 +17,7 @@ def test_a_run_outlives_the_server_and_travels_both_ways(app, pool, tmp_path):
         app.open(served.address)
         app.until(lambda: app.is_painted("lma"))
         assert app.draws("lma") == 50
-        app.step("5. Sampler")
-        app.type("Draws per chain", "3000000")
+        app.set_lengths(draws=3_000_000)
         app.button("Fit both models").click()
         app.wait_for("sampling")
     expect(app.page.get_by_role("alertdialog")).to_contain_text("The connection to the server is lost")
@@ -79,8 +78,7 @@ def test_under_panel_serve_with_a_login_work_follows_the_user_and_waits_its_turn
 
     with serving(tmp_path, *PANEL_SERVE, *options, LMA_EXPLORER_JOBS="1", LMA_EXPLORER_WORKERS="1") as served:
         first, second = logged_in(served.address, "first", "one"), logged_in(served.address, "second", "two")
-        first.step("5. Sampler")
-        first.type("Draws per chain", "100000")
+        first.set_lengths(draws=100_000)
         first.button("Fit both models").click()
         expect(first.button("Stop")).to_be_visible()
         second.button("Fit both models").click()
