@@ -29,7 +29,7 @@ def imports_of(path):
 
 def test_the_engine_imports_nothing_of_the_app_or_of_a_plotting_library():
     found = {str(path.relative_to(ROOT)): set(imports_of(path)) for path in (ROOT / "lma_engine").rglob("*.py")}
-    assert "numpy" in found["lma_engine/problem.py"]
+    assert "numpy" in found["lma_engine/preparation/problem.py"]
     assert {path: names & DRAWING for path, names in found.items() if names & DRAWING} == {}
 
 

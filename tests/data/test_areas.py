@@ -164,7 +164,7 @@ def test_every_area_stays_in_the_graph_whatever_its_rows_lack():
     assert [problem.facts()[key] for key in ("rows", "rows_used", "nodes", "edges")] == [8, 4, 5, 4]
     assert problem.projection.indices.tolist() == [0, 1, 2, 0, 1, 2]
     assert "No row lies in 1 area, whose field is predicted: 01005" in notes_of(problem)
-    assert new_rows(problem, pd.DataFrame({"code": [1005.0], "depth": [1]})).projection.indices.tolist() == [4]
+    assert new_rows(problem, pd.DataFrame({"code": [1005.0], "depth": [1]})).rows.projection.indices.tolist() == [4]
 
 
 def test_different_polygons_under_one_id_are_merged_with_a_note():

@@ -84,7 +84,7 @@ def test_suspicious_values_are_noted():
         (survey().assign(name=[f"site {i}" for i in range(40)]), {"formula": "value ~ name"}, "differs in every row"),
         (survey(), {"formula": "value ~ depth +"}, "cannot be read"),
         (survey(), {"formula": "poly(value, 2) ~ 1"}, "must be one column"),
-        (survey(), {"formula": "value ~ (1 | kind)"}, "formula"),
+        (survey(), {"formula": "value ~ (1 | knid)"}, "Did you mean 'kind'"),
         (survey(2), {}, "At least 3"),
     ],
 )

@@ -80,7 +80,9 @@ def test_new_rows_follow_the_fitted_order_or_bring_their_own_spelling():
     frame = dated(DATES.dt.strftime("%d/%m/%Y"))
     problem = prepare(survey_analysis(frame, formula="value ~ poly(day, 2)", fields=["grf"]))
     for day in ("10/01/2020", "2020-01-10", pd.Timestamp("2020-01-10")):
-        np.testing.assert_allclose(new_rows(problem, frame[:1].assign(day=day)).design[0], problem.dataset.design[1])
+        np.testing.assert_allclose(
+            new_rows(problem, frame[:1].assign(day=day)).rows.design[0], problem.dataset.design[1]
+        )
     with pytest.raises(InputError, match="must hold dates, but has '43840'"):
         new_rows(problem, frame[:1].assign(day=43840))
 

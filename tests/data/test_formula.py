@@ -24,7 +24,7 @@ def test_the_fitted_basis_and_coding_are_reused_for_new_rows():
     )
     some = np.flatnonzero(frame.kind == "marsh")[:4]
     retyped = frame.iloc[some].assign(kind="Marsh", effort=frame.effort.astype(float))
-    np.testing.assert_allclose(new_rows(problem, retyped).design, problem.dataset.design[some], atol=1e-12)
+    np.testing.assert_allclose(new_rows(problem, retyped).rows.design, problem.dataset.design[some], atol=1e-12)
     with pytest.raises(InputError, match="'kind' is 'swamp' in row 1, which the model has not seen"):
         new_rows(problem, frame[:1].assign(kind="swamp"))
 

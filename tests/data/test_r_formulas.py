@@ -68,7 +68,7 @@ def test_offsets_and_trials_reach_new_rows_and_a_saved_analysis(tmp_path):
         ("cbind(found, effort - found) ~ factor(kind)", 'binomial(link = "probit")', new.effort),
     ):
         problem = prepare(survey_analysis(path, formula=formula, family=family, fields=["grf"]))
-        np.testing.assert_allclose(new_rows(problem, new).size, sizes)
+        np.testing.assert_allclose(new_rows(problem, new).rows.size, sizes)
         assert "effort is taken as 1" in " ".join(new_rows(problem, new.drop(columns="effort")).notes)
         (saved := tmp_path / "analysis.toml").write_text(problem.analysis.to_toml())
         again = prepare(Analysis.from_toml(saved)).dataset
@@ -84,10 +84,7 @@ def test_a_simulated_response_keeps_the_formulas_trials():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("v ~ a + (1 | kind)", {}, r"group effects do not exist yet. Write C\(kind\)"),
-        ("v ~ (1 + a || kind)", {}, "group effects do not exist yet"),
-        ("v ~ f(plot, model = 'iid')", {}, "group effects do not exist yet"),
-        ("v ~ s(depth, k = 5)", {}, r"smooths do not exist yet. Write bs\(depth, df=4\)"),
+        ("v ~ f(plot, model = 'iid')", {}, r"Write \(1 \| plot\)"),
         ("v ~ a + offset(e)", {}, r"Take it off the response, as in I\(v - \(e\)\)"),
         ("k ~ offset(log(e))", {"trials": "n"}, r"logit link. Write I\(log\(e\)\) as a covariate"),
         ("k ~ a:offset(log(e))", {}, "out of place"),

@@ -119,13 +119,15 @@ def test_any_text_gives_a_law_or_a_clear_error(name, arguments):
 
 
 def test_defaults_are_written_only_where_no_prior_stands():
-    written = with_defaults_written({"xi": "halfnormal(1)"}, ["beta", "kappa", "xi", "lambda", "tau"], on_mesh=True)
+    models = prepare(survey_analysis()).models
+    written = with_defaults_written({"xi": "halfnormal(1)"}, {**models["grf"].parameters, **models["lma"].parameters})
     assert written == {
         "xi": "halfnormal(1)",
         "beta": "default",
         "range": "default",
         "lambda": "default",
         "spikiness": "default",
+        "sigma": "default",
     }
 
 

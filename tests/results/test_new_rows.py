@@ -11,8 +11,8 @@ from lma_engine import Analysis, InputError
 from lma_engine.data.formats.files import read_table
 from lma_engine.preparation.problem import prepare
 from lma_engine.results.folds import make_folds
-from lma_engine.results.layers import map_design
 from lma_engine.results.new_rows import new_rows
+from lma_engine.results.places import rows_at
 from tests.support import SHARED, needs_shared, survey, survey_analysis
 
 
@@ -20,8 +20,13 @@ def problem_of(frame=None, **options):
     return prepare(survey_analysis(frame, fields=["grf"], **options))
 
 
+def design_at_nodes(problem):
+    geography = problem.geography
+    return rows_at(problem, sp.csr_array(sp.eye_array(geography.nodes)), geography.positions).design
+
+
 def places_of(problem, rows):
-    return rows.projection @ problem.geography.positions
+    return rows.rows.projection @ problem.geography.positions
 
 
 def as_points(frame, x="x", y="y", crs=None):
@@ -37,7 +42,7 @@ def test_new_rows_follow_an_aliased_design_and_one_that_is_not_estimable_is_name
     assert "feet follows exactly from depth; year is 2003 in every row" in " ".join(problem.notes)
     new = frame[:4].assign(feet=frame.feet[:4] + np.array([0, 0.01, 0, 0]), year=[2003, 2003, 2004, 2003])
     rows = new_rows(problem, new)
-    np.testing.assert_array_equal(rows.design, problem.dataset.design[[0, 3]])
+    np.testing.assert_array_equal(rows.rows.design, problem.dataset.design[[0, 3]])
     assert "not estimable" in rows.notes[0] and rows.notes[0].endswith("rows 2 and 3.")
     assert problem.without(make_folds(problem).fold(0), 10).models["grf"].held_out.design.shape == (4, 3)
 
@@ -76,18 +81,18 @@ def test_a_row_beyond_a_splines_range_is_named_with_that_range():
 def test_terms_in_the_coordinates_are_computed_on_a_grid_and_at_nodes(source):
     problem = problem_of(source, formula="value ~ x * depth + I(y^2) + effort + y:C(kind == 'bog')")
     rows, frame = new_rows(problem, grid=2.0), survey()
-    nodes = map_design(problem, sp.csr_array(sp.eye_array(problem.geography.nodes)))
-    for design, (x, y) in ((rows.design, rows.frame.to_numpy().T), (nodes, problem.geography.positions.T)):
+    nodes = design_at_nodes(problem)
+    for design, (x, y) in ((rows.rows.design, rows.frame.to_numpy().T), (nodes, problem.geography.positions.T)):
         depth, bog = frame.depth.mean(), (frame.kind == "bog").mean()
         expected = np.broadcast_arrays(1, x, depth, y**2, frame.effort.mean(), x * depth, y * (1 - bog), y * bog)
         np.testing.assert_allclose(design.T, expected, atol=1e-9)
     for new in (frame[:3], as_points(frame[:3])):
-        np.testing.assert_allclose(new_rows(problem, new).design, problem.dataset.design[:3])
+        np.testing.assert_allclose(new_rows(problem, new).rows.design, problem.dataset.design[:3])
 
 
 def test_a_trend_that_cannot_be_computed_at_a_node_stays_finite():
     problem = problem_of(formula="value ~ bs(x, df=4) + log(y) + C(x // 5)")
-    design = map_design(problem, sp.csr_array(sp.eye_array(problem.geography.nodes)))
+    design = design_at_nodes(problem)
     assert np.isfinite(design).all() and 0 <= design[:, 1:5].min() < design[:, 1:5].max() <= 1
 
 
@@ -106,7 +111,7 @@ def test_new_rows_may_use_the_other_pair(where, fitted, given):
     problem = prepare(Analysis(data=frame, formula=formula, x=fitted[0], y=fitted[1], fields=["none"]))
     rows, direct = new_rows(problem, new[["depth", *given]]), new_rows(problem, new)
     np.testing.assert_allclose(places_of(problem, rows), places_of(problem, direct), atol=1e-3)  # a metre
-    np.testing.assert_allclose(rows.design, direct.design, atol=1e-3)
+    np.testing.assert_allclose(rows.rows.design, direct.rows.design, atol=1e-3)
     assert f"Placed the new rows by '{given[0]}' and '{given[1]}'" in rows.notes[0]
 
 

@@ -79,7 +79,7 @@ def test_rows_that_cannot_be_predicted_are_explained(fits, rows, message):
 
 def test_a_new_level_of_a_computed_factor_is_refused():
     problem = prepare(survey_analysis(formula="value ~ C(effort // 4)"))
-    assert new_rows(problem, survey().assign(effort=5)).design[0].tolist() == [1, 1, 0]
+    assert new_rows(problem, survey().assign(effort=5)).rows.design[0].tolist() == [1, 1, 0]
     with pytest.raises(lma.InputError, match="has not seen: 10"):
         new_rows(problem, survey().assign(effort=40))
 

@@ -151,7 +151,8 @@ def without_first_fold(analysis, pool, tuned):
     assert fit is None or fit.wait(300)
     job = Job(problem.without(make_folds(problem).fold(0), 100), pool, tuned_by=fit)
     assert job.wait(300)
-    return PredictiveDraws.unpack(job.posterior("lma").kept[1])
+    posterior = job.posterior("lma")
+    return PredictiveDraws.unpack(posterior.model, posterior.kept[1])
 
 
 @pytest.mark.parametrize(
@@ -166,9 +167,10 @@ def test_held_out_responses_do_not_change_their_folds_predictive_law(options, po
     np.testing.assert_array_equal([first.mean, first.variance], [second.mean, second.variance])
     # Inherited tuning changes the draws, and not their law.
     first, second = (without_first_fold(each, pool, tuned=True) for each in analyses)
-    for part in ("mean", "variance", "sigma"):
-        cut = np.median(getattr(first, part), axis=(0, 1))
-        below = [np.moveaxis(getattr(law, part) <= cut, -1, 0).astype(float) for law in (first, second)]
+    laws = [{"mean": law.mean, "variance": law.variance, "sigma": law.values["sigma"]} for law in (first, second)]
+    for part in laws[0]:
+        cut = np.median(laws[0][part], axis=(0, 1))
+        below = [np.moveaxis(law[part] <= cut, -1, 0).astype(float) for law in laws]
         error = np.hypot(*(array_stats.mcse(each) for each in below))
         assert (np.abs(below[0].mean(axis=(1, 2)) - below[1].mean(axis=(1, 2))) <= 4.5 * error).all(), part
 
