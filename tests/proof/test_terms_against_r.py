@@ -45,11 +45,11 @@ def in_r(folder, data, code):
     return pd.read_csv(folder / "out.csv")
 
 
-def ours(folder, formula, family, priors=()):
+def ours(folder, formula, family, **changes):
     analysis = lma.Analysis(
         data=folder / "data.rds", formula=formula, family=family, x="east", y="north", crs="none", fields=["none"]
     )
-    fit = lma.fit(analysis.replace(mesh={"max_edge": 1.0, "cutoff": 1.0}, priors=dict(priors)), workers=1)["none"]
+    fit = lma.fit(analysis.replace(mesh={"max_edge": 1.0, "cutoff": 1.0}, **changes), workers=1)["none"]
     assert fit.converged
     return fit
 
@@ -98,7 +98,8 @@ def test_groups_agree_with_glmmtmb(name, tmp_path, record_property):
             data.frame(kind = 'row', estimate = rows$fit, error = rows$se.fit),
             data.frame(kind = 'sd', estimate = bounds[, 3], error = (bounds[, 2] - bounds[, 1]) / 3.92))"""
     expected = in_r(tmp_path, data, code).groupby("kind")
-    fit = ours(tmp_path, formula, family)
+    # A gap so near the target needs a small Monte Carlo error.
+    fit = ours(tmp_path, formula, family, draws=12_000 if name in SHORTFALLS else None)
     summary = fit.summary()
     sds = np.log(summary["median"][summary.index.str.endswith(".sd")].to_numpy())
     found = {
@@ -122,7 +123,7 @@ def test_at_mgcvs_own_smoothness_the_curves_are_mgcvs(tmp_path, record_property)
             out[[paste0(s$label, '.sd')]] <- sqrt(mean(rowSums(bends %*% covariance * bends))) }}"""
     expected = in_r(tmp_path, data, code)
     priors = {name: f"fixed({value})" for name, value in expected.iloc[0, 2:].items()}
-    rows = ours(tmp_path, formula, family, priors).rows()
+    rows = ours(tmp_path, formula, family, priors=priors).rows()
     gaps = np.abs(rows.predictor_mean - expected["fit"]) / expected["se.fit"]
     record_property("figure", f"mgcv, airquality at its {priors}: largest gap {gaps.max():.2f}")
     assert gaps.max() < 0.1
