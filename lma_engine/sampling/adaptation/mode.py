@@ -14,6 +14,9 @@ _DIFFERENCE = 0.02
 _LONGEST_STEP = 1.5
 _WIDEST = 1.2
 _NARROWEST = 1e-7
+# Among more coordinates than these few, only a band of the curvature is measured. A term's own lie together.
+_FEW_COORDINATES = 6
+_BAND = 2
 _NEAR = 0.2  # in log density
 
 
@@ -44,7 +47,7 @@ def climb(target: Target, size: int) -> tuple[Floats | None, bool]:
         return None, True
     curvature = np.diag(2 * here - above - below)
     for i in range(size):
-        for j in range(i):
+        for j in range(max(i - _BAND, 0) if size > _FEW_COORDINATES else 0, i):
             curvature[i, j] = above[i] + above[j] - here - _height(target, theta + steps[i] + steps[j])
     if not np.isfinite(curvature).all():
         return None, True

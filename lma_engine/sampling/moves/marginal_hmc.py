@@ -44,6 +44,12 @@ _STEPS_IN_WARMUP = 2
 _SHARE_OF_FULL_TRAJECTORIES = 0.25
 _FEWEST_DRAWS = 40
 _WILDEST_FORCE = 1e15
+# Where it backs up independence proposals, it runs in every iteration while those do badly, and seldom once they reach
+# this rate. In warm-up they have yet to be fitted, so it runs less.
+_GOOD_INDEPENDENCE_RATE = 0.5
+_RUNS_PER_SHORTFALL = 2.5
+_LEAST_SHARE_OF_ITERATIONS = 0.04
+_MOST_SHARE_IN_WARMUP = 0.3
 
 
 class MarginalHMC(Move):
@@ -63,6 +69,7 @@ class MarginalHMC(Move):
     log_step: Floats
     log_time: Floats  # the trajectory's length
     values: Floats
+    independence_rate: Floats  # one number, where it only backs up independence proposals
 
     name = "marginal_hmc"
     saved = heritable = (
@@ -73,7 +80,7 @@ class MarginalHMC(Move):
         *(f"leverage.{name}" for name in Leverage.SAVED),
     )
 
-    def __init__(self, target: Target, mixture: StudentMixture) -> None:
+    def __init__(self, target: Target, mixture: StudentMixture, independence_rate: Floats | None = None) -> None:
         model = target.model
         mixing = model.field.mixing if target.on_mesh else None
         nodes = len(target.current.log_u) if mixing else 0
@@ -91,6 +98,7 @@ class MarginalHMC(Move):
             log_step=np.log([_FIRST_STEP]),
             log_time=np.log([_LONGEST_TIME]),
             values=np.zeros(model.value_count),
+            independence_rate=np.zeros(0) if independence_rate is None else independence_rate,
         )
 
     def start_from(self, covariance: Floats) -> None:
@@ -200,6 +208,11 @@ def _marginal_hmc(move: MarginalHMC) -> None:
     target, random = move.target, move.target.random
     current, proposal = target.current, target.proposal
     rate = target.adaptation_rate
+    if len(move.independence_rate):
+        share = _RUNS_PER_SHORTFALL * (_GOOD_INDEPENDENCE_RATE - move.independence_rate[0])
+        share = min(share, _MOST_SHARE_IN_WARMUP) if rate else share
+        if uniform(random) > max(share, _LEAST_SHARE_OF_ITERATIONS):
+            return
     step = math.exp(move.log_step[0])
     is_full = not rate or uniform(random) < _SHARE_OF_FULL_TRAJECTORIES
     most_steps = _MOST_STEPS if is_full else _STEPS_IN_WARMUP

@@ -26,7 +26,7 @@ _DF = FAMILY
 
 
 class RowWeights(Move):
-    """A partially collapsed Gibbs step (van Dyk and Park, 2008): move σ and df given the residuals, and draw the weights.
+    """Partially collapsed Gibbs (van Dyk and Park, 2008): move σ and df given the residuals, then draw weights.
 
     Each Metropolis step of σ or df accepts with the ratio of p(θ) times the residuals' Student t likelihood. The
     weights then come from their gamma conditionals (Geweke, 1993).

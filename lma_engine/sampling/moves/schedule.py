@@ -15,6 +15,7 @@ from lma_engine.sampling.moves.patch_gibbs import PatchGibbs
 from lma_engine.sampling.moves.random_walk import RandomWalk
 from lma_engine.sampling.moves.row_weights import RowWeights
 from lma_engine.sampling.moves.theta import ThetaWork
+from lma_engine.sampling.moves.transport_independence import TransportIndependence
 from lma_engine.sampling.target.density import Target
 
 _CYCLE_BUDGET, _MOST_CYCLES = 4000, 20  # the budget is in rows and nodes
@@ -62,8 +63,9 @@ def _cycle(target: Target, mixture: StudentMixture, regression: MixingRegression
     if model.family.has_row_weights:
         latent.append(RowWeights(target))
     if mixing is None:
-        first = [MarginalHMC(target, mixture)] if has_many_coordinates else of_theta(RandomWalk)
-        return [*first, *of_theta(Independence), *latent]
+        if has_many_coordinates:
+            return [MarginalHMC(target, mixture, work.independence_rate), TransportIndependence(work), *latent]
+        return [*of_theta(RandomWalk, Independence), *latent]
     latent.append(MixingGibbs(target, mixing, regression))
     if not target.on_mesh:
         first = [MarginalHMC(target, mixture)] if has_many_coordinates else of_theta(RandomWalk)

@@ -55,7 +55,8 @@ class Target(Record):
         Matrix  # for each kind of move in this iteration, the sum of its acceptance probabilities, and their count
     )
     divergences: Variable[int]  # in this iteration
-    surrogate_log_ratio: Variable[float]  # the last decision's, without r
+    log_ratio: Variable[float]  # the last decision's
+    surrogate_log_ratio: Variable[float]  # the same without r
     surrogate_acceptance: Variable[float]  # and its acceptance probability
     adaptation_rate: Variable[float]  # the rate at which moves tune themselves. It is zero after the warm-up.
 
@@ -83,6 +84,7 @@ class Target(Record):
             move_names=[],
             acceptances=np.zeros((_MOST_MOVES, 2)),
             divergences=0,
+            log_ratio=0.0,
             surrogate_log_ratio=0.0,
             surrogate_acceptance=0.0,
             adaptation_rate=0.0,
@@ -183,6 +185,7 @@ def decide(target: Target, log_ratio: float) -> float:
     `log_ratio` holds all but p(θ), M and r: that is, p(U) and the proposal's densities. Where r is zero, x is left
     out of date, until the move that draws it afresh.
     """
+    target.log_ratio = -math.inf
     target.surrogate_log_ratio = -math.inf
     target.surrogate_acceptance = 0.0
     if not log_ratio > -math.inf:
@@ -194,7 +197,8 @@ def decide(target: Target, log_ratio: float) -> float:
     log_ratio += log_marginal - target.log_marginal
     target.surrogate_log_ratio = log_ratio
     target.surrogate_acceptance = acceptance_probability(log_ratio)
-    acceptance = acceptance_probability(log_ratio + (residual - target.residual))
+    target.log_ratio = log_ratio + (residual - target.residual)
+    acceptance = acceptance_probability(target.log_ratio)
     if uniform(target.random) < acceptance:
         _adopt(target, log_marginal, residual)
     return acceptance
