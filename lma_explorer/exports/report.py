@@ -35,6 +35,7 @@ h1, p, li { overflow-wrap: anywhere; }
 h3 { margin-top: 16px; }
 figure { margin: 18px 0; text-align: center; break-inside: avoid; }
 img { max-width: 100%; max-height: 620px; }
+img[alt="Traces"] { max-height: none; } /* it has a row for each parameter */
 pre { white-space: pre-wrap; }
 """
 

@@ -3,6 +3,7 @@
 from html import escape
 
 from lma_engine.errors import listing
+from lma_engine.model.priors import DEFAULT
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.run import Run
 from lma_engine.runs.starting import draws_to_add
@@ -47,7 +48,9 @@ def outdated_notice(state: State) -> str:
     if changes and changes[0].key == "data":
         cause = f"they are for {run.record['subject']}"
     else:
-        named = dict.fromkeys(setting_label(change.key.partition(".")[0]).lower() for change in changes or [])
+        # A default prior comes and goes with its parameter, and is no change of the visitor's.
+        made = [change for change in changes or [] if {change.old, change.new} != {DEFAULT, "–"}]
+        named = dict.fromkeys(setting_label(change.key.partition(".")[0]).lower() for change in made)
         cause = f"you have changed the {listing(named, 3) or 'analysis'} since"
     return alert("notice", f"These results are outdated: {cause}.", button("Go back to their settings", "restore"))
 

@@ -29,9 +29,9 @@ from lma_explorer.state.term_text import TermPick, terms_of, with_term_added, wi
 from lma_explorer.state.visitor import State
 from lma_explorer.views.model_step import ModelStep
 from lma_explorer.views.priors_step import PriorsStep
-from lma_explorer.views.status import status_bar
+from lma_explorer.views.status import outdated_notice, status_bar
 from lma_explorer.wording import describe_prior, setting_label
-from tests.runs.helpers import whole_run
+from tests.runs.helpers import ended, whole_run
 from tests.support import sample, survey, survey_analysis
 
 HOSTILE = "<img src=x>"
@@ -171,6 +171,14 @@ def test_the_priors_of_a_removed_term_are_dropped_with_a_word(state):
     state.undo().result()
     assert state.draft.arguments["priors"] == priors
     assert "Dropped" not in status_bar(state)
+
+
+def test_a_new_term_outdates_a_run_by_its_formula_alone(state):
+    state.edit(fields=("grf",), chains=1, warmup=10, draws=10)
+    state.fit().result()
+    ended(state.runs.shown)
+    state.edit(formula="value ~ depth + (1 | kind)").result()
+    assert "you have changed the formula since" in outdated_notice(state)
 
 
 @pytest.mark.parametrize("count", [5, 5000])
