@@ -23,7 +23,7 @@ def fingerprint(analysis, field):
     for _ in range(4):
         point.theta[:] = centre + rng.normal(0, 0.3, len(centre))
         target.place(point)
-        point.log_u[:] = np.log(target.shapes(point)) + rng.normal(size=len(point.log_u))
+        point.log_u[:] = np.log(target.mixing_means(point)) + rng.normal(size=len(point.log_u))
         assert target.refresh()
         densities.append(target.log_marginal + target.residual)
     basis, origin, transform, _ = target.coordinates

@@ -129,7 +129,7 @@ def test_simulated_fields_have_those_moments(alpha, field, skew):
     ids=str,
 )
 def test_simulation_on_a_graph_matches_exact_dense_draws(kind, monkeypatch):
-    monkeypatch.setattr("lma_engine.model.simulate.INTRINSIC_SWEEPS", 10)  # ample for eight areas
+    monkeypatch.setattr("lma_engine.model.simulate.INTRINSIC_ITERATIONS", 10)  # ample for eight areas
     priors = priors_for(kind, "readable")
     model, twin = small_model(kind, priors)
     rng = np.random.default_rng(0)
