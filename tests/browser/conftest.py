@@ -28,7 +28,7 @@ def visitor(browser, request):
     apps, faults = [], []
 
     def arrive():
-        context = browser.new_context(viewport=PROJECTOR)
+        context = browser.new_context(viewport=PROJECTOR, reduced_motion="reduce")  # a spinner costs CPU
         context.set_default_timeout(PATIENCE)
         context.on("console", lambda message: message.type == "error" and faults.append(message.text))
         context.on("weberror", lambda error: faults.append(str(error.error)))

@@ -75,6 +75,11 @@ class App:
         self.type("Warm-up iterations", str(warmup))
         self.type("Draws per chain", str(draws))
 
+    def set_endless_chains(self):
+        """The paper's sampler is slow, so that however long it is left, its draws are soon written."""
+        self.set_lengths(draws=3_000_000)
+        self.pick("Method", "Gibbs")
+
     def upload(self, *paths, button="Upload your own"):
         with self.page.expect_file_chooser() as chooser:
             self.page.get_by_text(button).click()
@@ -127,10 +132,14 @@ class App:
         self.page.mouse.up()
 
     def until(self, condition):
-        for _ in range(PATIENCE // 100):
+        """Look ever less often, since a look can be a screenshot, which takes time from what is waited for."""
+        waited = 0
+        while waited < PATIENCE:
             if condition():
                 return
-            self.page.wait_for_timeout(100)
+            pause = min(100 + waited // 2, 1000)
+            self.page.wait_for_timeout(pause)
+            waited += pause
         raise AssertionError("the page never got there")
 
     def is_painted(self, name):

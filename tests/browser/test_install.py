@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
@@ -15,6 +16,7 @@ from tests.browser.serving import serving
 from tests.support import ROOT
 
 UV = (sys.executable, "-m", "uv")
+FINDING_A_SAMPLE = "from lma_explorer.state.examples import *; print(EXAMPLES['columbus'].analysis_file)"
 OPENING = "import lma_engine; print(len(lma_engine.open_run('run')['lma'].spikes()) > 0)"
 
 
@@ -23,6 +25,10 @@ def run(*line, folder):
     done = subprocess.run(list(map(str, line)), cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def files_in(folder):
+    return {path.relative_to(folder) for path in folder.rglob("[!.]*.*") if path.suffix != ".pyc"}
 
 
 def install(versions, python, folder):
@@ -53,22 +59,30 @@ def assert_at_the_floors(packages):
     assert {name: installed[name] for name in floors} == floors
 
 
+def test_the_wheel_holds_every_file_and_finds_its_samples_outside_the_checkout(tmp_path):
+    """It borrows this environment's packages. A clean one must compile the sampler, so those tests are slow."""
+    run(*UV, "build", "--wheel", "--python", sys.executable, "--out-dir", "wheels", ROOT, folder=tmp_path)
+    (wheel,) = tmp_path.glob("wheels/*.whl")
+    run(*UV, "pip", "install", "--python", sys.executable, "--no-deps", "--target", ".", wheel, folder=tmp_path)
+    assert files_in(tmp_path / "lma_engine") == files_in(ROOT / "lma_engine")
+    samples = {Path("sample_data", path) for path in files_in(ROOT / "sample_data")}
+    assert files_in(tmp_path / "lma_explorer") == files_in(ROOT / "lma_explorer") | samples
+    assert list(tmp_path.glob("bin/lma-explorer*"))
+    analysis = Path(run(sys.executable, "-c", FINDING_A_SAMPLE, folder=tmp_path))
+    assert analysis.is_relative_to(tmp_path.resolve())
+    assert analysis.is_file()
+
+
+@pytest.mark.slow
 @pytest.mark.timeout(1500)
-@pytest.mark.parametrize(
-    "versions", ["pinned", *(pytest.param(each, marks=pytest.mark.slow) for each in ("lowest", "newest"))]
-)
+@pytest.mark.parametrize("versions", ["pinned", "lowest", "newest"])
 def test_a_clean_install_fits_and_serves(versions, app, tmp_path):
     run(sys.executable, "-m", "venv", "--without-pip", "clean", folder=tmp_path)
     python = tmp_path / "clean" / ("Scripts" if os.name == "nt" else "bin") / "python"
     command = python.with_name("lma-explorer")
     install(versions, python, tmp_path)
 
-    analysis = run(
-        python,
-        "-c",
-        "from lma_explorer.state.examples import *; print(EXAMPLES['columbus'].analysis_file)",
-        folder=tmp_path,
-    )
+    analysis = run(python, "-c", FINDING_A_SAMPLE, folder=tmp_path)
     assert analysis.startswith(str(tmp_path.resolve()))
     run(command, "fit", analysis, "--out", "run", "--draws", 50, "--workers", 1, folder=tmp_path)
     assert json.loads((tmp_path / "run/summary.json").read_bytes())["fields"]["lma"]["draws"] == 50

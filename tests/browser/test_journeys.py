@@ -137,7 +137,7 @@ def test_reload_in_mid_run_stop_and_draw_more(app, address):
     app.open(address)
     app.pick("Data set", "Columbus")
     app.see("49 areas")
-    app.set_lengths(draws=3_000_000)
+    app.set_endless_chains()
     app.button("Fit both models").click()
     app.wait_for("sampling")
     for text in ("R-hat", "left"):

@@ -17,7 +17,7 @@ def test_a_run_outlives_the_server_and_travels_both_ways(app, pool, tmp_path):
         app.open(served.address)
         app.until(lambda: app.is_painted("lma"))
         assert app.draws("lma") == 50
-        app.set_lengths(draws=3_000_000)
+        app.set_endless_chains()
         app.button("Fit both models").click()
         app.wait_for("sampling")
     expect(app.page.get_by_role("alertdialog")).to_contain_text("The connection to the server is lost")
