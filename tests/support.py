@@ -52,6 +52,13 @@ def command_in_a_subprocess(*arguments, **options):
     return subprocess.run(line, capture_output=True, text=True, timeout=900, **options)
 
 
+def printed_by(script, folder):
+    """Run a script in this process."""
+    with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(script, {"__name__": "__main__"})
+    return printed.getvalue()
+
+
 def survey(rows=40, seed=0):
     """Return points with a covariate and a response of each kind."""
     rng = np.random.default_rng(seed)

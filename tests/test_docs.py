@@ -1,15 +1,14 @@
 """The docs' code and commands are run as they are written."""
 
 import json
-import os
 import re
 import shlex
 import subprocess
-import sys
 
+import matplotlib.pyplot as plt
 import pytest
 
-from tests.support import ROOT, SAMPLES
+from tests.support import ROOT, SAMPLES, command, printed_by
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Servers, clusters, installs and benchmarks do not end soon, or at all. The first three have tests of their own.
@@ -21,43 +20,59 @@ def blocks(page, language):
 
 
 def run(*line, folder):
-    done = subprocess.run(line, cwd=folder, capture_output=True, text=True, env=os.environ | {"MPLBACKEND": "agg"})
+    done = subprocess.run(line, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
+def script_of(page):
+    return "".join(filter(ENDS_SOON.search, blocks(page, "sh")))
+
+
 def follow(page, folder):
-    return run("bash", "-ec", "".join(filter(ENDS_SOON.search, blocks(page, "sh"))), folder=folder)
+    """Run a page's commands: those of `./run` in this process, and whatever lies between them in a shell."""
+    printed = ""
+    for part in re.split(r"(?m)^(\./run .*)\n", script_of(page)):
+        if part.startswith("./run "):
+            done = command(*shlex.split(part, comments=True)[1:], cwd=folder)
+            assert done.returncode == 0, done.stderr
+            printed += done.stdout
+        else:
+            printed += run("bash", "-ec", part, folder=folder)
+    return printed
 
 
 @pytest.fixture
 def checkout(tmp_path):
-    """A stand-in for a checkout, whose `./run` uses this environment."""
+    """A stand-in for a checkout."""
     (tmp_path / "sample_data").symlink_to(SAMPLES)
-    (tmp_path / "run").write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m lma_explorer "$@"\n')
-    (tmp_path / "run").chmod(0o755)
     return tmp_path
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_the_python_runs(page):
-    assert run(sys.executable, "-c", "".join(blocks(page, "python")), folder=ROOT)
+    assert printed_by("".join(blocks(page, "python")), ROOT)
 
 
 def test_the_notebook_runs():
+    plt.switch_backend("agg")
     cells = json.loads((ROOT / "examples/sids.ipynb").read_text(encoding="utf-8"))["cells"]
     script = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
-    assert "standard error" in run(sys.executable, "-c", script, folder=ROOT / "examples")
+    assert "standard error" in printed_by(script, ROOT / "examples")
+    plt.close("all")
 
 
 @pytest.mark.parametrize(
     "place", ["here", pytest.param("a clean clone", marks=[pytest.mark.slow, pytest.mark.timeout(1800)])]
 )
 def test_the_tutorial_gives_what_it_says(place, checkout):
-    if place != "here":
+    page = ROOT / "docs/tutorial.md"
+    if place == "here":
+        printed = follow(page, checkout)
+    else:
         run("git", "clone", ROOT, "clone", folder=checkout)
         checkout /= "clone"
-    printed = follow(ROOT / "docs/tutorial.md", checkout)
+        printed = run("bash", "-ec", script_of(page), folder=checkout)
     assert "506 areas" in printed
     assert printed.count("Converged") == 2
     assert printed.splitlines()[-1].startswith("The LMA predicts better than the GRF")
@@ -69,7 +84,7 @@ def test_the_tutorial_gives_what_it_says(place, checkout):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if page.stem != "tutorial" and any(map(ENDS_SOON.search, blocks(page, "sh")))],
+    [page for page in PAGES if page.stem != "tutorial" and script_of(page)],
     ids=lambda page: page.name,
 )
 def test_the_commands_run(page, checkout):

@@ -1,7 +1,5 @@
 import io
 import re
-import subprocess
-import sys
 import tempfile
 
 import geopandas
@@ -19,7 +17,7 @@ from lma_explorer.exports.catalogue import exports_of
 from lma_explorer.exports.report import report_of
 from lma_explorer.exports.reproduction import as_python, as_toml
 from tests.runs.helpers import assert_same_draws, whole_run
-from tests.support import SAMPLES, command, survey
+from tests.support import SAMPLES, command, printed_by, survey
 
 HOSTILE = 'z<img src=x onerror="alert(1)">\'$$'
 
@@ -152,13 +150,13 @@ def test_a_model_with_no_field_has_a_report_and_layers(pool):
     np.testing.assert_allclose(rows.none_predictor_mean + rows.none_residual, survey().value)
 
 
+@pytest.mark.filterwarnings("ignore::lma_engine.ConvergenceWarning")
 def test_the_toml_and_the_python_on_screen_give_the_same_draws_and_scores(points, pool):
     run, folder, _ = points
     (folder / "shown.toml").write_text(as_toml(run), encoding="utf-8")
     again = whole_run(lma.Analysis.from_toml(folder / "shown.toml"), pool, None, True)
     script = as_python(run) + "comparison.save('scripted')"
-    done = subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True, text=True)
-    assert run.comparison.verdict in done.stdout, done.stderr
+    assert run.comparison.verdict in printed_by(script, folder)
     for other in (again, read_run(folder / "scripted")):
         assert_same_draws(other.fit, run.fit)
         assert other.comparison.row_table().equals(run.comparison.row_table())

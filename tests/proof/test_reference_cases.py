@@ -1,7 +1,6 @@
 """Every reference case, fitted from the command line with its own settings and checked by the reference's script."""
 
-import subprocess
-import sys
+import runpy
 
 import pytest
 
@@ -17,6 +16,5 @@ def test_the_case_agrees_with_its_reference(case, tmp_path):
     fitted = command("fit", SHARED / "cases" / f"{case}.toml", "--out", tmp_path)
     assert fitted.returncode == 0, fitted.stderr
     assert "Not converged" not in fitted.stdout
-    line = [sys.executable, SHARED / "check_case.py", tmp_path, SHARED / "cases" / f"{case}.expected.json"]
-    checked = subprocess.run(line, capture_output=True, text=True)
-    assert checked.returncode == 0, checked.stdout + checked.stderr
+    faults_of = runpy.run_path(SHARED / "check_case.py")["faults_of"]
+    assert faults_of(tmp_path, SHARED / "cases" / f"{case}.expected.json") == []

@@ -114,7 +114,7 @@ def test_with_hyperparameters_fixed_gaussian_scores_are_the_dense_closed_form(an
 
 
 @needs_shared
-@pytest.mark.parametrize("case", ["columbus_defaults", "scotland"])
+@pytest.mark.parametrize("case", ["columbus_defaults", pytest.param("scotland", marks=pytest.mark.slow)])
 def test_scores_agree_with_the_reference_within_monte_carlo_error(case, pool, record_property):
     expected = json.loads((SHARED / "cases/cv.expected.json").read_text())["cases"][case]
     analysis = lma.Analysis.from_toml(SHARED / "cases" / f"{case}.toml")

@@ -21,7 +21,7 @@ def finished(analysis, executor, **options):
 
 def test_the_same_seed_gives_the_same_draws_on_one_worker_and_on_two(pool, pool_of_size):
     for analysis in (
-        sample("nc_sids"),
+        sample("nc_sids", chains=2),
         survey_analysis(warmup=100, draws=150),
         sample("columbus", method="gibbs", draws=100),
     ):

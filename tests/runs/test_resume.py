@@ -71,12 +71,17 @@ def test_a_killed_process_leaves_a_checkpoint_no_worker_and_no_lock(tmp_path, po
 
 
 def test_a_full_disk_is_named_and_the_last_checkpoint_resumes(tmp_path, pool):
-    """The disk is a small one of this test's own, in a mount namespace of its own."""
+    """The disk is a small one of this test's own, in a mount namespace of its own. It is filled in mid-run."""
     (disk := tmp_path / "disk").mkdir()
     mount = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=24m none "$0" && exec "$@"', disk]
     if not shutil.which("unshare") or subprocess.run([*mount, "true"], capture_output=True).returncode:
         pytest.skip("this system does not let a process mount a disk of its own")
-    script = '"$@"; status=$?; cp -r disk/run rescued; exit $status'
+    script = """
+        "$@" &
+        until find disk -name lma.npz -size +20k | grep -q .; do kill -0 $! || break; sleep 0.1; done
+        cat /dev/zero > disk/filler 2> /dev/null
+        wait $!; status=$?; cp -r disk/run rescued; exit $status
+    """
     line = [
         *mount,
         "sh",
