@@ -11,6 +11,7 @@ from lma_engine.sampling.moves.marginal_hmc import MarginalHMC
 from lma_engine.sampling.moves.mixing_gibbs import MixingGibbs
 from lma_engine.sampling.moves.mixture_moves import CrankNicolson, Independence
 from lma_engine.sampling.moves.patch_gibbs import PatchGibbs
+from lma_engine.sampling.moves.transport_independence import TransportIndependence
 from tests.proof.geweke import LIMIT, ROUNDS, joint_test
 from tests.small_models import FAMILIES, SPACES, Kind, fields_on
 from tests.small_terms import TERMS
@@ -99,6 +100,7 @@ def keep_alone(kind, sampler):
         move.of_theta.powers[:] = np.resize([0.8, -0.5, 0.6], len(move.of_theta.powers))
         move.of_mixing.root_inverse_mass[:] = np.linspace(0.5, 1.3, len(move.of_mixing.root_inverse_mass))
         move.of_mixing.pull[:] = np.linspace(0.7, -0.7, len(move.of_mixing.pull))
+        move.independence_rate[:] = 0  # so that it never sits out
     if kind is CrankNicolson:  # so that it never sits out
         move.work.independence_rate[:] = 0
     if kind is PatchGibbs:  # patches that leave some nodes out
@@ -120,6 +122,7 @@ def keep_alone(kind, sampler):
         (MarginalHMC, Kind("gaussian", "lma+skew", "alpha4")),
         (MarginalHMC, Kind("poisson+nugget", "lma", "alpha2")),
         (MarginalHMC, Kind("gaussian", "grf", "order2", terms="correlated+rw1")),
+        (TransportIndependence, Kind("gaussian", "grf", "order2", terms="correlated+rw1")),
         (FamilyParameters, Kind("negative_binomial", "lma", "order1")),
         (CrankNicolson, Kind("gaussian", "lma+skew", "order1")),
         (Independence, Kind("logit+nugget", "nig", "order0")),
