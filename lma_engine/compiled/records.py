@@ -105,7 +105,9 @@ class Record:
     def _write(self, name: str, value: Any) -> None:
         kind, word, variable = self._numba_type_.members.get(name, (None, 0, False))
         words = vars(self)["_words"][word:]
-        if isinstance(kind, types.Array):
+        if kind is types.float64:
+            words.view(float)[0] = value
+        elif isinstance(kind, types.Array):
             value = _with_margins(np.require(value, str(kind.dtype), requirements=["C", "W", "A"]))
             words[0] = value.ctypes.data
             words[1 : 1 + kind.ndim] = np.reshape(value.shape, kind.ndim)
@@ -118,8 +120,8 @@ class Record:
         elif isinstance(kind, types.NumPyRandomGeneratorType):
             for i, part in enumerate(_GENERATOR_WORDS.values()):
                 words[i] = ctypes.cast(getattr(value.bit_generator.ctypes, part), ctypes.c_void_p).value
-        elif kind in (types.float64, types.int64, types.boolean):
-            words.view(float if kind == types.float64 else np.int64)[0] = value
+        elif kind in (types.int64, types.boolean):
+            words[0] = value
         elif kind is not None:
             raise TypeError(f"{type(self).__name__}.{name} cannot hold {value!r}")
         if not variable:

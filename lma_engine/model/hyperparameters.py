@@ -14,9 +14,9 @@ from lma_engine.model.fields.parameters import ABSENT, FieldConversion, complete
 from lma_engine.model.model import SIGMA, Model
 
 # Beyond this, powers of a hyperparameter overflow. It truncates only such priors as gamma(0.001, 0.001).
-_LARGEST_LOG = 60.0
+LARGEST_LOG = 60.0
 # Beyond this, a correlation is within 10⁻⁸ of ±1, and a term's precision is lost to rounding.
-_LARGEST_LOGIT = 19.0
+LARGEST_LOGIT = 19.0
 _WIDEST_START = 0.5  # the sd of a chain's start, in each coordinate
 
 
@@ -85,10 +85,10 @@ def place(table: Hyperparameters, theta: Floats, values: Floats) -> float:
     for k in range(len(theta)):
         coordinate = theta[k]
         density = table.log_density[k]
-        if not abs(coordinate) < _LARGEST_LOG:
+        if not abs(coordinate) < LARGEST_LOG:
             return -math.inf
         if table.high[k] < math.inf:
-            if not abs(coordinate) < _LARGEST_LOGIT:
+            if not abs(coordinate) < LARGEST_LOGIT:
                 return -math.inf
             share = 1 / (1 + math.exp(-coordinate))
             x = table.low[k] + (table.high[k] - table.low[k]) * share

@@ -20,6 +20,10 @@ def bulk_ess(draws: Floats) -> Floats:
     return _ess(_normal_scores(_halves(draws)))
 
 
+def mean_ess(draws: Floats) -> Floats:
+    return _ess(_halves(draws))
+
+
 def tail_ess(draws: Floats) -> Floats:
     """Return the lesser of the effective sample sizes for the 5% and 95% quantiles."""
     bounds = np.quantile(draws, [0.05, 0.95], axis=(1, 2), keepdims=True)

@@ -66,6 +66,13 @@ def thinning(draws: int, most: int = _MOST_LATENT_DRAWS) -> int:
     return 1 << (max(draws - 1, 0) // most).bit_length()
 
 
+def most_kept_draws(model: Model) -> int:
+    """Return how many thinned draws a chain keeps."""
+    if model.held_out is not None:
+        return int(np.clip(_MOST_SCORED_VALUES // len(model.held_out), 32, 4096))
+    return int(np.clip(_MOST_LATENT_VALUES // model.latent_size, 32, _MOST_LATENT_DRAWS))
+
+
 class ChainRunner:
     """A prepared model, which can advance any of its chains."""
 
@@ -74,13 +81,8 @@ class ChainRunner:
         self.tally = new_tally(model, self.sampler.coordinates)
         self.width = trace_width(model)
         self.predictive = HeldOutPredictive(model) if model.held_out is not None else None
-        rows = 0 if model.held_out is None else len(model.held_out)
         latent_size = model.latent_size
-        self.most_kept = int(
-            np.clip(_MOST_SCORED_VALUES // rows, 32, 4096)
-            if rows
-            else np.clip(_MOST_LATENT_VALUES // latent_size, 32, _MOST_LATENT_DRAWS)
-        )
+        self.most_kept = most_kept_draws(model)
         self.latent_draws = np.zeros((_MOST_BATCH_VALUES // latent_size + 1, latent_size))
         self.fresh = _copied(self.sampler.arrays())
         self.sums = {each.name: getattr(self.tally, each.name) for each in dataclasses.fields(Moments)}

@@ -6,7 +6,7 @@ touches: given the rest, that has its Gaussian prior conditional.
 
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,6 +19,7 @@ from lma_engine.linalg.rows import SparseRows, add_transposed, multiply
 from lma_engine.model.model import Model
 from lma_engine.model.rows import Rows
 from lma_engine.model.terms.precisions import evaluate_precisions
+from lma_engine.sampling.target.coordinates import Coordinates
 from lma_engine.sampling.target.density import Target, log_posterior
 from lma_engine.sampling.target.marginal import Point
 from lma_engine.sampling.target.system import System
@@ -39,7 +40,7 @@ class PredictiveDraws(NamedTuple):
         return cls(model.named(values[..., None, :]), log_joint, *np.split(by_row, 3, axis=-1))
 
 
-class _Layout(NamedTuple):
+class Layout(NamedTuple):
     matrix: sp.csr_array  # B, in the target's coordinates
     base: Floats
     free: sp.csr_array  # B's entries on the coordinates that are integrated out
@@ -51,14 +52,14 @@ class HeldOutPredictive:
     def __init__(self, model: Model) -> None:
         assert model.held_out is not None
         self.held_out = model.held_out
-        self._layout: _Layout | None = None
+        self._layout: Layout | None = None
         self.whole = None
         if model.family.conjugate and not model.family.has_row_weights:
             self.whole = Target(_with_rows(model, model.held_out), np.random.default_rng(0))
 
     def __call__(self, target: Target) -> Floats:
         if self._layout is None:
-            self._layout = _lay_out(target, self.held_out)
+            self._layout = lay_out_rows(target, self.held_out)
             self._log_constants = _log_constant(self.whole) - _log_constant(target) if self.whole else math.nan
         matrix, base, free, structure, projection = self._layout
         system, point = target.system, target.current
@@ -85,6 +86,19 @@ class HeldOutPredictive:
         return log_posterior(whole, whole.current) - target.log_marginal + self._log_constants
 
 
+class LaidOut(Protocol):
+    model: Model
+    system: System
+    coordinates: Coordinates
+
+
+def gaussian_predictive(layout: Layout, point: Point, x: Floats) -> Floats:
+    """Return what `HeldOutPredictive` does, where x is Gaussian given the point, and so can be integrated out whole."""
+    mean, variance = np.zeros((2, len(layout.base)))
+    _integrate_all(layout.projection, point, layout.structure, layout.matrix.data, np.arange(len(mean)), mean, variance)
+    return np.concatenate([point.values, [math.nan], layout.base + layout.matrix @ x, layout.base + mean, variance])
+
+
 def _with_rows(model: Model, rows: Rows) -> Model:
     """Return the model with these rows added, and its priors as they are."""
     gross_outliers = np.r_[model.gross_outliers, np.zeros(len(rows), bool)]
@@ -98,7 +112,7 @@ def _log_constant(target: Target) -> float:
     return float(np.linalg.slogdet(data.prior_precision)[1] - squares - len(data.target) * math.log(2 * math.pi)) / 2
 
 
-def _lay_out(target: Target, rows: Rows) -> _Layout:
+def lay_out_rows(target: LaidOut, rows: Rows) -> Layout:
     basis, origin, transform, _ = target.coordinates
     latent = sp.csr_array(target.model.loadings(rows) @ basis)
     # The coefficients' entries are stored even where they are zero, so that no row is empty.
@@ -107,10 +121,10 @@ def _lay_out(target: Target, rows: Rows) -> _Layout:
     dense = sp.csr_array((design.ravel(), columns, np.arange(0, design.size + 1, design.shape[1])))
     matrix = sp.csr_array(sp.hstack([latent, dense])).sorted_indices()
     projection = Projection(target.system.pattern, LANES)
-    return _Layout(matrix, rows.design @ origin, _free_entries(target, latent), SparseRows(matrix), projection)
+    return Layout(matrix, rows.design @ origin, _free_entries(target, latent), SparseRows(matrix), projection)
 
 
-def _free_entries(target: Target, latent: sp.csr_array) -> sp.csr_array:
+def _free_entries(target: LaidOut, latent: sp.csr_array) -> sp.csr_array:
     """Return each row's largest loading in the field, and in each term, on a coordinate that no training row touches.
 
     The field and the terms are independent under the prior, so the conditionals of those coordinates are too.

@@ -23,7 +23,13 @@ def load_kernels() -> None:
 
 
 def _load() -> None:
-    for module in ("model.families", "model.fields", "sampling.chain"):
+    for module in (
+        "model.families",
+        "model.fields",
+        "sampling.chain",
+        "approximation.quick_fit",
+        "evidence.from_chains",
+    ):
         importlib.import_module(f"lma_engine.{module}")
     for kernel in Kernel.defined:
         kernel.load()

@@ -46,6 +46,10 @@ class Family(ABC):
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return size * self.inverse_link(eta)
 
+    def error_mixture(self, values: Values) -> tuple[Floats, Floats]:
+        """Where rows have weights, return the error's law as a mixture of normals: their variances and log shares."""
+        raise NotImplementedError
+
     @abstractmethod
     def variance(self, mean: Floats, size: Floats, values: Values) -> Floats:
         """Return the variance of a response with this mean, before any nugget."""

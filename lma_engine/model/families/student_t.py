@@ -47,6 +47,13 @@ class StudentT(IdentityFamily):
             mass = np.logaddexp(mass, log_mass)
         return total - mass
 
+    def error_mixture(self, values: Values) -> tuple[Floats, Floats]:
+        nodes = _NODES[::2]
+        df = values["df"]
+        log_weights = np.maximum(np.sinh(nodes) * np.sqrt(2 / df), -300)
+        log_shares = df / 2 * (log_weights - np.expm1(log_weights)) + np.log(np.cosh(nodes))
+        return values["sigma"] ** 2 * np.exp(-log_weights), log_shares - np.logaddexp.reduce(log_shares)
+
     def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, values: Values) -> Floats:
         return eta + values["sigma"] * rng.standard_t(values["df"], eta.shape)
 

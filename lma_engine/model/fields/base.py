@@ -53,6 +53,10 @@ class MixingLaw:
     def noncentred_kernels(self) -> NoncentredKernels:
         raise NotImplementedError
 
+    def log_normaliser(self, mixing_means: Floats) -> Floats:
+        """Return the log of the constant by which that density integrates to 1."""
+        raise NotImplementedError
+
     def draw_log(self, rng: np.random.Generator, mixing_means: Floats) -> Floats:
         out = np.empty(mixing_means.shape)
         self.fill_log(Randomness(rng=rng), np.array(mixing_means, float).ravel(), out.ravel())

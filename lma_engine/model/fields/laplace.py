@@ -7,6 +7,7 @@ Its two non-centred coordinates are y and v, in B = 1/(1 + exp(−1.5y)) and G =
 import math
 
 import numpy as np
+from scipy import special
 
 from lma_engine.arrays import Floats
 from lma_engine.compiled import compiled
@@ -142,6 +143,9 @@ class GammaMixing(MixingLaw):
     coefficients = np.array([0.0, 1.0, 1.0, 0.0])
     transport = staticmethod(_transport)
     fill_log = staticmethod(_fill_log)
+
+    def log_normaliser(self, mixing_means: Floats) -> Floats:
+        return -special.gammaln(mixing_means)
 
     def noncentred_kernels(self) -> NoncentredKernels:
         return NoncentredKernels(

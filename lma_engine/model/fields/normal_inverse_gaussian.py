@@ -115,6 +115,9 @@ class InverseGaussianMixing(MixingLaw):
     transport = staticmethod(_transport)
     fill_log = staticmethod(_fill_log)
 
+    def log_normaliser(self, mixing_means: Floats) -> Floats:
+        return np.log(mixing_means) + mixing_means - 0.5 * math.log(2 * math.pi)
+
     def noncentred_kernels(self) -> NoncentredKernels:
         return NoncentredKernels(
             per_node=1,

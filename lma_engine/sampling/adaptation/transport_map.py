@@ -88,13 +88,13 @@ class TransportMap:
         for _ in range(_ROUNDS):
             errors = current._errors(observed)
             weights = observed.weights * _robust_weights(observed, errors, len(self.centre))
-            noise = max(weights @ errors**2 / len(errors), _LEAST_NOISE**2)
+            noise = max(float(weights @ errors**2) / len(errors), _LEAST_NOISE**2)
             design = current._derivatives(observed.thetas) - current._derivatives(observed.anchors)
             weighted = design.T * weights / noise
             step = np.linalg.solve(
                 weighted @ design + np.diag(precision), weighted @ errors - precision * current._departures()
             )
-            before = weights @ errors**2 / noise + precision @ current._departures() ** 2
+            before = float(weights @ errors**2 / noise + precision @ current._departures() ** 2)
             for share in (1.0, 0.4, 0.1):
                 trial = current._moved(share * step)
                 after = weights @ trial._errors(observed) ** 2 / noise + precision @ trial._departures() ** 2

@@ -54,11 +54,16 @@ def differentiate(gradient: Gradient, point: Point) -> None:
     copy_into(gradient.mean, point.whitened)
     solve_upper(gradient.system.pattern, point.factor, gradient.mean)
     invert(gradient.inverse, point.factor)
+    differentiate_given_inverse(gradient, point)
+
+
+@compiled
+def differentiate_given_inverse(gradient: Gradient, point: Point) -> None:
     _differentiate_operator(gradient, point)
     _differentiate_noise_law(gradient, point)
     _differentiate_terms(gradient)
     sigma = point.values[SIGMA]
-    if sigma > 0:
+    if gradient.system.data.conjugate or gradient.system.data.nugget:
         here = _expected_data_part(gradient, point)
         point.values[SIGMA] = sigma * (1 + _DIFFERENCE)
         gradient.by_value[SIGMA] = (_expected_data_part(gradient, point) - here) / (sigma * _DIFFERENCE)

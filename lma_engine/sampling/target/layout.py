@@ -24,7 +24,8 @@ from lma_engine.space.elliptic import Elliptic
 _DENSE_SHARE = 0.6  # of the rows
 
 
-def lay_out(model: Model) -> tuple[System, Coordinates]:
+def lay_out(model: Model, has_row_sites: bool = False) -> tuple[System, Coordinates]:
+    """With `has_row_sites`, each row's precision is its `weight` alone, whatever the hyperparameters are."""
     operator = model.operator
     basis = sp.csr_array(sp.block_diag([operator.basis, sp.eye_array(model.latent_size - model.nodes)], format="csr"))
     unknowns = basis.shape[1]
@@ -68,7 +69,7 @@ def lay_out(model: Model) -> tuple[System, Coordinates]:
         back_ends=BackEnds(pattern, bordered),
         field=_field_block(model, pattern, elliptic, ordered(k_structure), ordered),
         terms=_terms_block(model, pattern, term_entries, np.argsort(order)),
-        data=_data_block(model, pattern, distinct_rows, distinct_row_of, design, origin, transform),
+        data=_data_block(model, pattern, distinct_rows, distinct_row_of, design, (origin, transform), has_row_sites),
         work=np.zeros(pattern.size),
         row_work=np.zeros(len(model.rows)),
         other_row_work=np.zeros(len(model.rows)),
@@ -170,9 +171,10 @@ def _data_block(
     distinct_rows: sp.csr_array,
     distinct_row_of: Ints,
     design: Floats,
-    origin: Floats,
-    transform: Floats,
+    standardisation: tuple[Floats, Floats],
+    has_row_sites: bool,
 ) -> DataBlock:
+    origin, transform = standardisation
     rows = model.rows
     family = model.family
     prior = model.coefficient_prior
@@ -187,7 +189,7 @@ def _data_block(
     )
     prior_root = prior.transform @ transform / prior.sd[:, None]
     base = rows.design @ origin
-    information = family.information if isinstance(family, DiscreteFamily) else None
+    information = family.information if isinstance(family, DiscreteFamily) and not has_row_sites else None
     return DataBlock(
         distinct_rows=SparseRows(distinct_rows),
         values=distinct_rows.data,
@@ -205,8 +207,8 @@ def _data_block(
         means=np.ones(len(rows) if information else 0),
         information=information,  # type: ignore[arg-type]
         family_parameters=len(family.parameters) if information else 0,
-        conjugate=family.conjugate,
-        nugget=not family.conjugate and "sigma" in model.priors,
+        conjugate=family.conjugate and not has_row_sites,
+        nugget=not (family.conjugate or has_row_sites) and "sigma" in model.priors,
     )
 
 

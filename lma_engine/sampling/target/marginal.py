@@ -211,7 +211,7 @@ def data_part(system: System, point: Point) -> float:
 
 
 @compiled
-def _assemble_data(system: System, point: Point) -> float:
+def assemble_data(system: System, point: Point) -> float:
     """Start P and b from the data and the coefficients' prior. Return their part of log M."""
     data = system.data
     matrix = point.factor
@@ -235,7 +235,7 @@ def _assemble_data(system: System, point: Point) -> float:
 
 
 @compiled
-def _assemble_field(system: System, point: Point) -> float:
+def assemble_field(system: System, point: Point) -> float:
     """Add the field's prior to P and b. Return its part of log M."""
     field, values = system.field, point.values
     fill_operator(field, point)
@@ -263,7 +263,7 @@ def _assemble_field(system: System, point: Point) -> float:
 
 
 @compiled
-def _assemble_terms(system: System, point: Point) -> float:
+def assemble_terms(system: System, point: Point) -> float:
     """Add each term's precision to P. Return their part of log M."""
     terms = system.terms
     log_determinant = evaluate_precisions(terms.precisions, point.values)
@@ -278,7 +278,7 @@ def _assemble_terms(system: System, point: Point) -> float:
 def log_marginal_likelihood(system: System, point: Point) -> float:
     """Factorise P at the point's hyperparameters and U, and turn b into R'⁻¹b. Return log M, or NaN."""
     system.factorisations += 1
-    total = _assemble_data(system, point) + _assemble_field(system, point) + _assemble_terms(system, point)
+    total = assemble_data(system, point) + assemble_field(system, point) + assemble_terms(system, point)
     total -= 0.5 * factorise(system.pattern, point.factor)
     solve_lower(system.pattern, point.factor, point.whitened)
     return total + 0.5 * dot(point.whitened, point.whitened)
