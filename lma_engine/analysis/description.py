@@ -28,7 +28,7 @@ from lma_engine.model.fields import FIELDS
 from lma_engine.model.priors import explicit_priors, is_term_key
 
 VERSION = 1
-METHODS = ("collapsed", "gibbs")
+METHODS = ("collapsed", "gibbs", "quick")
 
 # The arguments on which the table depends, and those on which the geography does.
 READING_KEYS = ("data", "sheet", "encoding", "decimal")

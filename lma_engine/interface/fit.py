@@ -8,14 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from lma_engine.analysis.validation import FilePath
-from lma_engine.errors import ConvergenceWarning, counted
+from lma_engine.errors import ConvergenceWarning, InputError, counted
+from lma_engine.results.answer import Answer
 from lma_engine.results.checks import run_checks
 from lma_engine.results.datatree import datatree_of
 from lma_engine.results.effects import effect_table
 from lma_engine.results.new_rows import new_rows
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import predict, side_by_side
-from lma_engine.results.tables import parameter_table, row_table, spike_table
+from lma_engine.results.tables import evidence_line, likely_spike_table, parameter_table, row_table, spike_table
 
 if TYPE_CHECKING:
     from lma_engine.runs.run import Run
@@ -29,8 +30,16 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """Whether every R-hat is below 1.01 and every effective sample size is above 400."""
+        """Whether every R-hat is below 1.01 and every effective sample size is above 400.
+
+        For a quick fit, it is whether the sites settled and the points cover the hyperparameters' posterior.
+        """
         return self._posterior.diagnostics.converged
+
+    @property
+    def approximate(self) -> bool:
+        """Whether this is a quick fit."""
+        return self._posterior.is_approximate
 
     def summary(self) -> pd.DataFrame:
         """Return a line for each hyperparameter and coefficient. `converged` is that line's own verdict."""
@@ -43,6 +52,10 @@ class Fit:
     def spikes(self, most: int = 10) -> pd.DataFrame:
         """Return the strongest spikes, with their places in the data's own coordinates or ids."""
         return spike_table(self._posterior, most)
+
+    def likely_spikes(self) -> pd.DataFrame:
+        """Return the spikes that are more likely than not. Each `probability` is for a node and its neighbours."""
+        return likely_spike_table(self._posterior)
 
     def effects(self) -> pd.DataFrame:
         """Return each term's effect on the predictor, with its 95% interval: at each level, value or node."""
@@ -69,11 +82,14 @@ class Fit:
 
     def to_datatree(self) -> xr.DataTree:
         """Return the draws in ArviZ's layout, as they are saved in FIELD.nc."""
+        self._posterior.assessed()
         return datatree_of(self._posterior)
 
     def __repr__(self) -> str:
         posterior = self._posterior
         size = f"{counted(len(posterior.chains), 'chain')} of {counted(posterior.draws_per_chain, 'draw')}"
+        if posterior.is_approximate:
+            size = counted(len(posterior.chains) * posterior.draws_per_chain, "independent draw")
         return f"<{posterior.model.field.label} fit, {size}. {posterior.diagnostics.verdict()}>"
 
 
@@ -87,6 +103,20 @@ class Fits(Mapping[str, Fit]):
     def notes(self) -> list[str]:
         """All that was guessed, repaired or dropped."""
         return list(self._run.problem.notes)
+
+    def answer(self) -> str:
+        """Return, in words, whether the tails are heavy, where, and whether it matters."""
+        if len(self) < 2:
+            raise InputError('The answer compares models, and this run has one. Fit fields = ["grf", "lma"].')
+        return str(Answer(self._posteriors))
+
+    def evidence(self) -> pd.DataFrame:
+        """Return each field's log evidence and leave-one-out score. Higher is better in both.
+
+        The difference of two log evidences is a log Bayes factor. It is NaN for a model that has none.
+        """
+        lines = {field: evidence_line(posterior) for field, posterior in self._posteriors.items()}
+        return pd.DataFrame.from_dict(lines, orient="index").rename_axis("field")
 
     def save(self, folder: FilePath, *, overwrite: bool = False) -> None:
         """Write a run folder. A run that is already there is replaced only with `overwrite`."""
@@ -102,4 +132,7 @@ class Fits(Mapping[str, Fit]):
         return len(self._posteriors)
 
     def __repr__(self) -> str:
-        return "\n".join(f"{field}: {fit!r}" for field, fit in self.items())
+        lines = [f"{field}: {fit!r}" for field, fit in self.items()]
+        if len(self) > 1 and all(posterior.assessment for posterior in self._posteriors.values()):
+            lines.append(Answer(self._posteriors).main.verdict)
+        return "\n".join(lines)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lma_engine.analysis.description import GEOGRAPHY_KEYS, Analysis
-from lma_engine.arrays import Bools
+from lma_engine.arrays import Bools, Floats
 from lma_engine.data.places.sites import Sites
 from lma_engine.data.rows.dataset import Dataset, read_dataset
 from lma_engine.errors import InputError, rows_named
@@ -156,6 +156,11 @@ class Problem:
         if data.family.name != "student_t" or self.as_version_1 or np.isnan(response).any():
             return np.zeros(len(response), bool)
         return gross_outliers(data.design[data.fitted], response)
+
+    @cached_property
+    def log_jacobians(self) -> Floats:
+        """Each fitted row's log |d modelled response / d measured response|."""
+        return np.zeros(int(self.dataset.fitted.sum()))
 
     def _latent_pairs(self, has_field: bool) -> sp.csr_array:
         space, links = self.geography.space, None

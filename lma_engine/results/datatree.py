@@ -23,6 +23,7 @@ def datatree_of(posterior: Posterior) -> xr.DataTree:
         "format_version": FORMAT_VERSION,
         "converged": int(posterior.diagnostics.converged),
         "convergence": posterior.diagnostics.verdict(),
+        "method": posterior.problem.analysis.method,
     }
     # In NetCDF a slash parts a group from its variable, so s(I(depth / 10)).sd cannot keep its own.
     names = [name.replace("/", "÷") for name in posterior.hyperparameters]
@@ -41,6 +42,12 @@ def datatree_of(posterior: Posterior) -> xr.DataTree:
         z, beyond = posterior.spikes
         nodes = (("site", "end"), posterior.model.operator.spike_nodes)
         groups["spikes"] = xr.Dataset({"z": ("site", z), "p_beyond_3": ("site", beyond), "nodes": nodes})
+    if posterior.assessment and posterior.assessment.log_densities.size:
+        coordinates = {"chain": chain_and_draw["chain"], "draw": posterior.assessment.draws}
+        log_densities = (("chain", "draw", "row"), posterior.assessment.log_densities)
+        groups["log_likelihood"] = xr.Dataset(
+            {"response": log_densities}, coordinates | {"row": data.kept[data.fitted]}
+        )
     if posterior.statistics:
         groups["sample_stats"] = _sample_stats(posterior).assign_coords(chain_and_draw)
     if posterior.model.terms and posterior.draws_per_chain:

@@ -8,6 +8,7 @@ import numpy as np
 
 from lma_engine.arrays import Floats
 from lma_engine.errors import listing
+from lma_engine.evidence.assessment import Settling
 from lma_engine.results.effective_draws import bulk_ess, rank_r_hat, tail_ess
 
 
@@ -59,6 +60,35 @@ class Diagnostics:
         names = list(dict.fromkeys(name.partition(" at row ")[0] for name in self.unsettled))
         verb = "has" if len(names) == 1 else "have"
         return f"Not converged ({self.figures()}): {listing(names, 2)} {verb} not settled. More draws are needed."
+
+
+@dataclass(frozen=True)
+class QuickDiagnostics(Diagnostics):
+    """A quick fit's draws are independent, so it has no R-hat. What can fail is its sites, or its points of θ."""
+
+    settling: Settling
+
+    @property
+    def unsettled(self) -> list[str]:
+        return [] if self.settling.has_settled and self.settling.covers_theta else self.names
+
+    def figures(self) -> str:
+        return "quick fit, approximate"
+
+    def verdict(self) -> str:
+        if self.converged:
+            return "Approximate: a quick fit, whose sites settled."
+        cause = (
+            "its few points do not cover the hyperparameters' posterior"
+            if self.settling.has_settled
+            else "its sites did not settle, as happens where several nodes can each explain a spike"
+        )
+        return f"Approximate, and perhaps far off: {cause}. Run the chains for an exact fit."
+
+
+def diagnose_quick_fit(names: list[str], settling: Settling) -> Diagnostics:
+    unknown = np.full(len(names), np.nan)
+    return QuickDiagnostics(names, unknown, unknown, unknown, FOR_A_FIT, settling)
 
 
 def diagnose(draws: Floats, names: list[str], standard: Standard = FOR_A_FIT) -> Diagnostics:

@@ -6,9 +6,11 @@ import numpy as np
 
 from lma_engine.arrays import Floats
 from lma_engine.errors import SamplingError, counted, rows_named
+from lma_engine.evidence.assessment import Assessment
+from lma_engine.evidence.from_chains import ChainSample, assess_chains
 from lma_engine.model.priors import KEYS
 from lma_engine.preparation.problem import Problem
-from lma_engine.results.diagnostics import FOR_A_FIT, FOR_A_FOLD, Diagnostics, diagnose
+from lma_engine.results.diagnostics import FOR_A_FIT, FOR_A_FOLD, Diagnostics, diagnose, diagnose_quick_fit
 from lma_engine.results.draws import ChainDraws, pooled_moments
 from lma_engine.results.moments import field_moments, predictor_moments, predictor_sd_of_draws, rows_lacking_pairs
 from lma_engine.sampling.tally import Moments, trace_width
@@ -30,6 +32,20 @@ class Posterior:
             for name in problem.dataset.coefficient_names
         ]
         self.draws_per_chain = min(chain.state.draws for chain in chains)
+        self.warmup = chains[0].state.warmup
+        self.is_approximate = problem.analysis.method == "quick"
+        self.assessment: Assessment | None = None  # its job sets this, once the draws have ended
+
+    def assessed(self) -> Assessment:
+        """Return the assessment. Chains that were stopped, or saved without one, get it now, in this process."""
+        if self.assessment is None:
+            self.assessment = assess_chains(self.model, self.sample, self.problem.analysis.seed)
+        return self.assessment
+
+    @property
+    def sample(self) -> ChainSample:
+        numbers, latent = self.kept
+        return ChainSample(self.draws, np.array(numbers, np.int64), latent)
 
     @cached_property
     def traces(self) -> list[Floats]:
@@ -39,19 +55,25 @@ class Posterior:
     @cached_property
     def draws(self) -> Floats:
         """The draws that every chain has reached, as (chain, draw, quantity)."""
-        warmup = self.problem.analysis.warmup
+        warmup = self.warmup
         return np.stack([trace[warmup : warmup + self.draws_per_chain] for trace in self.traces])
 
     @cached_property
     def statistics(self) -> dict[str, Floats]:
         """Each move's acceptance rate, and the divergences, as (chain, draw). NaN where a chain has no record."""
-        warmup = self.problem.analysis.warmup
+        warmup = self.warmup
         by_chain = [chain.statistics() for chain in self.chains]
         unknown = np.full(warmup + self.draws_per_chain, np.nan)
         return {
             name: np.stack([each.get(name, unknown)[warmup : len(unknown)] for each in by_chain])
             for name in dict.fromkeys(name for each in by_chain for name in each)
         }
+
+    @property
+    def coefficient_draws(self) -> Floats:
+        """As (draw, coefficient), over all chains."""
+        first = len(self.hyperparameters)
+        return np.concatenate(self.draws[..., first : first + len(self.coefficients)])
 
     def medians(self) -> dict[str, float]:
         """Return each hyperparameter's posterior median, or its last value in a warm-up. σ is always among them."""
@@ -80,6 +102,8 @@ class Posterior:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
+        if self.assessment and self.assessment.settling:
+            return diagnose_quick_fit([self.names[position] for position in self.varying], self.assessment.settling)
         return diagnose(
             self.draws[..., self.varying],
             [self.names[position] for position in self.varying],
@@ -157,7 +181,9 @@ class Posterior:
 
     def _disputed_rows(self) -> list[int]:
         """Return the watched rows that some chains fit and others, under Student t errors, pass over."""
-        if self.model.family.name != "student_t" or self.diagnostics.converged or not self.draws_per_chain:
+        if self.model.family.name != "student_t" or self.is_approximate:
+            return []
+        if self.diagnostics.converged or not self.draws_per_chain:
             return []
         watched, data = self.model.watched_rows, self.problem.dataset
         medians = np.median(self.draws[..., -len(watched) :], axis=1)

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from lma_engine.arrays import Ints
 from lma_engine.data.places.areas import Areas
+from lma_engine.results.bayes_factors import log_evidence
+from lma_engine.results.leave_one_out import error_of_sum, leave_one_out
 from lma_engine.results.posterior import Posterior
-from lma_engine.results.spikes import strongest_spikes
+from lma_engine.results.spikes import likely_spikes, neighbouring_noises, strongest_spikes
 
 
 def parameter_table(posterior: Posterior) -> pd.DataFrame:
@@ -22,6 +25,22 @@ def parameter_table(posterior: Posterior) -> pd.DataFrame:
     found = posterior.diagnostics
     checks = pd.DataFrame({"ess_bulk": found.ess_bulk, "ess_tail": found.ess_tail, "r_hat": found.r_hat}, found.names)
     return table.join(checks).assign(converged=~table.index.isin(found.unsettled))
+
+
+def evidence_line(posterior: Posterior) -> dict[str, Any]:
+    """Both figures are of the response as it was measured."""
+    assessment = posterior.assessed()
+    value, error = log_evidence(posterior)
+    scores = leave_one_out(assessment)
+    by_row = scores.log_densities + posterior.problem.log_jacobians if scores else np.full(1, np.nan)
+    return {
+        "log_evidence": value,
+        "log_evidence_error": error,
+        "evidence_is_approximate": assessment.is_approximate,
+        "elpd_loo": float(by_row.sum()),
+        "elpd_loo_error": error_of_sum(by_row),
+        "unreliable_rows": int(scores.is_unreliable.sum()) if scores else 0,
+    }
 
 
 def row_table(posterior: Posterior) -> pd.DataFrame:
@@ -42,6 +61,28 @@ def spike_table(posterior: Posterior, most: int) -> pd.DataFrame:
     z, beyond = posterior.spikes
     groups = strongest_spikes(z, spike_nodes, geography.space.edges, geography.nodes, most)
     chosen = np.array(list(groups), np.int64)
+    strengths = {"z": z[chosen], "p_beyond_3": beyond[chosen], "flanking": list(map(len, groups.values()))}
+    return pd.DataFrame(_places_of(posterior, chosen) | strengths, index=pd.Index(chosen, name="site"))
+
+
+def likely_spike_table(posterior: Posterior) -> pd.DataFrame:
+    """Return the spikes that are more likely than not, each as a group of neighbouring noises."""
+    geography = posterior.problem.geography
+    z = posterior.spikes[0]
+    near = neighbouring_noises(posterior.model.operator.spike_nodes, geography.space.edges, geography.nodes)
+    groups = likely_spikes(z, posterior.assessed().beyond, near)
+    leaders = np.array([group.leader for group in groups], np.int64)
+    strengths = {
+        "z": z[leaders],
+        "probability": np.array([group.probability for group in groups], float),
+        "group_size": np.array([len(group.members) for group in groups], np.int64),
+    }
+    return pd.DataFrame(_places_of(posterior, leaders) | strengths, index=pd.Index(leaders, name="site"))
+
+
+def _places_of(posterior: Posterior, chosen: Ints) -> dict[str, Any]:
+    geography = posterior.problem.geography
+    spike_nodes = posterior.model.operator.spike_nodes
     places = geography.places
     where: dict[str, Any]
     if isinstance(places, Areas):
@@ -58,5 +99,4 @@ def spike_table(posterior: Posterior, most: int) -> pd.DataFrame:
             "nearest_row": kept[nearest],
             "distance": np.where(distance < 1e-7 * np.ptp(geography.positions), 0, distance),
         }
-    strengths = {"z": z[chosen], "p_beyond_3": beyond[chosen], "flanking": list(map(len, groups.values()))}
-    return pd.DataFrame(where | strengths, index=pd.Index(chosen, name="site"))
+    return where

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from lma_engine.errors import InputError, SamplingError
-from lma_engine.runs.execution.tasks import Task, run_task
-from lma_engine.sampling.chain import Segment
+from lma_engine.runs.execution.tasks import Call, Task, forms_of, run_task
 from lma_engine.sampling.kernels import load_kernels
 
 _CONNECTION_SECONDS = 10
@@ -41,7 +40,7 @@ class Cluster:
     def obstacle(self) -> str:
         return "" if self._threads else "Waiting for a worker to join the cluster"
 
-    def submit(self, task: Task) -> Future[Segment]:
+    def submit(self, task: Task | Call) -> Future[Any]:
         return self._waiters.submit(self._run, task)
 
     def close(self) -> None:
@@ -58,12 +57,12 @@ class Cluster:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _run(self, task: Task) -> Segment:
+    def _run(self, task: Task | Call) -> Any:
         """Send the task without its model, and again with it only if the worker asks."""
         from distributed import KilledWorker
 
         try:
-            return self._ask(dataclasses.replace(task, model=None)) or self._ask(task)
+            return next(filter(None, map(self._ask, forms_of(task))))
         except KilledWorker:
             cause = "Several of the cluster's workers died on one task, perhaps for lack of memory."
         except ImportError as error:
@@ -77,7 +76,7 @@ class Cluster:
                 raise
         raise SamplingError(cause)
 
-    def _ask(self, task: Task) -> Any:
+    def _ask(self, task: Task | Call) -> Any:
         future = self._client.submit(pickle.loads, pickle.dumps(_RemoteCall(task)), pure=False)
         self._in_flight.add(future)
         try:
@@ -101,7 +100,7 @@ class _RemoteCall:
     worker that lacks it would die with no word to the client. Nor does Dask search the model for futures.
     """
 
-    task: Task
+    task: Task | Call
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _run_remotely, (pickle.dumps(self.task), _release())
@@ -131,7 +130,7 @@ def _connect(address: str) -> Any:
 _load_once = functools.cache(load_kernels)
 
 
-def _run_remotely(task: bytes, release: str) -> Segment | None:
+def _run_remotely(task: bytes, release: str) -> Any | None:
     if (own := _release()) != release:
         raise SamplingError(f"A worker has LMA Explorer {own}, and this is {release}. Install one release on all.")
     with _loading:

@@ -3,9 +3,9 @@
 import threading
 import time
 from concurrent.futures import Future
+from typing import Any
 
-from lma_engine.runs.execution.tasks import Executor, Task
-from lma_engine.sampling.chain import Segment
+from lma_engine.runs.execution.tasks import Call, Executor, Task
 
 TURN_SECONDS = 30.0
 
@@ -40,7 +40,7 @@ class FairQueue:
         with self._lock:
             return max(self._line.index(ticket) - self.at_once + 1, 0) if ticket in self._line else 0
 
-    def submit(self, ticket: "Ticket", task: Task) -> Future[Segment]:
+    def submit(self, ticket: "Ticket", task: Task | Call) -> Future[Any]:
         with self._lock:
             has_had_turn = ticket.since is not None and time.monotonic() - ticket.since > self._turn_seconds
             if has_had_turn and len(self._line) > self.at_once and ticket in self._line:
@@ -50,7 +50,7 @@ class FairQueue:
                 self._admit()
             if ticket.since is not None:
                 return self.executor.submit(task)
-            ticket.held.append((task, future := Future[Segment]()))
+            ticket.held.append((task, future := Future[Any]()))
             return future
 
     def _admit(self) -> None:
@@ -69,7 +69,7 @@ class Ticket:
     def __init__(self, queue: FairQueue) -> None:
         self._queue = queue
         self.since: float | None = None  # when its turn began
-        self.held: list[tuple[Task, Future[Segment]]] = []
+        self.held: list[tuple[Task | Call, Future[Any]]] = []
 
     @property
     def size(self) -> int:
@@ -80,12 +80,12 @@ class Ticket:
         place = self._queue.place(self)
         return f"Waiting for a turn: number {place} in the queue" if place else self._queue.executor.obstacle
 
-    def submit(self, task: Task) -> Future[Segment]:
+    def submit(self, task: Task | Call) -> Future[Any]:
         return self._queue.submit(self, task)
 
 
-def _pass_on(source: Future[Segment], target: Future[Segment]) -> None:
-    def copy(done: Future[Segment]) -> None:
+def _pass_on(source: Future[Any], target: Future[Any]) -> None:
+    def copy(done: Future[Any]) -> None:
         try:
             target.set_result(done.result())
         except Exception as error:  # the run raises it

@@ -5,7 +5,6 @@ and so need a `__main__` guard.
 """
 
 import contextlib
-import dataclasses
 import os
 import pickle
 import queue
@@ -57,7 +56,9 @@ class _Worker:
 
     def run(self, task: Any) -> Any:
         """Send the task without its model, and again with it only if the worker asks."""
-        return self._ask(dataclasses.replace(task, model=None)) or self._ask(task)
+        from lma_engine.runs.execution.tasks import forms_of
+
+        return next(filter(None, map(self._ask, forms_of(task))))
 
     def close(self) -> None:
         self.watchdog.close()

@@ -1,13 +1,14 @@
-"""The unit of work that an executor runs: one segment of one chain."""
+"""The unit of work that an executor runs: one segment of one chain, or one call of a function."""
 
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 from lma_engine.model.model import Model
-from lma_engine.sampling.chain import ChainRunner, ChainState, Segment
+from lma_engine.sampling.chain import ChainRunner, ChainState
 
 _CACHED_MODELS = 12
 
@@ -32,6 +33,14 @@ class Task:
     seconds: float
 
 
+@dataclass(frozen=True)
+class Call:
+    """Work that is done in one go, such as a quick fit. The function must be pure, and importable by a worker."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+
 class Executor(Protocol):
     @property
     def size(self) -> int:
@@ -41,11 +50,18 @@ class Executor(Protocol):
     def obstacle(self) -> str:
         """What holds tasks up, in words; empty if nothing does."""
 
-    def submit(self, task: Task) -> Future[Segment]: ...
+    def submit(self, task: Task | Call) -> Future[Any]: ...
 
 
-def run_task(task: Task) -> Segment | None:
-    """Advance the chain. Return None if the task came without a model that is not in this process's cache."""
+def forms_of(task: Task | Call) -> list[Task | Call]:
+    """Return what to send a worker, in turn, until it answers. A chain's model goes only to one that lacks it."""
+    return [replace(task, model=None), task] if isinstance(task, Task) else [task]
+
+
+def run_task(task: Task | Call) -> Any:
+    """Return a call's result or a chain's segment, or None if the task lacks a model that this process lacks too."""
+    if isinstance(task, Call):
+        return task.function(*task.arguments)
     runners = _cache.runners
     if task.key not in runners:
         if task.model is None:

@@ -12,6 +12,7 @@ import shapely
 
 from lma_engine.arrays import Floats
 from lma_engine.errors import InputError
+from lma_engine.evidence.assessment import Assessment, Estimate, Settling
 from lma_engine.preparation.geography import Geography
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.comparison import Comparison
@@ -97,13 +98,19 @@ def write_chains(path: Path, problem: Problem, field: str, chains: Chains) -> No
         arrays |= {f"{number}/statistics/{name}": values for name, values in chain.statistics().items()}
         arrays[f"{number}/kept"] = np.array(list(chain.kept_draws.values()))
         states.append({"state": state, "kept": list(chain.kept_draws), "cpu_seconds": chain.cpu_seconds})
-    _write(path, {"goal": chains.goal, "finished": chains.finished, "chains": states}, arrays)
+    header: dict[str, Any] = {"goal": chains.goal, "finished": chains.finished, "chains": states}
+    if chains.assessment:
+        parts = vars(chains.assessment)
+        header["assessment"] = {name: part for name, part in parts.items() if not isinstance(part, np.ndarray)}
+        arrays |= {f"assessment/{name}": part for name, part in parts.items() if isinstance(part, np.ndarray)}
+    _write(path, header, arrays)
 
 
 def read_chains(path: Path, problem: Problem, field: str) -> Chains:
     header, arrays = _read(path)
     model = problem.models[field]
     analysis = problem.analysis
+    warmup = 0 if analysis.method == "quick" else analysis.warmup
     each = []
     for number, saved in enumerate(header["chains"]):
         groups: dict[str, Any] = {group: _under(f"{number}/{group}/", arrays) or None for group in _ARRAY_GROUPS}
@@ -111,11 +118,23 @@ def read_chains(path: Path, problem: Problem, field: str) -> Chains:
         state, trace = ChainState(**saved["state"], **groups), arrays[f"{number}/trace"]
         latent_size = len(state.moments.w) if state.moments else model.latent_size
         found = (len(header["chains"]), state.warmup, latent_size, *trace.shape)
-        if found != (analysis.chains, analysis.warmup, model.latent_size, state.done, trace_width(model)):
+        if found != (analysis.chains, warmup, model.latent_size, state.done, trace_width(model)):
             raise InputError(f"{path.name} does not match the run's analysis.toml. Undo any edit to it, or fit again.")
         kept = dict(zip(saved["kept"], arrays[f"{number}/kept"], strict=True))
         each.append(ChainDraws(state, (trace,), kept, saved["cpu_seconds"], (_under(f"{number}/statistics/", arrays),)))
-    return Chains(tuple(each), header["goal"], header["finished"])
+    assessment = _assessment(header["assessment"], _under("assessment/", arrays)) if "assessment" in header else None
+    return Chains(tuple(each), header["goal"], header["finished"], assessment)
+
+
+def _assessment(header: dict[str, Any], arrays: Arrays) -> Assessment:
+    return Assessment(
+        log_evidence=Estimate(*map(float, header["log_evidence"])),
+        is_approximate=bool(header["is_approximate"]),
+        remark=str(header["remark"]),
+        under_other_priors=tuple(Estimate(*map(float, each)) for each in header["under_other_priors"]),
+        settling=header["settling"] and Settling(*header["settling"]),
+        **arrays,
+    )
 
 
 def write_folds(path: Path, comparison: Comparison) -> None:

@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from lma_engine.preparation.problem import Problem
+from lma_engine.results.answer import Answer
 from lma_engine.results.checks import run_checks
 from lma_engine.results.comparison import AGGREGATES, Comparison
 from lma_engine.results.datatree import datatree_of
 from lma_engine.results.effects import effect_table
 from lma_engine.results.posterior import Posterior
-from lma_engine.results.tables import parameter_table, row_table, spike_table
+from lma_engine.results.tables import evidence_line, likely_spike_table, parameter_table, row_table, spike_table
 from lma_engine.runs.storage.checkpoint import VERSION
 from lma_engine.runs.storage.writing import write_bytes, write_csv, write_json
 
@@ -29,13 +30,43 @@ def write_results(
             write_csv(folder / f"{field}.effects.csv", effect_table(posterior))
     if comparison and comparison.scored:
         _write_comparison(folder, comparison)
-    summary = {
+    summary: dict[str, Any] = {
         "version": VERSION,
         "notes": problem.notes
         + [f"{p.model.field.label}: {caution}" for p in posteriors.values() for caution in p.cautions],
         "fields": {field: _field_summary(posterior) for field, posterior in posteriors.items()},
     }
+    if len(posteriors) > 1 and all(posterior.assessment for posterior in posteriors.values()):
+        summary |= _answer_summary(Answer(posteriors))
     write_json(folder / "summary.json", summary)
+
+
+def _answer_summary(answer: Answer) -> dict[str, Any]:
+    evidence = {
+        pair.key: {
+            "log_bayes_factor": pair.estimate.value,
+            "error": pair.estimate.error,
+            "better": pair.better,
+            "verdict": pair.verdict,
+            "is_approximate": pair.is_approximate,
+            "under_other_priors": [
+                {"spikiness_prior_width": width, "log_bayes_factor": value, "error": error}
+                for width, (value, error) in pair.under_other_priors.items()
+            ],
+        }
+        for pair in answer.factors
+    }
+    return {"evidence": evidence, "answer": [part._asdict() for part in answer.parts]}
+
+
+def _assessment_summary(posterior: Posterior) -> dict[str, Any]:
+    """Chains that were stopped have no assessment, and their evidence is null."""
+    assessment = posterior.assessment
+    if not assessment:
+        return dict.fromkeys(("log_evidence", "log_evidence_error", "evidence_is_approximate"))
+    if not len(posterior.model.operator.spike_nodes):
+        return evidence_line(posterior)
+    return evidence_line(posterior) | {"likely_spikes": likely_spike_table(posterior).reset_index().to_dict("records")}
 
 
 def _write_comparison(folder: Path, comparison: Comparison) -> None:
@@ -72,6 +103,8 @@ def _write_comparison(folder: Path, comparison: Comparison) -> None:
 
 def _field_summary(posterior: Posterior) -> dict[str, Any]:
     return {
+        "method": posterior.problem.analysis.method,
+        **_assessment_summary(posterior),
         "cpu_seconds": posterior.cpu_seconds,
         "converged": posterior.diagnostics.converged,
         "convergence": posterior.diagnostics.verdict(),
