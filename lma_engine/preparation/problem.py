@@ -11,6 +11,7 @@ from lma_engine.analysis.description import GEOGRAPHY_KEYS, Analysis
 from lma_engine.arrays import Bools, Floats
 from lma_engine.data.places.sites import Sites
 from lma_engine.data.rows.dataset import Dataset, read_dataset
+from lma_engine.data.rows.measured import MeasuredResponse, measured_response
 from lma_engine.errors import InputError, rows_named
 from lma_engine.model.build import build_model, parameters_of
 from lma_engine.model.coefficients import spanned_constant
@@ -158,9 +159,14 @@ class Problem:
         return gross_outliers(data.design[data.fitted], response)
 
     @cached_property
+    def measured_response(self) -> MeasuredResponse:
+        """The fitted rows' response before any transform in the formula."""
+        return measured_response(self.dataset, self.geography.table)
+
+    @property
     def log_jacobians(self) -> Floats:
         """Each fitted row's log |d modelled response / d measured response|."""
-        return np.zeros(int(self.dataset.fitted.sum()))
+        return self.measured_response.log_jacobians
 
     def _latent_pairs(self, has_field: bool) -> sp.csr_array:
         space, links = self.geography.space, None
@@ -181,6 +187,16 @@ class Problem:
         problem = replace(self, analysis=self.analysis.replace(warmup=warmup), dataset=dataset, fold=fold)
         shared = ("projection", "rows", "operator", "terms", "loadings")  # these need no computing again
         vars(problem).update({name: getattr(self, name) for name in shared})
+        return problem
+
+    def with_response(self, of_fitted_rows: Floats) -> "Problem":
+        """Return the problem with another response, which its default priors follow. It counts as the measured one."""
+        response = np.full(len(self.dataset.kept), np.nan)
+        response[self.dataset.fitted] = of_fitted_rows
+        problem = replace(self, dataset=replace(self.dataset, response=response))
+        vars(problem).update({name: getattr(self, name) for name in ("projection", "operator", "terms", "loadings")})
+        measured = MeasuredResponse(self.dataset.response_name, of_fitted_rows, np.zeros(len(of_fitted_rows)))
+        vars(problem)["measured_response"] = measured
         return problem
 
     def facts(self) -> dict[str, Any]:

@@ -40,6 +40,15 @@ class ModelFormula(ParsedFormula):
 
     def response(self, table: Table, notes: list[str]) -> Floats:
         """Return the response of every row, with NaN where it is missing."""
+        frame = self.response_frame(table, notes)
+        self._note_level_numbers([self.left], frame, notes)
+        values = self.compute(self.arithmetic(frame, {}), self.left)
+        if not pd.api.types.is_numeric_dtype(values):
+            values = self._categories_as_numbers(values, table, notes)
+        return self._for_every_row(values, self.response_name, table)
+
+    def response_frame(self, table: Table, notes: list[str]) -> pd.DataFrame:
+        """Return the columns that the response is made of, in the rows that have them all."""
         # In I(seen == 'yes') the formula itself says which is 1.
         is_compared = any(isinstance(getattr(node, "value", None), str) for node in ast.walk(self.left.tree))
         columns = {}
@@ -57,11 +66,7 @@ class ModelFormula(ParsedFormula):
         frame = pd.DataFrame(columns, index=table.frame.index).dropna()
         if frame.empty:
             raise InputError(f"{table.name}: the response {self.response_name} is missing in every row.")
-        self._note_level_numbers([self.left], frame, notes)
-        values = self.compute(self.arithmetic(frame, {}), self.left)
-        if not pd.api.types.is_numeric_dtype(values):
-            values = self._categories_as_numbers(values, table, notes)
-        return self._for_every_row(values, self.response_name, table)
+        return frame
 
     def size(self, expression: Expression, table: Table, purpose: str, notes: list[str]) -> Floats:
         """Return the trials, or an offset's exposure, of every row, with NaN where a column is missing."""

@@ -1,0 +1,1 @@
+"""Questions that follow a fit, each answered by further fits in the background."""
