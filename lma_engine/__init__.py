@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lma_engine.interface.cross_validation import CrossValidation
     from lma_engine.interface.fit import Fit, Fits
     from lma_engine.interface.fitting import cross_validate, fit, open_run
+    from lma_engine.interface.ranking import compare
     from lma_engine.interface.simulation import Simulation, simulate
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Question",
     "SamplingError",
     "Simulation",
+    "compare",
     "cross_validate",
     "fit",
     "open_run",
@@ -37,6 +39,7 @@ _MODULES = {
     "fit": "interface.fitting",
     "cross_validate": "interface.fitting",
     "open_run": "interface.fitting",
+    "compare": "interface.ranking",
     "CrossValidation": "interface.cross_validation",
     "Fit": "interface.fit",
     "Fits": "interface.fit",

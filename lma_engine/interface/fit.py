@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -15,11 +15,12 @@ from lma_engine.results.datatree import datatree_of
 from lma_engine.results.effects import effect_table
 from lma_engine.results.new_rows import new_rows
 from lma_engine.results.posterior import Posterior
-from lma_engine.results.prediction import predict, side_by_side
+from lma_engine.results.prediction import APPROXIMATE, predict, side_by_side
 from lma_engine.results.tables import evidence_line, likely_spike_table, parameter_table, row_table, spike_table
-
-if TYPE_CHECKING:
-    from lma_engine.runs.run import Run
+from lma_engine.runs.execution.executors import executor_for, tasks_at_once
+from lma_engine.runs.follow_ups.heavy_errors import HeavyErrors
+from lma_engine.runs.follow_ups.power import USUAL_REPEATS, Power
+from lma_engine.runs.run import Run
 
 
 class Fit:
@@ -74,7 +75,7 @@ class Fit:
         """
         posterior = self._posterior
         wanted = new_rows(posterior.problem, rows, grid)
-        for note in wanted.notes:
+        for note in wanted.notes + [APPROXIMATE] * posterior.is_approximate:
             warnings.warn(note, stacklevel=2)
         for caution in posterior.cautions:
             warnings.warn(caution, ConvergenceWarning, stacklevel=2)
@@ -96,7 +97,7 @@ class Fit:
 class Fits(Mapping[str, Fit]):
     """The fitted models of one analysis, by field."""
 
-    def __init__(self, run: "Run") -> None:
+    def __init__(self, run: Run) -> None:
         self._run, self._posteriors = run, run.fit.drawn()
 
     @property
@@ -118,6 +119,32 @@ class Fits(Mapping[str, Fit]):
         lines = {field: evidence_line(posterior) for field, posterior in self._posteriors.items()}
         return pd.DataFrame.from_dict(lines, orient="index").rename_axis("field")
 
+    def compare_with_heavy_errors(self, *, workers: int | None = None, client: Any = None) -> pd.DataFrame:
+        """Is it the field, or bad measurements? Fit a GRF with Student t errors too, and rank it with these models.
+
+        Poisson counts get the negative binomial family in place of those errors, and binomial ones a nugget.
+        The table is as `compare` returns it, with the `verdict` and the `cautions` in its `attrs`.
+        """
+        with executor_for(tasks_at_once(self._run.problem.analysis), workers, client) as executor:
+            study = HeavyErrors(self._posteriors, executor)
+            study.follow()
+        if study.ranking is None:
+            raise study.error or KeyboardInterrupt
+        return with_verdict(study.ranking.table, study.in_words(), study.ranking.cautions)
+
+    def power(self, repeats: int = USUAL_REPEATS, *, workers: int | None = None, client: Any = None) -> pd.DataFrame:
+        """Could these data have told? Simulate from each of two fitted models, refit quickly, and count the verdicts.
+
+        The table has a line for each true field, and the `verdict` in its `attrs`. A field's column counts the Bayes
+        factors above 3 for it. There can be up to 500 `repeats`. An interrupt returns the counts so far.
+        """
+        with executor_for(tasks_at_once(self._run.problem.analysis, refits=True), workers, client) as executor:
+            study = Power(self._posteriors, executor, repeats)
+            study.follow()
+        if study.error:
+            raise study.error
+        return with_verdict(study.table, study.in_words(), [])
+
     def save(self, folder: FilePath, *, overwrite: bool = False) -> None:
         """Write a run folder. A run that is already there is replaced only with `overwrite`."""
         self._run.save(folder, overwrite)
@@ -136,3 +163,9 @@ class Fits(Mapping[str, Fit]):
         if len(self) > 1 and all(posterior.assessment for posterior in self._posteriors.values()):
             lines.append(Answer(self._posteriors).main.verdict)
         return "\n".join(lines)
+
+
+def with_verdict(table: pd.DataFrame, verdict: str, cautions: list[str]) -> pd.DataFrame:
+    table = table.copy()
+    table.attrs = {"verdict": verdict, "cautions": cautions}
+    return table

@@ -6,13 +6,13 @@ from typing import Any
 
 from lma_engine.analysis.description import Analysis
 from lma_engine.analysis.validation import FilePath
-from lma_engine.errors import ConvergenceWarning, InputError
+from lma_engine.errors import ConvergenceWarning
 from lma_engine.interface.cross_validation import CrossValidation
 from lma_engine.interface.fit import Fits
-from lma_engine.runs.execution.executors import executor_for
+from lma_engine.runs.execution.executors import executor_for, tasks_at_once
 from lma_engine.runs.run import Run
 from lma_engine.runs.starting import start_run
-from lma_engine.runs.storage.saved import read_run
+from lma_engine.runs.storage.saved import read_drawn_run
 
 
 def fit(
@@ -55,10 +55,7 @@ def cross_validate(
 
 def open_run(run: FilePath) -> Fits:
     """Return the fits in a run folder, or in a zip of one."""
-    saved = read_run(Path(run))
-    if not saved.fit.drawn():
-        raise InputError(f"{run} was stopped in warm-up, and has no draws. Resume it.")
-    return _fits(saved)
+    return _fits(read_drawn_run(Path(run)))
 
 
 def _run(
@@ -71,7 +68,7 @@ def _run(
     cross_validate: bool,
 ) -> Run:
     analysis = given if isinstance(given, Analysis) else Analysis.from_toml(given)
-    with executor_for(analysis.chains * len(analysis.fields) * (1 + cross_validate), workers, client) as executor:
+    with executor_for(tasks_at_once(analysis, refits=cross_validate), workers, client) as executor:
         run = start_run(analysis, executor, None if out is None else Path(out), cross_validate, overwrite, resume)
         for note in run.notes_on_folds:
             warnings.warn(note, stacklevel=3)

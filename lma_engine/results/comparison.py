@@ -41,6 +41,7 @@ class Difference:
     monte_carlo_error: float  # of the log score's
     share_won: float  # of the rows, by the second model
     carrying_rows: list[int]  # where a few rows give over half of the difference in log score
+    is_approximate: bool = False  # it comes from quick fits, whose folds have a set number of draws
 
     @property
     def better(self) -> str | None:
@@ -66,7 +67,8 @@ class Difference:
         if self.carrying_rows:
             text += f" Over half of its lead comes from {rows_named(self.carrying_rows)}."
         if self.monte_carlo_error > error / 2:
-            text += f" Monte Carlo error adds {self.monte_carlo_error:.1f} of noise, which more draws would lower."
+            text += f" Monte Carlo error adds {self.monte_carlo_error:.1f} of noise"
+            text += "." if self.is_approximate else ", which more draws would lower."
         return text
 
 
@@ -77,6 +79,10 @@ class Comparison:
     problem: Problem
     folds: Folds
     scored: dict[int, dict[str, FoldScores]]
+
+    @property
+    def is_approximate(self) -> bool:
+        return self.problem.analysis.method == "quick"
 
     @cached_property
     def rows(self) -> dict[str, pd.DataFrame]:
@@ -119,12 +125,18 @@ class Comparison:
         sentences = sentences or ["Only one model was fitted, so there is nothing to compare."]
         if len(self.scored) < len(self.folds):
             sentences.insert(0, f"Provisional, from {len(self.scored)} of {len(self.folds)} folds.")
+        if self.is_approximate:
+            sentences.append("This comes from quick fits, and so is approximate.")
         for field in self.problem.models:
             if failed := [
                 self.folds.labels[fold] for fold in sorted(self.scored) if not self.scored[fold][field].converged
             ]:
                 folds = f"fold{'s' * (len(failed) > 1)} {listing(failed)}"
-                sentences.append(f"The {_name(field)} has not converged in {folds}, so do not rely on this: draw more.")
+                sentences.append(
+                    f"The {_name(field)} did not settle in {folds}, so do not rely on this: run the chains."
+                    if self.is_approximate
+                    else f"The {_name(field)} has not converged in {folds}, so do not rely on this: draw more."
+                )
         return " ".join(sentences)
 
     @property
@@ -182,7 +194,8 @@ class Comparison:
         }
         noise = math.hypot(*(each.log_score_error for field in (first, second) for each in self._of(field)))
         carrying = self.problem.dataset.kept[old.index[_carrying(gaps)]]
-        return Difference(first, second, scores, noise, float(np.mean(gaps < 0)), carrying.tolist())
+        share_won = float(np.mean(gaps < 0))
+        return Difference(first, second, scores, noise, share_won, carrying.tolist(), self.is_approximate)
 
 
 def _error_of_sum(summands: Floats) -> float:

@@ -13,6 +13,8 @@ from lma_engine.results.new_rows import NewRows
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.responses import draw_responses, in_batches, quantiles
 
+APPROXIMATE = "These predictions come from a quick fit, and so are approximate."
+
 
 @dataclass(frozen=True, eq=False)
 class JointDraws:

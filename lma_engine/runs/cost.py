@@ -3,10 +3,14 @@
 The constants were fitted on one core of an AMD EPYC. `benchmarks/forecast.py` sets the forecast beside the truth.
 """
 
+import math
 from typing import NamedTuple
 
+from lma_engine.analysis.description import Analysis
+from lma_engine.approximation.quick_fit import USUAL_DRAWS
 from lma_engine.model.model import Model
 from lma_engine.preparation.problem import Problem
+from lma_engine.runs.execution.executors import tasks_at_once
 from lma_engine.sampling.tally import trace_width
 
 _START_SECONDS = 2.0
@@ -24,7 +28,7 @@ class Cost(NamedTuple):
 
 def expected_cost(problem: Problem, workers: int) -> Cost:
     models = problem.models.values()
-    workers = min(workers, problem.analysis.chains * len(models))
+    workers = min(workers, tasks_at_once(problem.analysis))
     traces = 8 * _COPIES_OF_A_TRACE * _iterations(problem) * sum(map(trace_width, models))
     memory = (workers + 1) * (_PROCESS_BYTES + sum(map(_model_bytes, models))) + traces
     return Cost(_START_SECONDS + expected_cpu_seconds(problem) / workers, memory)
@@ -34,8 +38,15 @@ def expected_cpu_seconds(problem: Problem) -> float:
     return _iterations(problem) * sum(map(_iteration_seconds, problem.models.values()))
 
 
+def quick_draws(analysis: Analysis) -> int:
+    """Return a quick fit's draws, over all chains."""
+    return analysis.chains * (analysis.draws or math.ceil(USUAL_DRAWS / analysis.chains))
+
+
 def _iterations(problem: Problem) -> int:
     analysis = problem.analysis
+    if analysis.method == "quick":
+        return quick_draws(analysis)
     return analysis.chains * (analysis.warmup + (analysis.draws or min(_USUAL_DRAWS, analysis.max_draws)))
 
 

@@ -8,6 +8,7 @@ from lma_engine.results.comparison import Comparison
 from lma_engine.results.folds import Folds
 from lma_engine.results.scores import score_fold
 from lma_engine.runs.execution.background import Background
+from lma_engine.runs.execution.executors import tasks_at_once
 from lma_engine.runs.execution.tasks import Executor
 from lma_engine.runs.job import Job
 
@@ -39,7 +40,7 @@ class FoldsJob(Background):
         analysis = self.fit.problem.analysis
         waiting = sorted(set(range(len(self.folds))) - self.comparison.scored.keys())
         # Just enough folds run at once to keep every worker busy, so that results come in one by one.
-        at_once = 1 + math.ceil(self._executor.size / (analysis.chains * len(analysis.fields)))
+        at_once = 1 + math.ceil(self._executor.size / tasks_at_once(analysis))
         active: dict[int, Job] = {}
         try:
             while (waiting or active) and not self._stopping.wait(0.01):

@@ -2,6 +2,7 @@
 
 import filecmp
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 from lma_engine.analysis.description import Analysis
@@ -25,8 +26,12 @@ def start_run(
     cross_validate: bool,
     overwrite: bool = False,
     resume: bool = False,
+    check: Callable[[Problem], None] = lambda problem: None,
 ) -> Run:
-    """Start a run. With `resume`, go on with the one in `out`, if there is one."""
+    """Start a run. With `resume`, go on with the one in `out`, if there is one.
+
+    `check` can refuse the problem before anything is written.
+    """
     if resume and (out is None or overwrite):
         raise InputError("To resume, name the run's folder (out), and do not ask to overwrite it.")
     if resume and out and out.is_file():
@@ -36,6 +41,7 @@ def start_run(
         check_destination(out, overwrite)
     as_version_1 = bool(out and resume and read_record(out)["version"] == 1)
     problem = prepare(analysis, read_geography(analysis, read_data(analysis, as_version_1)))
+    check(problem)
     folds = make_folds(problem) if cross_validate else None
     if out and resume:
         return _resumed(out, problem, executor, folds)
@@ -80,6 +86,12 @@ def _resumed(out: Path, wanted: Problem, executor: Executor, folds: Folds | None
         if _has_same_mesh_files(saved.problem.analysis, wanted.analysis):
             # The run keeps its own mesh, whatever another release's mesher makes of the same settings.
             changes = [change for change in changes if change.key != "mesh"]
+        methods = [problem.analysis.method for problem in (saved.problem, wanted)]
+        if methods.count("quick") == 1:
+            raise InputError(
+                f'The run in {out} has method = "{methods[0]}", and chains and quick fits cannot go on from each '
+                "other. Choose another folder, or replace it (--overwrite, or overwrite=True)."
+            )
         if changes:
             differences = listing(f"{key} is {new}, and was {old}" for key, old, new in changes)
             raise InputError(f"The run in {out} is of another analysis: {differences}. Resume from its analysis.toml.")

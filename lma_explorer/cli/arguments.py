@@ -13,7 +13,7 @@ from lma_explorer.cli.output_encoding import spell_out_what_cannot_be_encoded
 BAD_INPUT = 2
 FAILED = 1
 INTERRUPTED = 130
-_COMMANDS = ("serve", "check", "fit", "cv", "predict", "report", "export")
+_COMMANDS = ("serve", "check", "fit", "cv", "compare", "predict", "report", "export")
 
 app = typer.Typer(
     help="Compare Gaussian (GRF) and heavy-tailed (LMA) spatial fields. With no command, open the app.",
@@ -26,6 +26,11 @@ AnalysisFile = Annotated[Path, typer.Argument(metavar="ANALYSIS.toml", help="The
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or a zip of one.", show_default=False)]
 Workers = Annotated[int | None, typer.Option(min=1, help="Worker processes. One per core if absent.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the chains on this Dask cluster.")]
+Method = Annotated[
+    str | None,
+    typer.Option(help="collapsed (exact chains), quick (approximate, in seconds) or gibbs (the paper's sampler)."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for other programs.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 
 
@@ -46,17 +51,15 @@ def serve(
 
 
 @app.command()
-def check(
-    analysis: AnalysisFile,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for other programs.")] = False,
-) -> None:
+def check(analysis: AnalysisFile, method: Method = None, as_json: AsJson = False) -> None:
     """Show what was understood of an analysis. Nothing is sampled."""
     from lma_engine.analysis.description import Analysis
     from lma_engine.preparation.problem import prepare
     from lma_engine.results.folds import make_folds
     from lma_explorer.cli.terminal import print_problem
 
-    problem = prepare(Analysis.from_toml(analysis))
+    wanted = Analysis.from_toml(analysis)
+    problem = prepare(wanted if method is None else wanted.replace(method=method))
     folds = make_folds(problem) if problem.analysis.folds or problem.analysis.by else None
     if as_json:
         print(json.dumps(problem.facts(), indent=2))
@@ -64,35 +67,62 @@ def check(
         print_problem(problem, folds)
 
 
-@app.command("fit", help="Fit the models, and write a run folder. Options take the place of the file's settings.")
+@app.command(
+    "fit",
+    help="Fit the models, say if the tails are heavy, and save the run. Options take the place of the file's settings.",
+)
 @app.command("cv", help="Fit the models, and cross-validate them to say which predicts better.")
 def sample(
     context: typer.Context,
     analysis: AnalysisFile,
     out: Annotated[Path, typer.Option(metavar="RUN", help="The folder to write.", show_default=False)],
     fields: Annotated[str | None, typer.Option(help="Any of grf, lma, nig and none, with commas.")] = None,
+    method: Method = None,
     chains: Annotated[int | None, typer.Option(help="The number of chains.")] = None,
     warmup: Annotated[int | None, typer.Option(help="Warm-up iterations per chain.")] = None,
     draws: Annotated[int | None, typer.Option(help="Draws per chain. If absent, draw until converged.")] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same draws.")] = None,
+    heavy_errors: Annotated[
+        bool, typer.Option("--heavy-errors", help="Is it the field, or bad measurements? Fit heavier errors too.")
+    ] = False,
+    power: Annotated[
+        bool, typer.Option("--power", help="Could these data have told? Simulate from both models, and refit.")
+    ] = False,
+    repeats: Annotated[int | None, typer.Option(help="Data sets from each model, for --power. 20 if absent.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in RUN; --draws can add more.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is already in RUN.")] = False,
 ) -> None:
     from lma_engine.analysis.description import Analysis
-    from lma_engine.runs.execution.executors import executor_for
+    from lma_engine.runs.execution.executors import executor_for, tasks_at_once
 
-    options = {"fields": fields, "chains": chains, "warmup": warmup, "draws": draws, "seed": seed}
+    options = {"fields": fields, "method": method, "chains": chains, "warmup": warmup, "draws": draws, "seed": seed}
     options = {key: value for key, value in options.items() if value is not None}
     wanted = Analysis.from_toml(analysis).replace(**options)
+    cross_validate = context.info_name == "cv"
+    power = power or repeats is not None
     # The workers load their compiled code while this process reads the data.
-    with executor_for(wanted.chains * len(wanted.fields), workers, scheduler) as executor:
+    with executor_for(tasks_at_once(wanted, refits=cross_validate or power), workers, scheduler) as executor:
+        from lma_engine.runs.follow_ups.power import USUAL_REPEATS
         from lma_explorer.cli import commands
+        from lma_explorer.cli.follow_ups import FollowUps
 
         wanted = commands.as_resumed(wanted, out, options) if resume else wanted
-        if commands.sample(wanted, executor, out, context.info_name == "cv", overwrite, resume):
+        follow_ups = FollowUps(heavy_errors, power, USUAL_REPEATS if repeats is None else repeats)
+        if commands.sample(wanted, executor, out, cross_validate, overwrite, resume, follow_ups):
             raise typer.Exit(INTERRUPTED)
+
+
+@app.command()
+def compare(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders, or zips.", show_default=False)],
+    as_json: AsJson = False,
+) -> None:
+    """Rank the models of runs of the same rows, by evidence and by leave-one-out."""
+    from lma_explorer.cli.commands import compare_runs
+
+    compare_runs(runs, as_json)
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """What the commands do, once their arguments are read."""
 
+import json
 import signal
 import sys
 from pathlib import Path
@@ -7,19 +8,23 @@ from typing import Any
 
 from lma_engine.analysis.description import Analysis
 from lma_engine.errors import InputError, counted
+from lma_engine.interface.ranking import rank_runs
+from lma_engine.results.answer import Answer
 from lma_engine.results.new_rows import new_rows
-from lma_engine.results.prediction import predict, side_by_side
+from lma_engine.results.prediction import APPROXIMATE, predict, side_by_side
 from lma_engine.runs.execution.tasks import Executor
 from lma_engine.runs.run import Run
 from lma_engine.runs.starting import start_run
 from lma_engine.runs.storage.folder import is_run
-from lma_engine.runs.storage.saved import read_run
-from lma_engine.runs.storage.writing import write_bytes, write_csv
-from lma_explorer.cli.terminal import print_comparison, print_notes, print_results, watch
-from lma_explorer.wording import describe_cost
+from lma_engine.runs.storage.saved import read_drawn_run
+from lma_engine.runs.storage.writing import with_nulls, write_bytes, write_csv
+from lma_explorer.cli.findings import print_answer, print_command_for_chains, print_ranking
+from lma_explorer.cli.follow_ups import FollowUps
+from lma_explorer.cli.progress import watch
+from lma_explorer.cli.terminal import describe_forecast, print_comparison, print_notes, print_results
 
 # A run keeps these when it is resumed, since the first command may have given them as options.
-_KEPT_ON_RESUMING = ("fields", "chains", "warmup", "seed")
+_KEPT_ON_RESUMING = ("fields", "method", "chains", "warmup", "seed")
 
 
 def as_resumed(analysis: Analysis, out: Path, options: dict[str, Any]) -> Analysis:
@@ -36,37 +41,67 @@ def as_resumed(analysis: Analysis, out: Path, options: dict[str, Any]) -> Analys
 
 
 def sample(
-    analysis: Analysis, executor: Executor, out: Path, cross_validate: bool, overwrite: bool, resume: bool
+    analysis: Analysis,
+    executor: Executor,
+    out: Path,
+    cross_validate: bool,
+    overwrite: bool,
+    resume: bool,
+    follow_ups: FollowUps,
 ) -> bool:
     """Fit, and show whatever has been drawn, even after a failure. Return whether a signal ended it."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch queue sends at its time limit
-    run = start_run(analysis, executor, out, cross_validate, overwrite, resume)
-    print_notes([*run.problem.notes, *run.notes_on_folds, f"Expect {describe_cost(run.problem, executor.size)}."])
+    run = start_run(analysis, executor, out, cross_validate, overwrite, resume, follow_ups.check)
+    print_notes([*run.problem.notes, *run.notes_on_folds, f"Expect {describe_forecast(run.problem, executor.size)}."])
     interrupted = watch(run)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if posteriors := run.fit.drawn():
-        print_results(list(posteriors.values()))
-    if cross_validate and run.comparison:
-        print_comparison(run.comparison)
+    on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _print_run(run, out, cross_validate)
     if run.error:
         print(f"The run failed. Its checkpoint is in {out}, and --resume goes on from there.", file=sys.stderr)
         raise run.error
-    ending = (
-        f"Stopped. Saved the draws so far in {out}; --resume goes on." if interrupted else f"Saved the run in {out}"
-    )
-    print(ending, file=sys.stderr)
+    if interrupted:
+        print(f"Stopped. Saved the draws so far in {out}; --resume goes on.", file=sys.stderr)
+        return True
+    print(f"Saved the run in {out}", file=sys.stderr)
+    signal.signal(signal.SIGINT, on_interrupt)
+    interrupted = follow_ups.run(run.fit.drawn(), executor, out)
+    if interrupted:
+        print("Stopped. The run is whole, and --resume asks again without refitting it.", file=sys.stderr)
     return interrupted
+
+
+def _print_run(run: Run, out: Path, cross_validate: bool) -> None:
+    posteriors = run.fit.drawn()
+    if posteriors:
+        print_results(list(posteriors.values()))
+    if len(posteriors) > 1 and run.fit.finished:
+        print_answer(Answer(posteriors))
+    settled = [posterior.diagnostics.converged for posterior in posteriors.values()]
+    if cross_validate and run.comparison:
+        print_comparison(run.comparison)
+        settled += [run.comparison.totals(field)["converged"] for field in posteriors]
+    if run.problem.analysis.method == "quick" and not all(settled):
+        print_command_for_chains(out)
+
+
+def compare_runs(runs: list[Path], as_json: bool) -> None:
+    ranking = rank_runs(runs)
+    if as_json:
+        print(json.dumps(with_nulls(ranking.summary()), indent=2))
+    else:
+        print_ranking(ranking)
 
 
 def predict_rows(
     run: Path, rows: Path | None, out: Path, grid: float | None, threshold: float | None, overwrite: bool
 ) -> None:
     _check_output(out, ".csv", overwrite)
-    saved = _with_draws(run)
+    saved = read_drawn_run(run)
     posteriors, wanted = saved.fit.drawn(), new_rows(saved.problem, rows, grid)
     predictions = {f"{field}_": predict(posterior, wanted, threshold) for field, posterior in posteriors.items()}
     write_csv(out, side_by_side(wanted, predictions))
     print_notes(wanted.notes + [f"{p.model.field.label}: {text}" for p in posteriors.values() for text in p.cautions])
+    print_notes([APPROXIMATE] * (saved.problem.analysis.method == "quick"))
     count = counted(len(wanted.usable), "prediction")
     print(f"Saved {count} of {saved.problem.dataset.response_name} in {out}", file=sys.stderr)
 
@@ -76,7 +111,7 @@ def write_report(run: Path, out: Path | None, overwrite: bool) -> None:
 
     if out is not None:
         _check_output(out, ".html", overwrite)
-    saved = _with_draws(run)
+    saved = read_drawn_run(run)
     if out is None and run.is_file():
         _check_output(out := run.with_suffix(".html"), ".html", overwrite)
     write_bytes(out := out or run / "report.html", report_of(saved).encode())
@@ -88,20 +123,15 @@ def export_layers(run: Path, out: Path, threshold: float | None, overwrite: bool
 
     if out.is_file():
         raise InputError(f"{out} is a file. Name a folder for the layers and figures.")
-    exports = exports_of(_with_draws(run), threshold)
+    saved = read_drawn_run(run)
+    exports = exports_of(saved, threshold)
     if not overwrite and (taken := next((name for name in exports if (out / name).exists()), None)):
         raise InputError(f"{out / taken} exists. Choose another folder, or replace its files with --overwrite.")
     out.mkdir(parents=True, exist_ok=True)
     for name, export in exports.items():
         write_bytes(out / name, export.make())
+    print_notes(["These come from quick fits, and so are approximate."] * (saved.problem.analysis.method == "quick"))
     print(f"Saved {counted(len(exports), 'file')} in {out}", file=sys.stderr)
-
-
-def _with_draws(path: Path) -> Run:
-    run = read_run(path)
-    if not run.fit.drawn():
-        raise InputError(f"{path} was stopped in warm-up, and has no draws. Go on with `fit --resume`.")
-    return run
 
 
 def _check_output(out: Path, suffix: str, overwrite: bool) -> None:

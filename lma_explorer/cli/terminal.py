@@ -1,12 +1,10 @@
-"""What the command line prints. Results go to standard output; notes and progress go to standard error."""
-
-import re
+"""Problems and fits, as they are printed. Results go to standard output, and notes to standard error."""
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
+from lma_engine.analysis.description import Analysis
 from lma_engine.errors import counted
 from lma_engine.model.priors import is_term_key
 from lma_engine.preparation.problem import Problem
@@ -16,16 +14,15 @@ from lma_engine.results.folds import Folds
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import parameter_table, spike_table
 from lma_engine.results.unseen_levels import unseen_level_notes
+from lma_engine.runs.cost import quick_draws
+from lma_engine.runs.execution.executors import tasks_at_once
 from lma_engine.runs.execution.pool import default_workers
-from lma_engine.runs.run import Run
 from lma_explorer.wording import (
     ERRORS_EXPLAINED,
     describe_cost,
-    describe_diagnostics,
     describe_lengths,
     describe_model,
     describe_prior,
-    describe_progress,
     describe_space,
     number,
     parameter_value,
@@ -35,7 +32,7 @@ from lma_explorer.wording import (
 _SPIKES_SHOWN = 3
 
 
-def _console(stderr: bool = False) -> Console:
+def new_console(stderr: bool = False) -> Console:
     # Markup is off, since a column may well be named "depth [m]".
     console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
@@ -45,7 +42,7 @@ def _console(stderr: bool = False) -> Console:
 
 def print_notes(notes: list[str]) -> None:
     for note in notes:
-        _console(stderr=True).print(f"Note: {note}", style="yellow", soft_wrap=True)
+        new_console(stderr=True).print(f"Note: {note}", style="yellow", soft_wrap=True)
 
 
 def print_problem(problem: Problem, folds: Folds | None) -> None:
@@ -71,21 +68,29 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
         own = [prior.text for name, prior in model.priors.items() if not is_term_key(name)]
         lines[f"{model.field.label} priors"] = "\n".join(own)
     lines["Coefficients"] = f"beta ~ {analysis.priors['beta']}"
-    length = f"{analysis.draws:,} draws" if analysis.draws else f"draws until converged, up to {analysis.max_draws:,}"
-    lines["Sampler"] = (
-        f"{analysis.method}: {counted(analysis.chains, 'chain')}, {analysis.warmup:,} warm-up, then {length}"
-    )
-    lines["Expect"] = describe_cost(problem, default_workers(analysis.chains * len(analysis.fields)))
+    lines["Sampler"] = _sampler(analysis)
+    lines["Expect"] = describe_forecast(problem, default_workers(tasks_at_once(analysis)))
     if folds:
         lines["Folds"] = str(folds)
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold")
     for label, text in lines.items():
         table.add_row(label, text)
-    _console().print(table)
+    new_console().print(table)
     print_notes(problem.notes)
     if folds:
         print_notes(unseen_level_notes(problem, folds))
+
+
+def describe_forecast(problem: Problem, workers: int) -> str:
+    return describe_cost(problem, workers) + ", for approximate results" * (problem.analysis.method == "quick")
+
+
+def _sampler(analysis: Analysis) -> str:
+    if analysis.method == "quick":
+        return f"quick: an approximation, and {counted(quick_draws(analysis), 'independent draw')} from it"
+    length = f"{analysis.draws:,} draws" if analysis.draws else f"draws until converged, up to {analysis.max_draws:,}"
+    return f"{analysis.method}: {counted(analysis.chains, 'chain')}, {analysis.warmup:,} warm-up, then {length}"
 
 
 def _terms(problem: Problem) -> str:
@@ -98,46 +103,10 @@ def _terms(problem: Problem) -> str:
     return "\n".join(lines)
 
 
-def watch(run: Run) -> bool:
-    """Show a bar for each model, and one for the folds, until all ends. Return whether Ctrl-C ended it."""
-    console = _console(stderr=True)
-    fit = run.fit
-    folds = run.folds_job
-    columns = (
-        TextColumn("{task.description:<8}"),
-        BarColumn(24),
-        TimeElapsedColumn(),
-        TextColumn("{task.fields[status]}"),
-    )
-    bars, tasks = Progress(*columns, console=console), dict[str, TaskID]()
-
-    def show(label: str, done: int, total: int, status: str) -> None:
-        if label not in tasks:
-            tasks[label] = bars.add_task(label, status="")
-        # A log file gets a line for each stage, since it cannot show a bar that moves.
-        stage, old_stage = (re.split(r"[.:]", text)[0] for text in (status, bars.tasks[tasks[label]].fields["status"]))
-        if not console.is_terminal and stage != old_stage:
-            console.print(f"{label}: {status}")
-        bars.update(tasks[label], completed=done, total=total, status=status)
-
-    def tick() -> None:
-        for field, model in fit.problem.models.items():
-            progress = run.progress(field)
-            # A full bar would stop its clock, though more draws may follow.
-            done = progress.done if progress.phase == "finished" else min(progress.done, progress.planned - 1)
-            status = describe_progress(progress, run.executor.obstacle if run.executor else "")
-            figures = describe_diagnostics(progress.diagnostics)
-            show(model.field.label, done, progress.planned, f"{status}. {figures}" if figures else status)
-        if folds and not fit.running:
-            show("Folds", scored := len(folds.comparison.scored), len(folds.folds), f"{scored} of {folds.folds}")
-
-    with bars:
-        return run.follow(tick)
-
-
 def print_comparison(comparison: Comparison) -> None:
-    console, (headings, *lines) = _console(), score_lines(comparison)
-    console.print(f"\nCross-validation: {comparison.folds}. Lower is better, but for coverage.", style="bold")
+    console, (headings, *lines) = new_console(), score_lines(comparison)
+    title = "Approximate cross-validation" if comparison.is_approximate else "Cross-validation"
+    console.print(f"\n{title}: {comparison.folds}. Lower is better, but for coverage.", style="bold")
     table = Table(
         *(Column(text, justify="right" if text else "left") for text in headings), box=box.SIMPLE_HEAD, show_edge=False
     )
@@ -151,12 +120,14 @@ def print_comparison(comparison: Comparison) -> None:
 
 
 def print_results(posteriors: list[Posterior]) -> None:
-    console = _console()
+    console = new_console()
     if posteriors[0].problem.terms:
         console.print("\nThe terms' parameters", style="bold")
         console.print(_meanings(posteriors[0].problem))
     for posterior in posteriors:
         size = f"{counted(len(posterior.chains), 'chain')} of {counted(posterior.draws_per_chain, 'draw')}"
+        if posterior.is_approximate:
+            size = f"an approximate quick fit, {counted(len(posterior.chains) * posterior.draws_per_chain, 'draw')}"
         console.print(f"\n{posterior.model.field.label}: {size}, {posterior.cpu_seconds:.1f} s of CPU", style="bold")
         console.print(_parameters(posterior))
         if len(posterior.model.operator.spike_nodes):
@@ -179,11 +150,15 @@ def _meanings(problem: Problem) -> Table:
 def _parameters(posterior: Posterior) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     table.add_column("", overflow="fold")
-    for heading in ("mean", "sd", "2.5%", "median", "97.5%", "ESS", "R-hat"):
+    of_chains = () if posterior.is_approximate else ("ESS", "R-hat")
+    for heading in ("mean", "sd", "2.5%", "median", "97.5%", *of_chains):
         table.add_column(heading, justify="right", no_wrap=True)
     for position, (name, line) in enumerate(parameter_table(posterior).iterrows()):
         parameter = posterior.model.parameters.get(str(name))
         values = [parameter_value(line[column], parameter) for column in ("mean", "sd", "q025", "median", "q975")]
+        if posterior.is_approximate:
+            table.add_row(str(name) + " (fixed)" * (position not in posterior.varying), *values)
+            continue
         checks = [number(min(line["ess_bulk"], line["ess_tail"]), 1), f"{line['r_hat']:.3f}".replace("nan", "–")]
         table.add_row(
             str(name) + ("" if line["converged"] else " (!)"),

@@ -6,7 +6,17 @@ from lma_engine.errors import InputError
 from lma_engine.runs.execution.pool import WorkerPool, default_workers
 
 if TYPE_CHECKING:
+    from lma_engine.analysis.description import Analysis
     from lma_engine.runs.execution.cluster import Cluster
+
+_REFITS_AT_ONCE = 8
+
+
+def tasks_at_once(analysis: "Analysis", refits: bool = False) -> int:
+    """Return how many workers can be kept busy. `refits` are those of folds, or of simulated data."""
+    if analysis.method == "quick":
+        return len(analysis.fields) * (_REFITS_AT_ONCE if refits else 1)
+    return analysis.chains * len(analysis.fields) * (1 + refits)
 
 
 def executor_for(tasks: int, workers: int | None, scheduler: Any = None) -> "WorkerPool | Cluster":

@@ -94,7 +94,10 @@ class HeavyErrors(Background):
         if of_field - of_errors > DECISIVE:
             return f"It looks like the field: the {field} explains the data better than stray measurements do."
         if of_errors - of_field > DECISIVE:
-            return f"It looks like the measurements: stray rows explain the data better than the {field} does."
+            return (
+                f"It looks like the measurements: stray rows explain the data better than the {field} does. A real "
+                "effect that reaches no neighbouring row would look the same."
+            )
         return f"It could be either: the {field} and stray measurements explain the data about equally well."
 
 

@@ -30,12 +30,14 @@ from lma_engine.space.mesh import Mesh
 FORMAT_VERSION = 2
 CHECKPOINT = "checkpoint"
 RECORD = "run.json"
+HEAVY_ERRORS = "heavy_errors.json"
+POWER = "power.json"
 _LOCK = ".lock"
 _DRAFT = ".writing-"
 _OF_FILE_MANAGERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 _LIBRARIES = ("lma-explorer", "numpy", "scipy", "numba", "formulaic", "arviz-stats")
 _OWN_FILES = (
-    *("summary.json", "cv.json", "cv.rows.csv", "mesh.json"),
+    *("summary.json", "cv.json", "cv.rows.csv", "mesh.json", HEAVY_ERRORS, POWER),
     *(field + suffix for field in FIELDS for suffix in (".nc", ".rows.csv", ".spikes.csv", ".effects.csv")),
 )
 

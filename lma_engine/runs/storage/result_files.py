@@ -41,6 +41,10 @@ def write_results(
     write_json(folder / "summary.json", summary)
 
 
+def write_follow_up(path: Path, summary: dict[str, Any]) -> None:
+    write_json(path, {"version": VERSION} | summary)
+
+
 def _answer_summary(answer: Answer) -> dict[str, Any]:
     evidence = {
         pair.key: {
@@ -87,6 +91,8 @@ def _write_comparison(folder: Path, comparison: Comparison) -> None:
     }
     document = {
         "version": VERSION,
+        "method": comparison.problem.analysis.method,
+        "is_approximate": comparison.is_approximate,
         "folds": len(comparison.folds),
         "folds_finished": len(comparison.scored),
         "by": comparison.folds.by,

@@ -54,6 +54,14 @@ def read_run(path: Path) -> Run:
     return Run(problem, record, chains=chains, comparison=comparison)
 
 
+def read_drawn_run(path: Path) -> Run:
+    run = read_run(path)
+    if not run.fit.drawn():
+        when = "before a quick fit had ended" if run.problem.analysis.method == "quick" else "in warm-up"
+        raise InputError(f"{path} was stopped {when}, and has no draws. Resume it (fit --resume, or resume=True).")
+    return run
+
+
 def _problem(folder: Path, version: int) -> Problem:
     analysis = Analysis.from_toml(folder / "analysis.toml")
     for role, source in inputs_of(analysis).items():

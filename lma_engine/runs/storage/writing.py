@@ -61,9 +61,12 @@ def write_bytes(path: Path, content: bytes | memoryview) -> None:
 
 
 def write_json(path: Path, document: dict[str, Any]) -> None:
-    # JSON has no NaN or infinity, so those are read back as null before they are written.
-    plain = json.loads(json.dumps(document), parse_constant=lambda _: None)
-    write_bytes(path, (json.dumps(plain, indent=2, ensure_ascii=False) + "\n").encode())
+    write_bytes(path, (json.dumps(with_nulls(document), indent=2, ensure_ascii=False) + "\n").encode())
+
+
+def with_nulls(document: dict[str, Any]) -> Any:
+    """JSON has no NaN or infinity, so those become null."""
+    return json.loads(json.dumps(document), parse_constant=lambda _: None)
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
