@@ -139,7 +139,7 @@ def _by_evidence(table: pd.DataFrame) -> str:
     if len(known) < 2:
         return "The evidence cannot rank these models."
     best, runner_up = known.index[:2]
-    gap = -known["log_bayes_factor"].iloc[1]
+    gap = abs(known["log_bayes_factor"].iloc[1])
     kind = "an approximate Bayes factor" if known["evidence_is_approximate"].iloc[:2].any() else "a Bayes factor"
     figures = f"{kind} of {odds(gap)} (its log is {gap:.2f} ± {known['log_bayes_factor_error'].iloc[1]:.2f})"
     if gap > DECISIVE:
@@ -154,7 +154,7 @@ def _by_leave_one_out(table: pd.DataFrame) -> str:
     if len(known) < 2:
         return "Leave-one-out cannot rank these models."
     best, runner_up = known.index[:2]
-    gap, error = -known["elpd_difference"].iloc[1], known["elpd_difference_error"].iloc[1]
+    gap, error = abs(known["elpd_difference"].iloc[1]), known["elpd_difference_error"].iloc[1]
     text = f"Leaving out each row, {best} leads {runner_up} by {gap:.1f}, with a standard error of {error:.1f}"
     if known["unreliable_rows"].iloc[:2].any():
         return f"{text}, but those scores are unreliable."
