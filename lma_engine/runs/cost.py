@@ -18,6 +18,11 @@ _PROCESS_BYTES = 2.5e8
 _USUAL_DRAWS = 800  # a chain, until converged
 _TERM_SECONDS_PER_ROW = 3e-8
 _COST_OF_HMC = 7  # iterations of a GRF that has none
+# A quick fit's least seconds, and its further cost in iterations of a GRF.
+_QUICK_FIT_OF_A_GRF = (0.2, 150)
+_QUICK_FIT_OF_HEAVY_TAILS = (0.55, 850)
+_QUICK_DRAW_SECONDS = 4e-5
+_COST_OF_A_QUICK_DRAW = 0.07
 _COPIES_OF_A_TRACE = 6  # while it is summarised
 
 
@@ -35,7 +40,10 @@ def expected_cost(problem: Problem, workers: int) -> Cost:
 
 
 def expected_cpu_seconds(problem: Problem) -> float:
-    return _iterations(problem) * sum(map(_iteration_seconds, problem.models.values()))
+    models = problem.models.values()
+    if problem.analysis.method == "quick":
+        return sum(_quick_seconds(model, quick_draws(problem.analysis)) for model in models)
+    return _iterations(problem) * sum(map(_iteration_seconds, models))
 
 
 def quick_draws(analysis: Analysis) -> int:
@@ -50,7 +58,21 @@ def _iterations(problem: Problem) -> int:
     return analysis.chains * (analysis.warmup + (analysis.draws or min(_USUAL_DRAWS, analysis.max_draws)))
 
 
+def _quick_seconds(model: Model, draws: int) -> float:
+    least, factorisations = _QUICK_FIT_OF_HEAVY_TAILS if model.field.mixing else _QUICK_FIT_OF_A_GRF
+    gaussian = _gaussian_seconds(model)
+    return least + factorisations * gaussian + draws * (_QUICK_DRAW_SECONDS + _COST_OF_A_QUICK_DRAW * gaussian)
+
+
 def _iteration_seconds(model: Model) -> float:
+    gaussian = _gaussian_seconds(model)
+    if model.terms and len(model.priors) > 4 and not (model.field.mixing and model.operator.continuous):
+        return gaussian * _COST_OF_HMC
+    return gaussian * (1 if not model.field.mixing else 14 if model.operator.continuous else 4)
+
+
+def _gaussian_seconds(model: Model) -> float:
+    """Return the time of an iteration, were the field Gaussian."""
     (rows, coefficients), nodes = model.rows.design.shape, model.operator.shape[1]
     # A planar factorisation grows as nodes^1.5, and a smoother field fills it in more.
     gaussian = 1e-5 + 1.8e-8 * nodes**1.5 * (max(model.operator.power, 1) / 2) ** 2 + 1e-9 * nodes * coefficients**2
@@ -60,9 +82,7 @@ def _iteration_seconds(model: Model) -> float:
     if model.terms:
         gaussian += rows * _TERM_SECONDS_PER_ROW * len(model.terms) if not model.family.conjugate else 0.0
         gaussian += 1e-7 * (model.latent_size - model.nodes) + 2e-9 * nodes * min(model.latent_size - model.nodes, 300)
-        if len(model.priors) > 4 and not (model.field.mixing and model.operator.continuous):
-            return gaussian * _COST_OF_HMC
-    return gaussian * (1 if not model.field.mixing else 14 if model.operator.continuous else 4)
+    return gaussian
 
 
 def _model_bytes(model: Model) -> float:

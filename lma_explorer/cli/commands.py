@@ -18,7 +18,7 @@ from lma_engine.runs.starting import start_run
 from lma_engine.runs.storage.folder import is_run
 from lma_engine.runs.storage.saved import read_drawn_run
 from lma_engine.runs.storage.writing import with_nulls, write_bytes, write_csv
-from lma_explorer.cli.findings import print_answer, print_command_for_chains, print_ranking
+from lma_explorer.cli.findings import command_for_chains, print_answer, print_offer_of_chains, print_ranking
 from lma_explorer.cli.follow_ups import FollowUps
 from lma_explorer.cli.progress import watch
 from lma_explorer.cli.terminal import describe_forecast, print_comparison, print_notes, print_results
@@ -58,6 +58,8 @@ def sample(
     _print_run(run, out, cross_validate)
     if run.error:
         print(f"The run failed. Its checkpoint is in {out}, and --resume goes on from there.", file=sys.stderr)
+        if run.problem.analysis.method == "quick":
+            print(f"Chains may succeed where a quick fit cannot: {command_for_chains(out)}", file=sys.stderr)
         raise run.error
     if interrupted:
         print(f"Stopped. Saved the draws so far in {out}; --resume goes on.", file=sys.stderr)
@@ -81,7 +83,7 @@ def _print_run(run: Run, out: Path, cross_validate: bool) -> None:
         print_comparison(run.comparison)
         settled += [run.comparison.totals(field)["converged"] for field in posteriors]
     if run.problem.analysis.method == "quick" and not all(settled):
-        print_command_for_chains(out)
+        print_offer_of_chains(out)
 
 
 def compare_runs(runs: list[Path], as_json: bool) -> None:

@@ -34,13 +34,16 @@ def print_answer(answer: Answer) -> None:
         _print_finding(part.sentences, part.cautions)
 
 
-def print_command_for_chains(out: Path) -> None:
-    name = out.resolve().name
-    beside = Path(os.path.normpath(out / os.pardir)) / f"{name}-chains"
-    words = ["lma-explorer", "fit", str(out / "analysis.toml"), "--method", "collapsed", "--out", str(beside)]
+def print_offer_of_chains(out: Path) -> None:
     print()
-    _print_wrapped("A quick fit did not settle, and may be far off. For exact results, run the chains:", "bold red")
-    print(_INDENT + (subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)))
+    _print_wrapped("A quick fit did not settle, and may be far off. The chains are exact:", "bold red")
+    print(_INDENT + command_for_chains(out))
+
+
+def command_for_chains(out: Path) -> str:
+    beside = Path(os.path.normpath(out / os.pardir)) / f"{out.resolve().name}-chains"
+    words = ["lma-explorer", "fit", str(out / "analysis.toml"), "--method", "collapsed", "--out", str(beside)]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def print_ranking(ranking: Ranking) -> None:

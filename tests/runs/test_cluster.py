@@ -100,6 +100,11 @@ def test_a_cluster_gives_the_local_draws_though_a_worker_is_lost(tmp_path, pool,
         assert (done.returncode, "LMA: Not converged" in done.stderr) == (0, True)
         assert_same_draws(read_run(tmp_path / "run").fit, local.fit)
 
+        approximate = sample("columbus", method="quick", draws=20)
+        here, there = lma.fit(approximate), lma.fit(approximate, client=client)
+        assert there.evidence().equals(here.evidence())
+        assert there.power(1, client=client).equals(here.power(1))
+
         run = start_run(sample("columbus", draws=10**6), cluster, tmp_path / "cut", False)
         wait_until(run.fit.drawn)
         scheduler.kill()
