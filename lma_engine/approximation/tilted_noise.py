@@ -2,7 +2,7 @@
 
 Given U, t is N(μ, V), and the product has the mass ℓ(U) = √(v/(v + V)) exp(−(m − μ)²/2(v + V)). It is averaged over
 U's law by the trapezoid rule in z, with √U = asinh(exp z). That spaces the nodes evenly in log U where U is small,
-and in √U where it is large, as the integrand's peaks are. The rule is good to about six digits.
+and in √U where it is large, as the integrand's peaks are. The rule is good to about four digits.
 """
 
 import math
@@ -23,7 +23,7 @@ _FIRST_Z = -40.0
 _LAST_Z = 1200.0
 GAUSSIAN_LIMIT = 1e6  # of the mixing mean. Beyond it, U is within a thousandth of its mean, and counts as constant.
 _NEGLIGIBLE = 15.0  # in the log of the integrand, below its peak
-_FLAT = 1e-3  # ℓ is constant in U below this share of the U at which it begins to change
+_FLAT = 1e-4  # ℓ is constant in U below this share of the U at which it begins to change
 _BLOCK = 8
 _FIRST_REACH = 12  # nodes on each side of the prior's mode
 # Between two nodes, the log integrand lies at most this far above its chord.
@@ -57,6 +57,7 @@ class TiltedNoise(Record):
     heights: Floats
     masses: Floats
     span: Ints
+    has_tail: Variable[int]  # whether mass lies below those nodes, where ℓ is ℓ(0) and the prior a power of U
 
     def __init__(self, model: Model) -> None:
         law = model.field.mixing
@@ -82,6 +83,7 @@ class TiltedNoise(Record):
             heights=np.zeros(len(z)),
             masses=np.zeros(len(z)),
             span=np.zeros(2),
+            has_tail=False,
         )
 
     def place(self, values: Floats) -> None:
@@ -159,7 +161,7 @@ def _survey(noise: TiltedNoise, i: int) -> float:
 
     base = noise.cavity_variance[i] + noise.scale**2 * noise.floor * mixing_mean
     flat_below = _FLAT * min(1.0, base / noise.scale**2, math.sqrt(base) / (noise.scale * abs(noise.skew)))
-    has_tail = noise.coefficients[3] == 0
+    has_tail = noise.coefficients[3] == 0  # the gamma law's density in log U is U^a near zero
     # Below the first node, a gamma law has a tail whose mass is 1/a times that node's density.
     depth = _NEGLIGIBLE - min(math.log(mixing_mean), 0.0) if has_tail else _NEGLIGIBLE
     while first >= _BLOCK and heights[first] > highest - depth and not (has_tail and noise.u[first] < flat_below):
@@ -167,7 +169,16 @@ def _survey(noise: TiltedNoise, i: int) -> float:
         first -= _BLOCK
     noise.span[0] = first
     noise.span[1] = end
+    noise.has_tail = has_tail and noise.u[first] < flat_below
     return highest
+
+
+@inlined
+def _tail_height(noise: TiltedNoise, i: int, highest: float) -> float:
+    """Return the tail's density in log U at the first node, as a share of the highest."""
+    if not noise.has_tail:
+        return 0.0
+    return math.exp(noise.mixing_means[i] * noise.log_u[noise.span[0]] + _log_mass_given(noise, i, 0.0) - highest)
 
 
 @compiled
@@ -195,12 +206,12 @@ def fill_moments(noise: TiltedNoise, count: int) -> None:
         masses = noise.masses[first:end]
         for k in range(len(masses)):
             masses[k] = exp(heights[k] + log_widths[k] - highest)
-        if noise.coefficients[3] == 0:
-            # The rule's nodes below the first make a geometric series.
-            masses[0] /= -math.expm1(-2 * noise.step * _power(noise, i))
-        total = 0.0
-        first_moment = 0.0
-        second_moment = 0.0
+        # The rule's nodes below the first make a geometric series.
+        total = _tail_height(noise, i, highest) * 2 * noise.step / math.expm1(2 * noise.step * min(mixing_mean, 100))
+        share = least / (v + least)
+        mean = share * m - (1 - share) * slope * mixing_mean
+        first_moment = total * mean
+        second_moment = total * (mean * mean + share * v)
         for k in range(len(masses)):
             variance = square * u[k] + least
             share = variance / (v + variance)
@@ -224,7 +235,7 @@ def _draw_log_u(noise: TiltedNoise, i: int, random: Randomness) -> float:
         while k > first and noise.masses[k - 1] > chosen:
             k -= 1
         if k == first:
-            return noise.log_u[first] - exponential(random) / _power(noise, i)
+            return noise.log_u[first] - exponential(random) / noise.mixing_means[i]
         rise = noise.heights[k] - noise.heights[k - 1] + 1e-12
         share = math.log1p(uniform(random) * math.expm1(rise)) / rise
         log_u = noise.log_u[k - 1] + share * (noise.log_u[k] - noise.log_u[k - 1])
@@ -249,8 +260,7 @@ def draw_mixing(noise: TiltedNoise, random: Randomness, out: Matrix) -> None:
         highest = _survey(noise, i)
         first = noise.span[0]
         # The tail is drawn with no rejection, so its area has none of the envelope's margin.
-        has_tail = noise.coefficients[3] == 0
-        masses[first] = math.exp(heights[first] - highest - _ENVELOPE) / _power(noise, i) if has_tail else 0.0
+        masses[first] = _tail_height(noise, i, highest + _ENVELOPE) / mixing_mean
         for k in range(first + 1, noise.span[1]):
             fall = abs(heights[k] - heights[k - 1]) + 1e-5
             top = exp(max(heights[k], heights[k - 1]) - highest)

@@ -26,6 +26,7 @@ _FARTHEST = 4.0  # in the map's normals
 _BANDWIDTH = 1.0
 _RIDGE = 0.3
 _DEEPEST = 12.0  # in log density. The cavities of a point further down are of no use.
+_LARGEST_LOG_RATIO = 5.0
 _KNOWN = 1e-30  # the variance of a cavity that pins its noise down, as a share of the prior's
 
 
@@ -43,8 +44,10 @@ class Proposal:
         points = [point for point in points if point.log_posterior > depth]
         self._places = design.density.to_normals(np.array([point.theta for point in points or design.points]))
         self._places = np.clip(self._places, -_FARTHEST, _FARTHEST)
-        self._of_noise = _features([point.noise_cavities for point in points if point.noise_cavities])
-        self._of_rows = _features([point.row_cavities for point in points if point.row_cavities])
+        of_noise = [point.noise_cavities for point in points if point.noise_cavities]
+        of_rows = [point.row_cavities for point in points if point.row_cavities]
+        self._of_noise = _CavityTable(of_noise) if of_noise else None
+        self._of_rows = _CavityTable(of_rows) if of_rows else None
         self.noise_sites: Sites
         self.row_sites: Sites | None = None
 
@@ -61,12 +64,12 @@ class Proposal:
         if total == -math.inf:
             return total
         total += self._log_constant - float(self._density.log_density(theta[None])[0])
-        shares = self._shares(theta) if len(self._of_noise) or len(self._of_rows) else np.zeros(0)
+        shares = self._shares(theta) if self._of_noise or self._of_rows else np.zeros(0)
         self.noise_sites, of_noise = self._condition_noise(shares, x)
         predictor = None
-        if gaussian.has_row_sites:
+        if self._of_rows:
             predictor = None if x is None else gaussian.predictor(x)
-            cavities = _cavities(shares, self._of_rows)
+            cavities = self._of_rows.blended(shares)
             self.row_sites, of_rows = self._propagation.rows.conditioned(
                 gaussian.values, cavities, predictor, self._rng
             )
@@ -84,7 +87,7 @@ class Proposal:
         """Draw U, and return the noises' sites given it, with their part of the log ratio."""
         gaussian = self._gaussian
         noise = self._propagation.noise
-        if noise is None:
+        if noise is None or self._of_noise is None:
             return gaussian.normal_noise(0.0, gaussian.prior_variances())
         noise.place(gaussian.values)
         log_u = np.empty((1, len(noise.mean)))
@@ -92,7 +95,7 @@ class Proposal:
             noise.cavity_mean[:] = gaussian.noises_at(x)
             noise.cavity_variance[:] = _KNOWN * gaussian.prior_variances()
             draw_mixing(noise, self._random, log_u)
-        self._propagation.tilt_noise(_cavities(shares, self._of_noise))
+        self._propagation.tilt_noise(self._of_noise.blended(shares))
         if x is None:
             draw_mixing(noise, self._random, log_u)
         sites, log_constant = gaussian.normal_noise(*noise.given(log_u[0]))
@@ -108,11 +111,15 @@ class Proposal:
         return weights * (design @ np.linalg.solve(gram, np.eye(size + 1)[0]))
 
 
-def _features(cavities: list[Cavities]) -> Floats:
-    """Return what varies smoothly with θ: the log of each cavity's variance, and its mean in its own sds."""
-    return np.array([np.r_[np.log(each.variance), each.mean / np.sqrt(each.variance)] for each in cavities])
+class _CavityTable:
+    """The design points' cavities, in forms that vary smoothly with θ, even where one is flat and has no mean."""
 
+    def __init__(self, cavities: list[Cavities]) -> None:
+        means, variances = np.array(cavities).transpose(1, 0, 2)
+        self._usual = np.median(variances, axis=0)
+        self._log_ratios = np.clip(np.log(variances / self._usual), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
+        self._pulls = means / (variances + self._usual)
 
-def _cavities(shares: Floats, features: Floats) -> Cavities:
-    log_variance, score = np.split(shares @ features, 2)
-    return Cavities(score * np.exp(log_variance / 2), np.exp(log_variance))
+    def blended(self, shares: Floats) -> Cavities:
+        variance = self._usual * np.exp(shares @ self._log_ratios)
+        return Cavities(shares @ self._pulls * (variance + self._usual), variance)
