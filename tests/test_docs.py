@@ -1,6 +1,7 @@
 """The docs' code and commands are run as they are written."""
 
 import json
+import math
 import re
 import shlex
 import subprocess
@@ -12,7 +13,7 @@ from tests.support import ROOT, SAMPLES, command, printed_by
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Servers, clusters, installs and benchmarks do not end soon, or at all. The first three have tests of their own.
-ENDS_SOON = re.compile(r"(?m)^\./run (check|fit|cv|predict|report|export) ")
+ENDS_SOON = re.compile(r"(?m)^\./run (check|fit|cv|compare|predict|report|export) ")
 
 
 def blocks(page, language):
@@ -58,7 +59,9 @@ def test_the_notebook_runs():
     plt.switch_backend("agg")
     cells = json.loads((ROOT / "examples/sids.ipynb").read_text(encoding="utf-8"))["cells"]
     script = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
-    assert "standard error" in printed_by(script, ROOT / "examples")
+    printed = printed_by(script, ROOT / "examples")
+    assert "Are the tails heavy?" in printed
+    assert "standard error" in printed
     plt.close("all")
 
 
@@ -74,9 +77,15 @@ def test_the_tutorial_gives_what_it_says(place, checkout):
         checkout /= "clone"
         printed = run("bash", "-ec", script_of(page), folder=checkout)
     assert "506 areas" in printed
-    assert printed.count("Converged") == 2
-    assert printed.splitlines()[-1].startswith("The LMA predicts better than the GRF")
-    for field in json.loads((checkout / "study/run/summary.json").read_text())["fields"].values():
+    assert printed.count("Converged") == 4  # two models, each fitted and then resumed
+    for finding in ("heavy? Yes.", "matter? Yes", "\nThe LMA predicts better than the GRF", "It looks like the field"):
+        assert finding in printed
+    summary = json.loads((checkout / "study/run/summary.json").read_text())
+    assert summary["evidence"]["lma_over_grf"]["log_bayes_factor"] > math.log(1e20)
+    assert len(summary["fields"]["lma"]["likely_spikes"]) == pytest.approx(8, abs=2)
+    rooms = [field["parameters"]["RM"]["mean"] for field in summary["fields"].values()]
+    assert rooms == pytest.approx([0.25, 0.30], abs=0.01)
+    for field in summary["fields"].values():
         assert field["parameters"]["CRIM"]["q975"] < 0 < field["parameters"]["RM"]["q025"]
     assert (checkout / "study/run/report.html").exists()
     assert (checkout / "study/layers/layers.gpkg").exists()

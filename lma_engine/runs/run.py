@@ -71,7 +71,7 @@ class Run(Background):
 
     def progress(self, field: str) -> Progress:
         progress = self.fit.progress(field)
-        if progress.phase in ("finished", "stopped"):
+        if progress.phase in ("weighing", "finished", "stopped"):  # the draws have had their last test
             return progress
         return dataclasses.replace(
             progress,

@@ -6,7 +6,9 @@ import pytest
 
 import lma_engine as lma
 from lma_engine.preparation.problem import prepare
+from lma_engine.results.posterior import Posterior
 from lma_engine.runs.follow_ups import heavy_errors, power
+from lma_engine.runs.settings import with_settings
 from tests.runs.helpers import ended, wait_until, whole_run
 from tests.support import SHARED, needs_shared, sample, survey, survey_analysis
 
@@ -83,8 +85,7 @@ def test_a_model_with_no_heavier_errors_to_try_says_why(changes, cause):
 
 def test_a_stopped_comparison_has_no_ranking(pool):
     run = whole_run(sample("columbus", fields=["grf"], warmup=20, draws=20), pool)
-    (posterior,) = run.fit.drawn().values()
-    vars(posterior.problem)["analysis"] = posterior.problem.analysis.replace(draws=10**6)
+    posterior = Posterior(with_settings(run.problem, draws=10**6), "grf", run.fit.posterior("grf").chains)
     study = heavy_errors.HeavyErrors({"grf": posterior}, pool)
     study.stop()
     assert ended(study).ranking is None
