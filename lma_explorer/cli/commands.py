@@ -68,7 +68,7 @@ def sample(
     signal.signal(signal.SIGINT, on_interrupt)
     interrupted = follow_ups.run(run.fit.drawn(), executor, out)
     if interrupted:
-        print("Stopped. The run is whole, and --resume asks again without refitting it.", file=sys.stderr)
+        print("Stopped. The run itself is whole. To ask again without refitting it, add --resume.", file=sys.stderr)
     return interrupted
 
 

@@ -47,6 +47,10 @@ def test_stray_rows_are_put_down_to_the_measurements():
     assert table.attrs["verdict"].startswith("It looks like the measurements")
 
 
+def test_neither_is_claimed_where_the_grf_does_as_well(columbus, pool):
+    assert ended(heavy_errors.HeavyErrors(columbus, pool)).in_words().startswith("Neither, clearly")
+
+
 @needs_shared
 def test_the_argo_floats_have_stray_rows():
     fits = lma.fit(lma.Analysis(data=SHARED / "published/argo/argo_float.rda", formula="temp ~ sal", **QUICK))
@@ -100,6 +104,7 @@ def test_power_tells_a_spiky_truth_from_a_gaussian_one():
     assert table["lma"]["lma"] >= 4
     assert table["grf"]["grf"] >= 4
     assert table.attrs["verdict"].startswith("Usually")
+    assert "only a rough idea" in table.attrs["verdict"]
 
 
 def test_power_depends_on_the_seed_and_not_on_the_workers(columbus, pool_of_size):

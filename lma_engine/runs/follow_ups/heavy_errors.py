@@ -90,7 +90,7 @@ class HeavyErrors(Background):
         of_field, of_errors = of_fields.max(), evidence[self.name]
         of_neither = max(evidence.drop([*of_fields.index, self.name]), default=-math.inf)
         if max(of_field, of_errors) - of_neither <= DECISIVE:
-            return f"Neither is called for: the data need no {field}, and no heavier errors."
+            return f"Neither, clearly: the evidence establishes neither the {field} nor heavier errors."
         if of_field - of_errors > DECISIVE:
             return f"It looks like the field: the {field} explains the data better than stray measurements do."
         if of_errors - of_field > DECISIVE:

@@ -25,6 +25,7 @@ from lma_engine.runs.follow_ups.refit import Refit, refit
 QUESTION = "Could these data have told?"
 USUAL_REPEATS = 20
 MOST_REPEATS = 500
+_FEW_REPEATS = 10
 _USUALLY = 0.7
 _SELDOM = 0.3
 
@@ -105,6 +106,8 @@ class Power(Background):
             )
         if share < _SELDOM:
             sentences.append(f"So a lack of evidence for the {names[second]} says little here.")
+        if totals.min() < _FEW_REPEATS:
+            sentences.append("So few data sets give only a rough idea.")
         if unsettled := table["not_settled"].sum():
             sentences.append(f"A quick fit did not settle in {unsettled} of the {totals.sum()}.")
         if failed := table["failed"].sum():
