@@ -1,17 +1,18 @@
 """Words and number formats that the app and the command line share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from lma_engine.data.places.plane import Plane
-from lma_engine.errors import counted
+from lma_engine.errors import counted, listing
 from lma_engine.model.parameters import Parameter, Prior
 from lma_engine.preparation.geography import Geography
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.comparison import Comparison
-from lma_engine.results.diagnostics import Diagnostics
+from lma_engine.results.diagnostics import Diagnostics, QuickDiagnostics
+from lma_engine.results.posterior import Posterior
 from lma_engine.runs.cost import expected_cost
 from lma_engine.runs.job import Progress
 from lma_engine.space.graph import Graph
@@ -37,6 +38,7 @@ _SETTING_LABELS = {
     "max_draws": "Most draws",
     "by": "Held out together",
 }
+_PHASES_OF_UNKNOWN_LENGTH = {"approximating": "Approximating", "weighing": "Weighing the evidence"}
 SCORE_LABELS = {
     "log_score": "Log score, total",
     "bcvs": "BCVS, total",
@@ -103,10 +105,14 @@ def describe_progress(progress: Progress, obstacle: str) -> str:
     found = progress.diagnostics
     if progress.phase == "stopped":
         return "Stopped"
+    if progress.phase == "finished" and isinstance(found, QuickDiagnostics):
+        return "Approximate" if found.converged else "Approximate, and not settled"
     if progress.phase == "finished":
         return "Converged" if found and found.converged else "Not converged"
     if obstacle or progress.phase == "starting":
         return obstacle or "Starting"
+    if progress.phase in _PHASES_OF_UNKNOWN_LENGTH:
+        return _PHASES_OF_UNKNOWN_LENGTH[progress.phase]
     sureness = "About" if found or progress.has_fixed_length else "At least"
     left = "" if progress.seconds_left is None else f". {sureness} {duration(progress.seconds_left)} left"
     if progress.phase == "warm-up":
@@ -117,6 +123,16 @@ def describe_progress(progress: Progress, obstacle: str) -> str:
 def describe_diagnostics(found: Diagnostics | None) -> str:
     has_figures = found is not None and np.isfinite(found.r_hat).any() and np.isfinite(found.least_ess).any()
     return found.figures().removesuffix(" draws") if found and has_figures else ""
+
+
+def label_of_fit(posterior: Posterior) -> str:
+    return posterior.model.field.label + " (approximate)" * posterior.is_approximate
+
+
+def approximate_fits(posteriors: Mapping[str, Posterior]) -> str:
+    """Return a sentence to add to a caption, or nothing if every fit is exact."""
+    labels = [f"the {each.model.field.label}" for each in posteriors.values() if each.is_approximate]
+    return f" This is approximate for {listing(labels)}." if labels else ""
 
 
 def subject_of(name: str, problem: Problem) -> str:

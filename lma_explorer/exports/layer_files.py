@@ -23,6 +23,7 @@ from lma_explorer.plots.effects import QUANTILES, effect_names
 from lma_explorer.plots.layers import with_fields
 from lma_explorer.plots.raster import grid_shape, rasterise
 from lma_explorer.plots.spike_table import with_spikes
+from lma_explorer.state.quick_fits import is_quick
 
 _PIXELS = 1000  # along the longer side
 _GEOPACKAGE_VERSION = "1.2"  # older GDALs warn of a later one
@@ -58,6 +59,7 @@ def node_table(run: Run, threshold: float) -> pd.DataFrame:
         at_node = spike_nodes[:, 0] == spike_nodes[:, 1]
         for name, values in zip(("spike_z", "p_beyond_3"), posterior.spikes, strict=True):
             table[f"{field}_{name}"] = pd.Series(values[at_node], spike_nodes[at_node, 0])
+    table = _marked(table, run)
     if isinstance(places := geography.places, Areas):
         return table.loc[pd.unique(np.r_[places.area_of_row[places.located], np.arange(len(table))])]
     return table
@@ -76,13 +78,17 @@ def rows_table(run: Run, threshold: float) -> pd.DataFrame:
     for field, posterior in posteriors.items():
         table[[f"{field}_{name}" for name in modelled]] = tables[field][modelled]
         table[f"{field}_residual"] = pd.Series(residuals(posterior), data.kept[data.fitted])
-    return table
+    return _marked(table, run)
 
 
 def effects_table(run: Run) -> pd.DataFrame:
     """Return every model's effects, one after another."""
     tables = {field: effect_table(posterior) for field, posterior in run.fit.drawn().items()}
-    return pd.concat(tables, names=["field"]).reset_index("field")
+    return _marked(pd.concat(tables, names=["field"]).reset_index("field"), run)
+
+
+def _marked(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    return table.assign(approximate=True) if is_quick(run.problem) else table
 
 
 def geopackage(run: Run, threshold: float) -> bytes:
@@ -105,7 +111,7 @@ def geopackage(run: Run, threshold: float) -> bytes:
     ).any():
         ends = plane.to_user(geography.positions)[spike_nodes[links]]
         layers["links"] = (
-            pd.DataFrame({f"{field}_spike_z": each.spikes[0][links] for field, each in spiky.items()}),
+            _marked(pd.DataFrame({f"{field}_spike_z": each.spikes[0][links] for field, each in spiky.items()}), run),
             shapely.linestrings(ends),
         )
     with gdal_folder() as folder:
@@ -146,6 +152,8 @@ def geotiff(run: Run, threshold: float) -> bytes:
             for number, (name, band) in enumerate(zip(layers, bands, strict=True), 1):
                 file.write(band, number)
                 file.set_band_description(number, name)
+            if is_quick(run.problem):
+                file.update_tags(approximate="true")
         return bytes(memory.read())
 
 

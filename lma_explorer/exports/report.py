@@ -4,13 +4,15 @@ import base64
 from html import escape
 
 from lma_engine.errors import counted
+from lma_engine.results.answer import Answer
 from lma_engine.results.checks import run_checks
 from lma_engine.results.layers import usual_threshold
 from lma_engine.runs.run import Run
 from lma_explorer.exports.reproduction import as_toml
+from lma_explorer.plots.answer_cards import answer_cards
 from lma_explorer.plots.densities import curves_of
 from lma_explorer.plots.figures import EFFECT_MAP, StaticFigure, figures_of
-from lma_explorer.plots.markup import STYLE, alert, bullets, heading, paragraph
+from lma_explorer.plots.markup import STYLE, alert, box, bullets, heading, paragraph
 from lma_explorer.plots.sections import (
     checks_section,
     comparison_section,
@@ -19,6 +21,7 @@ from lma_explorer.plots.sections import (
     posteriors_section,
 )
 from lma_explorer.plots.spike_table import ranked_spikes, spikes_as_html, with_spikes
+from lma_explorer.state.quick_fits import is_quick
 from lma_explorer.wording import NOT_A_MAP, describe_model, describe_space
 
 _DPI = 130
@@ -27,6 +30,7 @@ _CITATION = (
     "The models are those of Walder and Hanks, “Bayesian Analysis of Spatial Generalized Linear Mixed Models with "
     "Laplace Moving Average Random Fields”. They were fitted with LMA Explorer {version}."
 )
+_ALL_APPROXIMATE = "This is a quick fit, so every result in this report is approximate."
 _PAGE = """
 body { max-width: 900px; margin: 40px auto; padding: 0 20px; background: white; font: 14px/1.5 system-ui, sans-serif; }
 h1 { font-size: 26px; margin: 0 0 4px; }
@@ -36,6 +40,8 @@ h3 { margin-top: 16px; }
 figure { margin: 18px 0; text-align: center; break-inside: avoid; }
 img { max-width: 100%; max-height: 620px; }
 img[alt="Traces"] { max-height: none; } /* it has a row for each parameter */
+.answer { display: grid; grid-template-columns: repeat(auto-fit, minmax(260px, 1fr)); gap: 10px; margin: 14px 0; }
+.answer .card { gap: 4px; padding: 12px 14px; break-inside: avoid; }
 pre { white-space: pre-wrap; }
 """
 
@@ -59,7 +65,8 @@ def report_of(run: Run, threshold: float | None = None) -> str:
         "Effects": effects_section(problem, posteriors)
         + shown(*(name for name in figures if name.startswith(EFFECT_MAP))),
         "Diagnostics": "".join(
-            heading(each.model.field) + checks_section(run_checks(each)) for each in posteriors.values()
+            heading(each.model.field, each.is_approximate) + checks_section(run_checks(each))
+            for each in posteriors.values()
         )
         + shown("traces"),
         "Scores": comparison_section(comparison) + shown("gains") if comparison else "",
@@ -84,16 +91,15 @@ def _figure(figure: StaticFigure) -> str:
 
 
 def _summary(run: Run) -> str:
-    verdict = (
-        run.comparison.verdict
-        if run.comparison
-        else "This run was not cross-validated, so it gives no verdict on which model predicts better."
-    )
-    cautions = [f"{each.model.field.label}: {text}" for each in run.fit.drawn().values() for text in each.cautions]
+    posteriors = run.fit.drawn()
+    answer = box("answer", answer_cards(Answer(posteriors))) if len(posteriors) > 1 else ""
+    verdict = f"By folds: {run.comparison.verdict}" if run.comparison else ""
+    preface = alert("notice", _ALL_APPROXIMATE) * is_quick(run.problem)
+    cautions = [f"{each.model.field.label}: {text}" for each in posteriors.values() for text in each.cautions]
     subject = f"{run.record['subject']}. Begun {run.record['created'][:10]}."
     cautions += ["The run was stopped before its end."] * (not run.fit.finished)
     return (
-        f"<h1>{escape(run.record['name'])}</h1>{paragraph(subject)}"
+        f"<h1>{escape(run.record['name'])}</h1>{paragraph(subject)}{preface}{answer}"
         f"{paragraph(verdict, 'verdict')}{''.join(alert('notice', text) for text in cautions)}"
     )
 
@@ -127,6 +133,8 @@ def _provenance(run: Run) -> str:
         f"The {analysis.method} sampler ran {counted(analysis.chains, 'chain')} from seed {analysis.seed}, "
         f"with {analysis.warmup:,} warm-up iterations each. Draws per chain: {lengths}."
     )
+    if is_quick(run.problem):
+        sampler = f"These are quick fits, by expectation propagation from seed {analysis.seed}, and are approximate."
     return (
         paragraph(sampler, "")
         + paragraph(_CITATION.format(version=software.get("lma-explorer", "")), "")

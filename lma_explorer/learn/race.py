@@ -17,11 +17,11 @@ from lma_explorer.glossary import term
 from lma_explorer.learn.charts import chart
 from lma_explorer.learn.controls import Choice, Control, Slider
 from lma_explorer.learn.lesson import Lesson, Settings
-from lma_explorer.learn.running import run_for_lesson
 from lma_explorer.plots.maps import source_of
 from lma_explorer.plots.markup import SPINNER, button
 from lma_explorer.plots.palettes import CHAIN_COLOURS
 from lma_explorer.state import drafts
+from lma_explorer.state.unkept import unkept_run
 from lma_explorer.views.base import Later, column, figure_box, filling, tab_height
 from lma_explorer.wording import number
 
@@ -114,7 +114,8 @@ class RaceLesson(Lesson[dict[str, Problem]]):
     def _start(self, _: str) -> None:
         self.leave()
         self._runs = {
-            method: run_for_lesson(self.state.runs.queue, problem) for method, problem in (self._problems or {}).items()
+            method: unkept_run(self.state.runs.queue, problem, "Lesson")
+            for method, problem in (self._problems or {}).items()
         }
 
     def _show(self, lanes: dict[str, Lane]) -> None:

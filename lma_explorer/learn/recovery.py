@@ -1,6 +1,5 @@
 """Lesson 4."""
 
-import time
 from collections.abc import Callable
 from html import escape
 from typing import Any, ClassVar
@@ -8,33 +7,34 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lma_engine.experiments.recovery import Survey, sample_survey
-from lma_engine.results.folds import make_folds
+from lma_engine.results.bayes_factors import bayes_factors
 from lma_engine.runs.run import Run
 from lma_engine.runs.storage.writing import as_csv
 from lma_explorer.glossary import term
 from lma_explorer.learn.controls import Choice, Control, Seed, Slider
 from lma_explorer.learn.lesson import Lesson, Settings
-from lma_explorer.learn.running import run_for_lesson
 from lma_explorer.plots.backdrop import backdrop_of
+from lma_explorer.plots.evidence import evidence_scale
 from lma_explorer.plots.layers import Painting, Picture
 from lma_explorer.plots.markup import SPINNER, button, line, table
 from lma_explorer.plots.palettes import diverging
 from lma_explorer.plots.tables import intervals_of
+from lma_explorer.state.quick_fits import as_quick
+from lma_explorer.state.unkept import unkept_run
 from lma_explorer.views.base import column
 from lma_explorer.views.map_row import MapRow, Panel
-from lma_explorer.wording import describe_progress, label_of, number
+from lma_explorer.wording import label_of, number
 
 _TABLE_HEIGHT = 160
-_SECONDS_BETWEEN_DRAWINGS = 1.0
 
 
 class RecoveryLesson(Lesson[Survey]):
     label, title = "4. Recover", "Simulate and recover"
     words = (
-        "<p>Choose a truth, and it is sampled at random sites. Then fit both models, which are not told it, and "
-        f"let {term('cross-validation')} choose.</p>"
-        f"<p>Try several samples. With few sites the {term('verdict')} is often that there is no clear difference, "
-        "even when the truth is spiky.</p>"
+        f"<p>Choose a truth, and it is sampled at random sites. Both models get a {term('quick-fit', 'quick fit')}, "
+        f"without being told the truth, and their {term('evidence')} chooses.</p>"
+        f"<p>Try several samples. With few sites or much error, the {term('bayes-factor', 'Bayes factor')} often "
+        "cannot tell, even when the truth is spiky.</p>"
     )
     equation = r"y_i = \beta_0 + w(s_i) + \varepsilon_i"
     controls: ClassVar[dict[str, Control]] = {
@@ -46,11 +46,11 @@ class RecoveryLesson(Lesson[Survey]):
     }
     _survey: Survey | None = None
     _run: Run | None = None
-    _due = 0.0
+    _is_awaited = False  # whether the survey's fit has yet to be shown
     has_sent = False  # its data to the explorer, which the browser is now to open
 
     def figure(self) -> Any:
-        self._maps = MapRow(self.state, "recovery ", less=_TABLE_HEIGHT + 78)
+        self._maps = MapRow(self.state, "recovery ", less=_TABLE_HEIGHT + 84)
         self._table = self.markup(height=_TABLE_HEIGHT)
         return column(self._maps.layout, self._table)
 
@@ -58,14 +58,10 @@ class RecoveryLesson(Lesson[Survey]):
         return name != "spikiness" or self.settings["truth"] == "lma"
 
     def actions(self) -> dict[str, Callable[..., object]]:
-        return {"fit": self._fit, "send": self._send}
+        return {"send": self._send}
 
     def buttons(self) -> str:
-        can_fit = self._survey is not None and self._run is None
-        return line(
-            button("Fit both", "fit", kind="primary", enabled=can_fit),
-            button("Open in the explorer", "send", enabled=self._survey is not None),
-        )
+        return line(button("Open in the explorer", "send", enabled=self._survey is not None))
 
     def work_out(self, settings: Settings) -> Survey:
         spikiness, sites, error = (float(settings[name]) for name in ("spikiness", "sites", "error"))
@@ -74,8 +70,8 @@ class RecoveryLesson(Lesson[Survey]):
         return survey
 
     def draw(self, settings: Settings, worked_out: Survey) -> None:
-        self.leave()
         self._survey = worked_out
+        self._is_awaited = True
         self._show(worked_out, None)
 
     def leave(self) -> None:
@@ -85,9 +81,17 @@ class RecoveryLesson(Lesson[Survey]):
 
     def refresh(self) -> None:
         super().refresh()
-        if self._survey and self._run and time.monotonic() > self._due:
-            self._due = time.monotonic() + _SECONDS_BETWEEN_DRAWINGS if self._run.running else np.inf
-            self._show(self._survey, self._run)
+        survey = self._survey
+        run = self._run
+        if survey is None or not self._is_awaited:
+            return
+        if run and run.running:  # one fit at a time, however fast a slider moves
+            self.say(_finding(run))
+        elif run and run.problem.models is survey.problem.models:
+            self._is_awaited = False
+            self._show(survey, run)
+        else:
+            self._run = unkept_run(self.state.runs.queue, as_quick(survey.problem), "Lesson", self.state.poke)
 
     def _show(self, survey: Survey, run: Run | None) -> None:
         backdrop = backdrop_of(survey.problem.geography)
@@ -96,10 +100,7 @@ class RecoveryLesson(Lesson[Survey]):
             field: Picture(each.field[0]) for field, each in posteriors.items() if each.started
         }
         panels = {"truth": Panel(backdrop, "none", "", "The truth")}
-        panels |= {
-            field: Panel(backdrop, field, "" if field in pictures else "not fitted yet")
-            for field in survey.problem.models
-        }
+        panels |= {field: Panel(backdrop, field, "", is_approximate=True) for field in survey.problem.models}
         self._maps.show(
             panels, Painting(pictures, diverging(np.abs(survey.field[backdrop.scaled_nodes]).max()), "Field")
         )
@@ -109,17 +110,7 @@ class RecoveryLesson(Lesson[Survey]):
             for name, value in survey.parameters.items()
         ]
         self._table.text = table(["", "Truth", "GRF, with 95% interval", "LMA, with 95% interval"], lines, "labelled")
-        self.say(
-            _progress(run)
-            if run
-            else "The dots are the sites. Press <b>Fit both</b> to see what the models make of them."
-        )
-
-    def _fit(self, _: str) -> None:
-        if self._survey and self._run is None:
-            problem = self._survey.problem
-            self._run = run_for_lesson(self.state.runs.queue, problem, make_folds(problem))
-            self._due = 0.0
+        self.say(_finding(run))
 
     def _send(self, _: str) -> None:
         if survey := self._survey:
@@ -131,14 +122,14 @@ def _interval(quantiles: Any) -> str:
     return "–" if quantiles is None else "{1} ({0} to {2})".format(*(number(value, 2) for value in quantiles))
 
 
-def _progress(run: Run) -> str:
+def _finding(run: Run | None) -> str:
+    if run is None or run.running:
+        obstacle = run.executor.obstacle if run and run.executor else ""
+        return f"{SPINNER} {obstacle or 'Fitting both models'}."
     if run.error:
-        return escape(f"The run failed. {run.error}")
-    if not run.sampling and run.comparison:
-        unsettled = [each.model.field.label for each in run.fit.drawn().values() if not each.diagnostics.converged]
-        return escape(
-            run.comparison.verdict + "".join(f" The {label}'s estimates have not converged." for label in unsettled)
-        )
-    obstacle = run.executor.obstacle if run.executor else ""
-    folds = f"Cross-validating: {len(run.comparison.scored) if run.comparison else 0} folds are done"
-    return f"{SPINNER} {describe_progress(run.progress('lma'), obstacle) if run.fit.running else folds}."
+        return escape(f"The fit failed. {run.error}")
+    posteriors = run.fit.drawn()
+    (factor,) = bayes_factors(posteriors)
+    unsettled = [each.model.field.label for each in posteriors.values() if not each.diagnostics.converged]
+    words = factor.finding + "".join(f" The {label}'s quick fit did not settle." for label in unsettled)
+    return f'<span class="weighed">{evidence_scale(factor)}<span>{escape(words)}</span></span>'

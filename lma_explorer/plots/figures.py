@@ -15,6 +15,7 @@ from lma_explorer.plots.backdrop import backdrop_of
 from lma_explorer.plots.effects import QUANTILES, effect_charts, effect_names, paint_effect
 from lma_explorer.plots.fold_layers import paint_gains
 from lma_explorer.plots.layers import DIFFERENCE, DIFFERENCE_ABOUT, LAYERS, Painting, of_the_data, paint, with_fields
+from lma_explorer.plots.palettes import GREY
 from lma_explorer.plots.profile import Profile
 
 EFFECT_MAP = "effect_map_"  # and a number, since a covariate's name may not suit a file
@@ -65,7 +66,17 @@ def figures_of(run: Run, threshold: float, transect: Floats | None = None) -> di
         figures["gains"] = StaticFigure(
             "Score gains", about, lambda: _one_map(run, paint_gains(comparison, comparison.differences[0]))
         )
+    if problem.analysis.method == "quick":
+        del figures["traces"]
+        for name in figures.keys() - {"data", "mesh", "neighbours"}:
+            figures[name] = figures[name]._replace(draw=partial(_marked_as_approximate, figures[name].draw))
     return figures
+
+
+def _marked_as_approximate(draw: Callable[[], Any]) -> Any:
+    figure = draw()
+    figure.suptitle("Approximate: from a quick fit", x=0.99, ha="right", fontsize=9, color=GREY)
+    return figure
 
 
 def _maps(run: Run, layer: str, threshold: float) -> Any:

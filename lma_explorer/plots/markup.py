@@ -9,6 +9,7 @@ from lma_engine.model.fields.base import FieldKind
 
 STYLE = (Path(__file__).parents[1] / "web" / "style.css").read_text(encoding="utf-8")
 SPINNER = '<span class="spinner"></span>'
+APPROXIMATE = '<span class="badge" title="From a quick fit">approximate</span>'
 
 
 def paragraph(text: str, kind: str = "muted") -> str:
@@ -29,8 +30,9 @@ def folded_cautions(texts: list[str], shown: int = 2) -> str:
     return f"{''.join(paragraphs[:shown])}<details>{summary}{''.join(paragraphs[shown:])}</details>"
 
 
-def heading(field: FieldKind) -> str:
-    return f'<h3 class="{field.name} cut">{field.label} <span class="muted">{field.description}</span></h3>'
+def heading(field: FieldKind, is_approximate: bool = False) -> str:
+    label = f"{field.label} {APPROXIMATE * is_approximate}"
+    return f'<h3 class="{field.name} cut">{label} <span class="muted">{field.description}</span></h3>'
 
 
 def table(headings: Iterable[str], lines: Iterable[Iterable[object]], kind: str = "") -> str:
@@ -69,6 +71,11 @@ def choices(label: str, action: str, options: Mapping[str, str], chosen: str) ->
 def checkbox(label: str, action: str, checked: bool, tip: str = "", shows_label: bool = True) -> str:
     box = f'<input type="checkbox" aria-label="{escape(label)}" data-action="{escape(action)}"{" checked" * checked}>'
     return f'<label title="{escape(tip)}">{box} {escape(label) * shows_label}</label>'
+
+
+def switch(label: str, action: str, is_on: bool, tip: str) -> str:
+    box = f'<input type="checkbox" role="switch" data-action="{escape(action)}"{" checked" * is_on}>'
+    return f'<label class="switch" title="{escape(tip)}">{box} {escape(label)}</label>'
 
 
 def text_box(label: str, action: str, value: str, attributes: str = "") -> str:

@@ -11,21 +11,21 @@ from lma_explorer.plots.densities import curves_of, density_cards
 from lma_explorer.plots.effect_cards import effect_cards
 from lma_explorer.plots.effects import effect_charts
 from lma_explorer.plots.layers import link_scale
-from lma_explorer.plots.markup import paragraph, table
+from lma_explorer.plots.markup import APPROXIMATE, paragraph, table
 from lma_explorer.plots.tables import estimates
-from lma_explorer.wording import ERRORS_EXPLAINED, describe_unit, score_lines
+from lma_explorer.wording import ERRORS_EXPLAINED, approximate_fits, describe_unit, label_of_fit, score_lines
 
 
 def estimates_section(problem: Problem, posteriors: dict[str, Posterior], final: bool) -> str:
     plane = problem.geography.places.plane
     unit = (describe_unit(plane) or f" The range is in {plane.unit_name}.") * (problem.geography.support == "points")
-    forest = estimates({each.model.field.label: each for each in posteriors.values()}, final)
+    forest = estimates({label_of_fit(each): each for each in posteriors.values()}, final)
     about = paragraph(f"Posterior medians, with 95% intervals. The dashed line is zero.{unit}", "muted small")
     return f'<h3>Estimates</h3>{about}<div class="scroll" style="margin-bottom: 18px">{forest}</div>'
 
 
 def posteriors_section(problem: Problem, posteriors: dict[str, Posterior]) -> str:
-    key = ", ".join(f'<b class="{field}">{each.model.field.label}</b>' for field, each in posteriors.items())
+    key = ", ".join(f'<b class="{field}">{label_of_fit(each)}</b>' for field, each in posteriors.items())
     return (
         f'<h3>What the data changed</h3><p class="muted small">Each prior in grey, under its posteriors: {key}. '
         f"Every curve is scaled to one height.</p>{density_cards(curves_of(problem, posteriors))}"
@@ -38,6 +38,7 @@ def effects_section(problem: Problem, posteriors: dict[str, Posterior]) -> str:
     about = (
         f"What each term adds, {link_scale(problem)}: posterior medians, with 95% intervals. The dashed line is zero."
     )
+    about += approximate_fits(posteriors)
     return paragraph(about, "muted small") + effect_cards(charts) if charts else ""
 
 
@@ -58,8 +59,9 @@ def comparison_section(comparison: Comparison) -> str:
     )
     finding, _, detail = comparison.verdict.partition(": ")
     verdict = f"<b>{escape(finding)}:</b> {escape(detail)}" if detail else escape(finding)
+    mark = APPROXIMATE * (comparison.problem.analysis.method == "quick")
     return (
-        f'<p class="verdict">{verdict}</p>'
+        f'<p class="verdict">{verdict} {mark}</p>'
         f'<div class="scroll" style="flex: none">{table(headings, lines, "labelled")}</div>'
         + paragraph(f"{comparison.folds}. Lower is better, but for coverage. {ERRORS_EXPLAINED}", "muted small")
         + f'<div class="line" style="gap: 16px">{histograms}</div>'

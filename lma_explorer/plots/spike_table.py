@@ -7,9 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from lma_engine.arrays import Floats, Ints
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import spike_table
+from lma_explorer.plots.backdrop import Backdrop
 from lma_explorer.plots.markup import button
+
+_ZOOM = 0.09  # half the view around a spike, as a share of the map
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,25 @@ def ranked_spikes(posteriors: dict[str, Posterior], most: int) -> list[Spike]:
     ]
 
 
+def bounds_around(backdrop: Backdrop, spike_nodes: Ints) -> Floats:
+    """Return a view of one spike, with its neighbours."""
+    edges = backdrop.geography.space.edges
+    centre = backdrop.nodes[spike_nodes].mean(axis=0)
+    around = backdrop.nodes[edges[np.isin(edges, spike_nodes).any(axis=1)]]
+    extent = np.ptp(backdrop.bounds.reshape(2, 2), axis=0).max()
+    reach = 2.5 * np.nanmax(np.abs(around - centre), initial=0) or _ZOOM * extent
+    reach = np.clip(reach, extent / 100, 2 * _ZOOM * extent)
+    return np.r_[centre - reach, centre + reach]
+
+
 def spikes_as_html(
     spikes: list[Spike], posteriors: dict[str, Posterior], clickable: bool = False, chosen: int = -1
 ) -> str:
-    headings = "".join(f'<th class="{field}">{each.model.field.label} z</th>' for field, each in posteriors.items())
+    mark = '<div class="small">approximate</div>'
+    headings = "".join(
+        f'<th class="{field}">{each.model.field.label} z{mark * each.is_approximate}</th>'
+        for field, each in posteriors.items()
+    )
     ranker, lines = ranking_field(posteriors), []
     for rank, spike in enumerate(spikes, 1):
         name = f"{rank}. {spike.place}"

@@ -15,5 +15,6 @@ class Display:
     quantile: str = "median"  # of a mapped effect
     dark: bool = False
     base_map: bool = False
+    rings_spikes: bool = False  # the likely ones, on the maps
     threshold: float | None = None
     transect: Floats | None = None  # its ends, on the plane

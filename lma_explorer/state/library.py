@@ -112,9 +112,18 @@ def _entry(folder: Path) -> Entry:
         record = read_record(folder)
     except InputError as error:
         return Entry(folder.name, folder.name, "", str(error), "Cannot be read", readable=False)
-    status, verdict = "Unfinished", ""
+    status = "Unfinished"
+    findings = list[str]()
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-        fields = json.loads((folder / "summary.json").read_bytes())["fields"].values()
-        status = "Converged" if all(field["converged"] for field in fields) else "Not converged"
-        verdict = str(json.loads((folder / "cv.json").read_bytes())["verdict"]).partition(":")[0]
-    return Entry(folder.name, record["name"], record["created"], record["subject"], status, verdict)
+        summary = json.loads((folder / "summary.json").read_bytes())
+        status = _status(list(summary["fields"].values()))
+        findings += [f"{part['question']} {part['headline']}" for part in summary.get("answer", [])[:1]]
+        findings.append(str(json.loads((folder / "cv.json").read_bytes())["verdict"]).partition(":")[0])
+    return Entry(folder.name, record["name"], record["created"], record["subject"], status, " ".join(findings))
+
+
+def _status(fields: list[dict[str, Any]]) -> str:
+    has_converged = all(field["converged"] for field in fields)
+    if any(field.get("method") == "quick" for field in fields):
+        return "Approximate" if has_converged else "Approximate, not settled"
+    return "Converged" if has_converged else "Not converged"

@@ -8,12 +8,18 @@ from pathlib import Path
 from lma_engine.errors import InputError
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.folds import Folds
+from lma_engine.results.posterior import Posterior
 from lma_engine.runs.execution.fair_queue import FairQueue, Ticket
+from lma_engine.runs.job import Job
 from lma_engine.runs.run import Run
 from lma_engine.runs.starting import continued, draws_to_add, most_draws
 from lma_engine.runs.storage.folder import RunFolder, new_record
 from lma_engine.runs.storage.writing import remove_folder
 from lma_explorer.state.library import Library
+from lma_explorer.state.quick_fits import as_quick, changes_of_model, deserves_a_preview, is_quick
+
+# Until its chains have this many draws in all, a model's quick fit is the better picture of it.
+_DRAWS_TO_REPLACE_A_PREVIEW = 200
 
 
 class Runs:
@@ -26,20 +32,66 @@ class Runs:
         self.shown: Run | None = None
         self.key: str | None = None  # of the run on show, where the library has it
         self.unsaved = ""  # why it has not
+        self.is_live = False  # whether the run on show is a live fit
+        self.preview: Job | None = None  # a quick fit, which stands in for the chains on show
+        self.is_awaited = False  # whether a change is waiting for the run on show to be written
 
     @property
     def sampling(self) -> bool:
         return self.shown is not None and self.shown.sampling
 
+    def posteriors(self) -> dict[str, Posterior]:
+        """Return what there is to show of each model: its chains' posterior, or else its preview's."""
+        run = self.shown
+        preview = self.preview
+        if run is None:
+            return {}
+        posteriors = {field: run.fit.posterior(field) for field in run.problem.models}
+        if preview is None or preview.problem.models is not run.problem.models:
+            return posteriors
+        for field, of_chains in posteriors.items():
+            draws = of_chains.draws_per_chain * len(of_chains.chains)
+            is_replaced = run.fit.chains[field].finished or draws >= _DRAWS_TO_REPLACE_A_PREVIEW
+            if not is_replaced and (preview.running or preview.chains[field].finished):
+                posteriors[field] = preview.posterior(field)
+        return posteriors
+
+    def to_answer(self) -> dict[str, Posterior]:
+        """Return the posteriors that the answer is to come from, if there are any yet. All are of one method."""
+        run = self.shown
+        preview = self.preview
+        if run is None or len(run.problem.models) < 2:
+            return {}
+        posteriors = self.posteriors()
+        is_own = all(each.problem is run.problem and each.draws_per_chain for each in posteriors.values())
+        if is_own and not run.fit.running:
+            return posteriors
+        is_ready = preview and preview.finished and preview.problem.models is run.problem.models
+        return preview.drawn() if preview and is_ready else {}
+
     def start(self, problem: Problem, folds: Folds | None = None) -> None:
         self.end()
+        earlier = self._quick_fit_of(problem)
         record, folder = new_record(problem, self.library.next_name()), None
         try:
             folder, self.unsaved = self.library.new_folder(problem, record), ""
         except OSError as error:
             self.unsaved = f"This run is not being kept in the history: {error.strerror or error}. Export it instead."
         self.key = folder.path.name if folder else None
-        self._launch(lambda ticket: Run(problem, record, ticket, folder=folder, folds=folds))
+        self.is_live = False
+
+        def begin(ticket: Ticket) -> Run:
+            # The preview is first in line for the workers. It is a job apart, so that its failure costs nothing.
+            is_previewed = earlier is None and deserves_a_preview(problem)
+            self.preview = Job(as_quick(problem), ticket) if is_previewed else earlier
+            return Run(problem, record, ticket, folder=folder, folds=folds)
+
+        self._launch(begin)
+
+    def show_live(self, run: Run) -> None:
+        self.end()
+        self._show(run, None)
+        self.is_live = True
 
     def go_on(self, folds: Folds | None, draws: int | None = None) -> None:
         """Continue the run on show, with these folds, and up to this many draws if that is given."""
@@ -52,22 +104,25 @@ class Runs:
 
     def draw_more(self) -> None:
         """Finish what was cut short, or else lengthen the chains. Any cross-validation is made again at that length."""
-        if (run := self.shown) and not run.sampling:
+        if (run := self.shown) and not run.sampling and not self.is_live:
             comparison = run.folds_job.comparison if run.folds_job else run.comparison
             is_whole = run.fit.finished and (comparison is None or len(comparison.scored) == len(comparison.folds))
-            self.go_on(
-                comparison.folds if comparison else None, most_draws(run) + draws_to_add(run) if is_whole else None
-            )
+            is_longer = is_whole and not is_quick(run.problem)
+            draws = most_draws(run) + draws_to_add(run) if is_longer else None
+            self.go_on(comparison.folds if comparison else None, draws)
 
     def stop(self) -> None:
-        if self.shown:
-            self.shown.stop()
+        for work in (self.shown, self.preview):
+            if work:
+                work.stop()
 
     def end(self) -> None:
         """Stop the run on show, and wait until it has been written."""
+        self.stop()
         if self.shown:
-            self.shown.stop()
+            self.is_awaited = True
             self.shown.wait()
+            self.is_awaited = False
 
     def take_in(self, source: Path | io.BytesIO) -> None:
         """Keep a run from elsewhere, and show it. One that cannot be opened is not kept."""
@@ -85,9 +140,7 @@ class Runs:
     def open(self, key: str) -> None:
         self._check_idle()
         self.end()
-        self.shown = self.library.read(key)
-        self.key = key
-        self.unsaved = ""
+        self._show(self.library.read(key), key)
 
     def rename(self, key: str, name: str) -> None:
         name = self.library.rename(key, name)
@@ -97,10 +150,24 @@ class Runs:
     def delete(self, key: str) -> None:
         if self.shown and key == self.key:
             self.shown.abandon()
-            self.shown.wait()
+            self.end()
         self.library.delete(key)
         if key == self.key:
-            self.shown = self.key = None
+            self._show(None, None)
+
+    def _show(self, run: Run | None, key: str | None) -> None:
+        self.preview = None
+        self.shown = run
+        self.key = key
+        self.unsaved = ""
+        self.is_live = False
+
+    def _quick_fit_of(self, problem: Problem) -> Job | None:
+        """Return a quick fit of the same models that is on show, as a job that holds it for this problem."""
+        job = self.shown.fit if self.shown and is_quick(self.shown.problem) else self.preview
+        if job is None or not job.finished or changes_of_model(job.problem, problem):
+            return None
+        return Job(as_quick(problem), None, resumed=job.chains)
 
     def _check_idle(self) -> None:
         if self.sampling:
@@ -113,10 +180,12 @@ class Runs:
         except BaseException:
             self.queue.leave(ticket)
             raise
-        threading.Thread(target=self._see_out, args=(run, ticket), daemon=True).start()
+        threading.Thread(target=self._see_out, args=(run, self.preview, ticket), daemon=True).start()
 
-    def _see_out(self, run: Run, ticket: Ticket) -> None:
+    def _see_out(self, run: Run, preview: Job | None, ticket: Ticket) -> None:
         (run.folds_job or run.fit).wait()
+        if preview:
+            preview.stop()
         self.queue.leave(ticket)
         run.wait()
         self.library.refresh()

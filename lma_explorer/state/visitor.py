@@ -3,6 +3,7 @@
 It holds no widgets, and belongs to the server. Views read it on a timer, so a reloaded page finds it as it was.
 """
 
+import contextlib
 import io
 import logging
 import tempfile
@@ -16,6 +17,7 @@ from typing import Any
 
 from lma_engine.analysis.description import Analysis
 from lma_engine.errors import InputError, Question
+from lma_engine.preparation.problem import Problem
 from lma_engine.runs.execution.fair_queue import FairQueue
 from lma_engine.runs.settings import OPEN_ENDED, Change, changes_between
 from lma_engine.runs.storage.archive import holds_run
@@ -24,6 +26,8 @@ from lma_explorer.state.display import Display
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.examples import EXAMPLES
 from lma_explorer.state.library import Library
+from lma_explorer.state.live import Live
+from lma_explorer.state.quick_fits import changes_of_model
 from lma_explorer.state.runs import Runs
 from lma_explorer.state.uploads import draft_from_upload, suggested_model
 
@@ -42,11 +46,12 @@ class State:
         self._gesture = ("", 0.0)
         self.pages: set[Callable[[], None]] = set()  # each asks an open page to redraw
         self.display, self.runs = Display(), Runs(queue, library, self.poke)
+        self.live = Live(self.runs, self._live_fit_ended)
         self.refusal = ""  # why the last change was turned away
         self.unread: tuple[Question, dict[str, Any]] | None = None  # an upload that awaits an answer
         self.past: list[Draft] = []
         self.future: list[Draft] = []
-        self.changes: list[Change] | None = []  # since the run on show; None while the draft is not valid
+        self.changes: list[Change] | None = []  # since the run on show; None without a run or a valid draft
         self.draft = drafts.from_example(next(iter(EXAMPLES)))
         if start and (start.is_dir() or holds_run(start)):
             self._open(partial(self.runs.take_in, start))
@@ -60,7 +65,12 @@ class State:
 
     @property
     def outdated(self) -> bool:
-        return self.runs.shown is not None and self.changes != []
+        """Results that a live fit is about to replace are not called so, since the notice would flicker."""
+        return self.runs.shown is not None and self.changes != [] and not self.is_catching_up
+
+    @property
+    def is_catching_up(self) -> bool:
+        return self.live.is_on and self.changes != [] and self.draft.problem is not None and not self.live.trouble
 
     def poke(self) -> None:
         for redraw in list(self.pages):
@@ -142,17 +152,29 @@ class State:
             if self.draft.problem and not self.runs.sampling:
                 self._before_another_run()
                 self.runs.start(self.draft.problem)
-                if self.display.tab in ("data", "space", "priors", "history", "export"):
-                    self.display.tab = "maps"
+                self._turn_to_results()
 
         return self._change(start)
+
+    def run_chains(self) -> Future[None]:
+        """Fit exactly what a quick fit has approximated."""
+        self.revise(lambda draft: {"method": Analysis.method} if draft.arguments.get("method") == "quick" else {})
+        return self.fit()
+
+    def set_live(self, is_on: bool) -> Future[None]:
+        def switch() -> None:
+            self.live.switch(is_on)
+            if is_on:
+                self._turn_to_results()
+
+        return self._change(switch)
 
     def cross_validate(self) -> Future[None]:
         """Start a cross-validation. It builds on the run on show, unless that is outdated."""
 
         def start() -> None:
             problem, folds = self.draft.problem, self.draft.folds
-            if problem and folds and self.runs.shown and not self.outdated:
+            if problem and folds and self.runs.shown and self.changes == [] and not self.runs.is_live:
                 self.runs.go_on(folds)
             elif problem and folds and not self.runs.sampling:
                 self._before_another_run()
@@ -211,6 +233,7 @@ class State:
 
     def _open(self, show_run: Callable[[], None]) -> None:
         show_run()
+        self.live.disown()
         self._restore()
         self.display = replace(self.display, tab="maps", threshold=None, transect=None)
 
@@ -220,9 +243,27 @@ class State:
             self._adopt(drafts.from_problem(run.problem, self._new_folder()))
             self.display.tab = tab
 
+    def _turn_to_results(self) -> None:
+        if self.display.tab in ("data", "space", "priors", "history", "export"):
+            self.display.tab = "maps"
+
+    def _live_fit_ended(self) -> None:
+        def land() -> None:
+            old = self.runs.shown
+            self.live.land()
+            self._forget_choices(old and old.problem, self.runs.shown and self.runs.shown.problem)
+            self._compare_with_run()
+            self.poke()
+
+        with contextlib.suppress(RuntimeError):  # the state has been closed
+            self._queue.submit(land)
+
     def _before_another_run(self) -> None:
+        self.live.disown()
+        self._forget_choices(self.runs.shown and self.runs.shown.problem, self.draft.problem)
+
+    def _forget_choices(self, old: Problem | None, new: Problem | None) -> None:
         """Forget a threshold and a transect that were chosen for other data."""
-        old, new = self.runs.shown and self.runs.shown.problem, self.draft.problem
         if (
             old
             and new
@@ -274,5 +315,7 @@ class State:
 
     def _compare_with_run(self) -> None:
         run, problem = self.runs.shown, self.draft.problem
-        changes = changes_between(run.problem, problem) if run and problem else None
+        self.live.follow(problem)
+        compare = changes_of_model if self.runs.is_live else changes_between
+        changes = compare(run.problem, problem) if run and problem else None
         self.changes = changes and [change for change in changes if change.key not in OPEN_ENDED]

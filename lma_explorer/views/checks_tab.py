@@ -52,7 +52,7 @@ def _parts(posterior: Posterior, checks: list[Check] | None) -> list[Any]:
         return [Markup(heading(field) + paragraph("It stopped in warm-up, so there is nothing to check."))]
     plot = predictive_plot(replicate(posterior), posterior.problem.dataset.response_name, FIELD_COLOURS[field.name])
     return [
-        Markup(heading(field)),
+        Markup(heading(field, posterior.is_approximate)),
         pn.pane.Bokeh(plot, sizing_mode="stretch_width", margin=0),
         Markup(checks_section(checks), margin=(10, 0)),
     ]

@@ -77,7 +77,12 @@ class EstimatesTab(ResultsTab[str | Painting]):
         backdrop = backdrop_of(results.problem.geography)
         lacking = "has no draws" if results.final else "waiting for draws"
         panels = {
-            field: Panel(backdrop, field, model.field.description if field in worked_out.pictures else lacking)
+            field: Panel(
+                backdrop,
+                field,
+                model.field.description if field in worked_out.pictures else lacking,
+                is_approximate=results.is_approximate(field),
+            )
             for field, model in results.problem.models.items()
         }
         self._maps.show(panels, worked_out)

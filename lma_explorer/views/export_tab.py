@@ -7,6 +7,7 @@ from lma_engine.runs.run import Run
 from lma_explorer.exports.catalogue import Export, exports_of, whole_run_exports
 from lma_explorer.exports.reproduction import as_python, as_toml
 from lma_explorer.plots.markup import SPINNER, alert, box, button, choices, line, paragraph
+from lma_explorer.state.quick_fits import is_quick
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import Later, View
 
@@ -64,6 +65,8 @@ class ExportTab(View):
                     "caution",
                 )
             )
+        elif is_quick(run.problem):
+            parts.append(paragraph("This is a quick fit, so these files are marked as approximate.", "caution"))
         for group, (title, about) in _GROUPS.items():
             buttons = [
                 button(export.label, "export", name, enabled=ready and name not in self._wanted, tip=name)

@@ -11,7 +11,7 @@ from lma_explorer.plots.backdrop import Backdrop
 from lma_explorer.plots.frame import Frame
 from lma_explorer.plots.layers import Painting, Picture
 from lma_explorer.plots.maps import MapPlot
-from lma_explorer.plots.markup import empty_state, waiting
+from lma_explorer.plots.markup import APPROXIMATE, empty_state, waiting
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column, figure_box, filling, row, tab_height
 from lma_explorer.views.map_box import same_ground
@@ -36,6 +36,7 @@ class Panel(NamedTuple):
     field: str
     caption: str
     title: str = ""  # in place of the field's label
+    is_approximate: bool = False
 
 
 class MapRow:
@@ -78,12 +79,12 @@ class MapRow:
             reusable and all(same_ground(self.plots[key].backdrop, panel.backdrop) for key, panel in panels.items())
         ):
             self._build(panels)
-        for key, (backdrop, field, caption, title) in panels.items():
+        for key, (backdrop, field, caption, title, is_approximate) in panels.items():
             if (plot := self.plots[key]).backdrop is not backdrop:
                 plot.backdrop = backdrop
                 plot.frame.include(backdrop.bounds)
                 plot.show_context(**self._context)
-            label = escape(title or FIELDS[field].label)
+            label = f"{escape(title or FIELDS[field].label)} {APPROXIMATE * is_approximate}"
             self._headings[
                 key
             ].text = f'<h3 class="{field} cut">{label} <span class="muted">{escape(caption)}</span></h3>'

@@ -22,10 +22,19 @@ def map_actions(state: State, plot_of: Callable[[], MapPlot | None]) -> dict[str
 
 
 def map_tools(state: State, plot: MapPlot | None) -> str:
+    return base_map_switch(state, plot) + zoom_buttons(plot)
+
+
+def base_map_switch(state: State, plot: MapPlot | None) -> str:
+    if plot is None or not plot.backdrop.screen.has_base_map:
+        return ""
+    tip = "Loads tiles from CARTO, which then learns what region you look at"
+    return checkbox("Base map", "base_map", state.display.base_map, tip)
+
+
+def zoom_buttons(plot: MapPlot | None) -> str:
     if plot is None:
         return " "
-    tip = "Loads tiles from CARTO, which then learns what region you look at"
-    switch = checkbox("Base map", "base_map", state.display.base_map, tip) * plot.backdrop.screen.has_base_map
     buttons = "".join(
         f'<button data-action="zoom" data-value="{way}" aria-label="{label}" title="{label}">{symbol}</button>'
         for way, symbol, label in (
@@ -34,4 +43,4 @@ def map_tools(state: State, plot: MapPlot | None) -> str:
             ("whole", _WHOLE, "Show the whole map"),
         )
     )
-    return f'{switch}<div role="group" class="zoom" aria-label="Zoom">{buttons}</div>'
+    return f'<div role="group" class="zoom" aria-label="Zoom">{buttons}</div>'

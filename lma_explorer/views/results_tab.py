@@ -26,6 +26,9 @@ class Results:
     def problem(self) -> Problem:
         return self.run.problem
 
+    def is_approximate(self, field: str) -> bool:
+        return self.posteriors[field].is_approximate
+
 
 class ResultsTab[T](View):
     def __init__(self, state: State) -> None:
@@ -49,6 +52,9 @@ class ResultsTab[T](View):
         """Return whatever else decides what is drawn. A change in it is drawn at once."""
         return None
 
+    def posteriors(self, run: Run) -> dict[str, Posterior]:
+        return self.state.runs.posteriors()
+
     def refresh(self) -> None:
         if (run := self.state.runs.shown) is None:
             return
@@ -61,12 +67,16 @@ class ResultsTab[T](View):
         if self._work.working:
             return
         final = not run.fit.running
-        progress = [run.fit.progress(field).done for field in run.problem.models]
+        posteriors = self.posteriors(run)
+        if run is not self.state.runs.shown:
+            return  # another run has just taken its place
+        progress = [sum(chain.state.done for chain in each.chains) for each in posteriors.values()]
         # A model's first draws are shown at once, and later ones at intervals.
-        asked = (run.fit, final, self.selection(), [bool(done) for done in progress])
+        kinds = [(each.started, each.is_approximate) for each in posteriors.values()]
+        asked = (run.fit, final, self.selection(), kinds)
         if asked != self._asked or (progress != self._progress and time.monotonic() > self._due):
             self._asked, self._progress = asked, progress
-            results = Results(run, {field: run.fit.posterior(field) for field in run.problem.models}, final)
+            results = Results(run, posteriors, final)
             self._work.want(object(), lambda: self._timed(results))
 
     def _timed(self, results: Results) -> tuple[Results, T]:

@@ -74,13 +74,18 @@ class SideBySide:
         shown = {str(i): each.get(field) or next(iter(each.values())) for i, each in enumerate(mapped) if each}
         panels = {
             key: Panel(
-                backdrop_of(each.problem.geography), each.model.field.name, each.model.field.label, names[int(key)]
+                backdrop_of(each.problem.geography),
+                each.model.field.name,
+                each.model.field.label,
+                names[int(key)],
+                each.is_approximate,
             )
             for key, each in shown.items()
         }
         threshold = self._state.display.threshold
         painting = paint(layer, shown, usual_threshold(runs[0].problem) if threshold is None else threshold)
-        forest = estimates({names[int(key)]: each for key, each in shown.items()}, final=True) if shown else ""
+        headed = {names[int(key)] + " (approximate)" * each.is_approximate: each for key, each in shown.items()}
+        forest = estimates(headed, final=True) if shown else ""
         verdicts = "".join(
             paragraph(f"{name}: {run.comparison.verdict}", "small")
             for name, run in zip(names, runs, strict=True)

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from lma_engine.model.fields import FIELDS
 from lma_engine.sampling.tally import SPIKE_THRESHOLD
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
@@ -12,7 +10,7 @@ from lma_explorer.plots.layers import LAYERS, Painting, paint, with_fields
 from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import box, choices, empty_state, line, paragraph
 from lma_explorer.plots.sketch import Marks
-from lma_explorer.plots.spike_table import Spike, ranked_spikes, spikes_as_html, with_spikes
+from lma_explorer.plots.spike_table import Spike, bounds_around, ranked_spikes, spikes_as_html, with_spikes
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, beside, column, row
 from lma_explorer.views.map_row import MapRow, Panel
@@ -22,7 +20,6 @@ from lma_explorer.views.results_tab import Results, ResultsTab
 _LAYERS = {"spikes": "Size", "spike_chance": "Chance", "field": "Field"}
 _LISTED = 12
 _NUMBERED = 3
-_ZOOM = 0.09  # half the view around a spike, as a share of the map
 
 
 class Found(NamedTuple):
@@ -79,7 +76,11 @@ class SpikesTab(ResultsTab[Found]):
         if self._drawn and self._drawn[0].problem.geography is not results.problem.geography:
             self._chosen = -1
         self._drawn = results, worked_out
-        panels = {field: Panel(worked_out.backdrop, field, "") for field in results.posteriors if FIELDS[field].spatial}
+        panels = {
+            field: Panel(worked_out.backdrop, field, "", is_approximate=results.is_approximate(field))
+            for field in results.posteriors
+            if FIELDS[field].spatial
+        }
         self._maps.show(panels, worked_out.painting)
         self._list(results, worked_out)
 
@@ -123,13 +124,6 @@ class SpikesTab(ResultsTab[Found]):
         bounds = None
         if site >= 0:
             spike_nodes = next(iter(with_spikes(results.posteriors).values())).model.operator.spike_nodes
-            edges, nodes = results.problem.geography.space.edges, found.backdrop.nodes
-            centre = nodes[spike_nodes[site]].mean(axis=0)
-            around = nodes[edges[np.isin(edges, spike_nodes[site]).any(axis=1)]]
-            extent = np.ptp(found.backdrop.bounds.reshape(2, 2), axis=0).max()
-            reach = np.clip(
-                2.5 * np.nanmax(np.abs(around - centre), initial=0) or _ZOOM * extent, extent / 100, 2 * _ZOOM * extent
-            )
-            bounds = np.r_[centre - reach, centre + reach]
+            bounds = bounds_around(found.backdrop, spike_nodes[site])
         plot.frame.zoom_to(bounds)
         self._list(results, found)

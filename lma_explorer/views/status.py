@@ -7,8 +7,9 @@ from lma_engine.model.priors import DEFAULT
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.run import Run
 from lma_engine.runs.starting import draws_to_add
-from lma_explorer.plots.markup import SPINNER, alert, button, line
+from lma_explorer.plots.markup import APPROXIMATE, SPINNER, alert, button, line, switch
 from lma_explorer.plots.traces import names_to_trace
+from lma_explorer.state.quick_fits import is_quick
 from lma_explorer.state.visitor import State
 from lma_explorer.wording import describe_cost, describe_diagnostics, describe_progress, setting_label, subject_of
 
@@ -18,6 +19,7 @@ _INVITATION = "Does a heavy-tailed field describe your data better than a Gaussi
 def status_bar(state: State) -> str:
     run, sampling = state.runs.shown, state.runs.sampling
     parts = [button("■  Stop", "stop", kind="large") if sampling else _fit_button(state)]
+    parts.append(_live_switch(state))
     if run is None:
         obstacle = state.runs.queue.executor.obstacle
         hint = (
@@ -27,9 +29,30 @@ def status_bar(state: State) -> str:
         )
         parts.append(f'<div class="grow"><b>{_INVITATION}</b><br><span class="muted">{hint}</span></div>')
     else:
-        parts += [_card(run, field, state.outdated) for field in run.problem.models]
-        parts += [button("Draw more", "more", tip=_more_in_words(run))] * (not sampling)
-    return line(*parts, style="gap: 20px; min-height: 62px; padding-top: 6px") + _alerts(state)
+        parts += [_card(state, run, field) for field in run.problem.models]
+        parts += [] if sampling else [_next_step(state, run)]
+    return line(*parts, style="gap: 18px; min-height: 62px; padding-top: 6px") + _alerts(state)
+
+
+def _live_switch(state: State) -> str:
+    tip = "Refit quickly after every change. Live fits are approximate, and are not kept."
+    run = state.live.in_flight
+    is_held_up = state.is_catching_up and run and run.executor and run.executor.obstacle
+    note = "waiting" if is_held_up else "fitting" if state.is_catching_up else ""
+    return (
+        f'<div class="live">{switch("Live", "live", state.live.is_on, tip)}'
+        f'<div class="muted small" title="{escape(is_held_up or "")}">{f"{SPINNER} {note}" * bool(note)}</div></div>'
+    )
+
+
+def _next_step(state: State, run: Run) -> str:
+    if not is_quick(run.problem):
+        return button("Draw more", "more", tip=_more_in_words(run))
+    has_settled = all(each.diagnostics.converged for each in run.fit.drawn().values())
+    kind = "" if has_settled else "primary"
+    return button(
+        "Run the chains", "chains", kind=kind, enabled=state.draft.problem is not None, tip="For an exact fit"
+    )
 
 
 def _fit_button(state: State) -> str:
@@ -74,7 +97,10 @@ def _alerts(state: State) -> str:
         alerts.append(alert("notice", text, button("Undo", "undo")))
     if run and run.error:
         cause = str(run.error).strip().splitlines()[-1]
-        alerts.append(alert("error", f"The run failed. {cause}", button("Try to go on", "more")))
+        remedies = [] if is_quick(run.problem) else [button("Try to go on", "more")]
+        alerts.append(alert("error", f"The run failed. {cause}", *remedies))
+    if state.live.trouble:
+        alerts.append(alert("notice", state.live.trouble))
     if run and state.runs.unsaved:
         alerts.append(alert("notice", state.runs.unsaved))
     return "".join(alerts)
@@ -88,7 +114,7 @@ def _more_in_words(run: Run) -> str:
     )
 
 
-def _card(run: Run, field: str, outdated: bool) -> str:
+def _card(state: State, run: Run, field: str) -> str:
     progress, posterior = run.progress(field), run.fit.posterior(field)
     text = describe_progress(progress, run.executor.obstacle if run.executor else "")
     tone = "muted"
@@ -97,9 +123,16 @@ def _card(run: Run, field: str, outdated: bool) -> str:
     if progress.phase == "finished" or not run.running:
         found = posterior.diagnostics if posterior.draws_per_chain else None
         text, tone = _ending(run, posterior, progress.phase == "stopped")
-    figures = [f"{len(posterior.chains)} × {posterior.draws_per_chain:,} draws"] * bool(posterior.draws_per_chain)
+    if run.running and not run.sampling and (progress.phase == "stopped" or state.runs.is_awaited):
+        text = "Writing the results" + (", and then going on." if state.runs.is_awaited else ".")
+        tone = "muted"
+    has_chains = posterior.draws_per_chain > 0 and not posterior.is_approximate
+    figures = [f"{len(posterior.chains)} × {posterior.draws_per_chain:,} draws"] * has_chains
     summary = escape(", ".join(filter(None, [*figures, describe_diagnostics(found)])))
-    badge = '<span class="badge">outdated</span>' * outdated
+    shown = state.runs.posteriors().get(field, posterior)
+    badge = '<span class="badge">outdated</span> ' * state.outdated + APPROXIMATE * (
+        shown.is_approximate and shown.started
+    )
     return (
         f'<div data-field="{field}" data-phase="{progress.phase}" data-draws="{posterior.draws_per_chain}" '
         f'class="grow {field}" style="align-self: start; padding-top: 5px"><div class="cut" title="{summary}">'
@@ -112,7 +145,11 @@ def _card(run: Run, field: str, outdated: bool) -> str:
 
 def _ending(run: Run, posterior: Posterior, stopped: bool) -> tuple[str, str]:
     if not posterior.draws_per_chain:
-        return "Stopped in warm-up.", "caution"
+        return "Stopped." if posterior.is_approximate else "Stopped in warm-up.", "caution"
+    if posterior.is_approximate:
+        if posterior.diagnostics.converged:
+            return "The quick fit settled.", "good"
+        return "The quick fit did not settle.", "caution"
     found, opening = posterior.diagnostics, "Stopped. " * stopped
     trouble = " See Checks." * (len(posterior.cautions) > (not found.converged))
     if found.converged:

@@ -27,7 +27,7 @@ _STEPS = [
     Entry("2. Mesh or neighbours", SpaceStep, "space", ("mesh", "margin", "boundary", "neighbours")),
     Entry("3. Model", ModelStep, None, ("formula", "term", "family", "grf", "lma", "nugget", "smoothness")),
     Entry("4. Priors", PriorsStep, "priors", ("prior", "pc", "range", "sd", "spikiness")),
-    Entry("5. Sampler", SamplerStep, None, ("chain", "warm-up", "r-hat", "effective-draws")),
+    Entry("5. Sampler", SamplerStep, None, ("chain", "warm-up", "r-hat", "effective-draws", "quick-fit")),
 ]
 
 
@@ -61,6 +61,8 @@ class Steps(View):
                 self._boxes[position].objects = [view.layout, self.markup(text=help_line(*_STEPS[position].terms))]
 
     def _opened(self, event: Any) -> None:
-        for position in event.new:
+        # Live, a change is made in order to watch the results.
+        is_watching = self.state.live.is_on and self.state.display.tab not in {step.tab for step in _STEPS}
+        for position in () if is_watching else event.new:
             self._tab = self.state.display.tab = _STEPS[position].tab or self.state.display.tab
         self.state.poke()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lma_explorer.glossary import term
-from lma_explorer.plots.markup import SPINNER, empty_state, tab_bar
+from lma_explorer.plots.markup import SPINNER, empty_state, tab_bar, waiting
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import View, column
 from lma_explorer.views.checks_tab import ChecksTab
@@ -60,6 +60,8 @@ class Tabs(View):
             "fit": lambda _: state.fit(),
             "stop": lambda _: state.runs.stop(),
             "more": lambda _: state.draw_more(),
+            "chains": lambda _: state.run_chains(),
+            "live": lambda on: state.set_live(bool(on)),
             "restore": lambda _: state.restore_settings(),
             "dismiss": lambda _: state.dismiss(),
             "undo": lambda _: state.undo(),
@@ -83,7 +85,8 @@ class Tabs(View):
         for other, view in self._views.items():
             view.layout.visible = other == tab and not is_empty
         if is_empty:
-            self._empty.text = empty_state("Nothing has been fitted yet", f"{tab.promise} Press the Fit button above.")
+            invitation = empty_state("Nothing has been fitted yet", f"{tab.promise} Press the Fit button above.")
+            self._empty.text = waiting("Fitting") if state.is_catching_up else invitation
         elif tab in self._views:
             self._views[tab].refresh()
         else:

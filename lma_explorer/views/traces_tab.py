@@ -7,13 +7,21 @@ from bokeh.layouts import column as stacked
 from bokeh.models import Div
 
 from lma_engine.results.diagnostics import Diagnostics
-from lma_explorer.plots.markup import heading, paragraph
+from lma_engine.results.posterior import Posterior
+from lma_engine.runs.run import Run
+from lma_explorer.plots.markup import empty_state, heading, paragraph
 from lma_explorer.plots.palettes import CHAIN_COLOURS, GREY
 from lma_explorer.plots.traces import HEIGHT, TracePlots, names_to_trace
+from lma_explorer.state.quick_fits import is_quick
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, column, row
 from lma_explorer.views.results_tab import Results, ResultsTab
 from lma_explorer.web.components import Markup
+
+_NO_TRACES = (
+    "It runs no chains: its draws are independent ones from an approximate posterior, so they have no order, no "
+    "warm-up and no R-hat. Run the chains for an exact fit."
+)
 
 type Found = tuple[list[str], dict[str, Diagnostics | None]]
 
@@ -25,7 +33,13 @@ class TracesTab(ResultsTab[Found]):
         self.layout = column(self._caption, self._columns)
         self._built: object = None
 
+    def posteriors(self, run: Run) -> dict[str, Posterior]:
+        """A preview has no traces."""
+        return {field: run.fit.posterior(field) for field in run.problem.models}
+
     def work_out(self, results: Results) -> Found:
+        if is_quick(results.problem):
+            return [], {}
         found = {
             field: each.diagnostics if results.final else results.run.progress(field).diagnostics
             for field, each in results.posteriors.items()
@@ -34,6 +48,11 @@ class TracesTab(ResultsTab[Found]):
 
     def draw(self, results: Results, worked_out: Found) -> None:
         names, found = worked_out
+        if is_quick(results.problem):
+            self._built = None
+            self._columns.objects = []
+            self._caption.text = empty_state("A quick fit has no traces", _NO_TRACES)
+            return
         if (built := (results.run.record["id"], names)) != self._built:
             self._built = built
             self._build(results, names)

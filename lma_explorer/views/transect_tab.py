@@ -17,7 +17,7 @@ from lma_explorer.views.base import EQUAL_SHARE, beside, column, figure_box, fil
 from lma_explorer.views.map_box import DraftMap
 from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.views.results_tab import Results, ResultsTab
-from lma_explorer.wording import number
+from lma_explorer.wording import approximate_fits, number
 
 
 class TransectTab(ResultsTab[Profile | None]):
@@ -98,7 +98,7 @@ class TransectTab(ResultsTab[Profile | None]):
             self._plot = results.problem.models, ProfilePlot(results.problem, list(results.posteriors))
             self._chart.objects = [filling(self._plot[1].figure)]
         self._plot[1].update(profile)
-        self._caption.text = paragraph(_caption(profile), "muted small")
+        self._caption.text = paragraph(_caption(profile) + approximate_fits(results.posteriors), "muted small")
 
     def fail(self, message: str) -> None:
         self._say(empty_state("The transect cannot be drawn", message))

@@ -15,6 +15,7 @@ function patch(old, fresh) {
 
 function patchElement(have, node) {
   const isOtherBox = ["value", "data-action"].some((name) => have.getAttribute(name) !== node.getAttribute(name))
+  if (have.nodeName === "DETAILS") node.open = have.open // that is the reader's to choose
   for (const {name} of [...have.attributes]) if (!node.hasAttribute(name)) have.removeAttribute(name)
   for (const {name, value} of node.attributes) if (have.getAttribute(name) !== value) have.setAttribute(name, value)
   const chosen = node.value

@@ -1,0 +1,40 @@
+"""When the app makes a quick fit of its own accord: as a preview of the chains, or live."""
+
+from lma_engine.analysis.description import Analysis
+from lma_engine.preparation.problem import Problem
+from lma_engine.runs.cost import expected_cpu_seconds
+from lma_engine.runs.execution.fair_queue import TURN_SECONDS
+from lma_engine.runs.settings import OPEN_ENDED, Change, changes_between, with_settings
+
+# A quick fit costs roughly what this many iterations of one chain do.
+_ITERATIONS = 600
+_OF_THE_SAMPLER = ("method", "chains", "warmup", *OPEN_ENDED)
+
+
+def as_quick(problem: Problem) -> Problem:
+    return with_settings(problem, method="quick", chains=Analysis.chains, draws=None)
+
+
+def is_quick(problem: Problem) -> bool:
+    return problem.analysis.method == "quick"
+
+
+def fits_in_a_turn(problem: Problem) -> bool:
+    """A quick fit cannot be interrupted, so a long one would keep a worker from everyone else."""
+    return _quick_seconds(problem) < TURN_SECONDS
+
+
+def deserves_a_preview(problem: Problem) -> bool:
+    """Chains that are very short have ended by the time that a preview would show."""
+    is_worth_it = expected_cpu_seconds(problem) > 2 * _quick_seconds(problem)
+    return not is_quick(problem) and is_worth_it and fits_in_a_turn(problem)
+
+
+def changes_of_model(old: Problem, new: Problem) -> list[Change]:
+    """Return the changes that would alter a quick fit."""
+    return [change for change in changes_between(old, new) if change.key not in _OF_THE_SAMPLER]
+
+
+def _quick_seconds(problem: Problem) -> float:
+    half = _ITERATIONS // 2
+    return expected_cpu_seconds(with_settings(problem, method="collapsed", chains=1, warmup=half, draws=half))
