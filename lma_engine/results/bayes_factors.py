@@ -123,7 +123,7 @@ def _between(first: Posterior, second: Posterior) -> BayesFactor:
         if posterior.diagnostics.converged or math.isnan(estimate.value):
             continue
         if posterior.is_approximate:
-            cautions.append(f"The {name}'s quick fit did not settle, so the log may be off by a few. Run the chains.")
+            cautions.append(f"The {name}'s quick fit did not settle, so the log may be off by a few. Chains are exact.")
         else:
             cautions.append(f"The {name}'s chains have not converged, so do not rely on this: draw more.")
     if abs(abs(estimate.value) - DECISIVE) < 2 * estimate.error:

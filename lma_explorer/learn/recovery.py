@@ -14,7 +14,7 @@ from lma_explorer.glossary import term
 from lma_explorer.learn.controls import Choice, Control, Seed, Slider
 from lma_explorer.learn.lesson import Lesson, Settings
 from lma_explorer.plots.backdrop import backdrop_of
-from lma_explorer.plots.evidence import evidence_scale
+from lma_explorer.plots.evidence import evidence_scale, with_powers_raised
 from lma_explorer.plots.layers import Painting, Picture
 from lma_explorer.plots.markup import SPINNER, button, line, table
 from lma_explorer.plots.palettes import diverging
@@ -132,4 +132,4 @@ def _finding(run: Run | None) -> str:
     (factor,) = bayes_factors(posteriors)
     unsettled = [each.model.field.label for each in posteriors.values() if not each.diagnostics.converged]
     words = factor.finding + "".join(f" The {label}'s quick fit did not settle." for label in unsettled)
-    return f'<span class="weighed">{evidence_scale(factor)}<span>{escape(words)}</span></span>'
+    return f'<span class="weighed">{evidence_scale(factor)}<span>{escape(with_powers_raised(words))}</span></span>'

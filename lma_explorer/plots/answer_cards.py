@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from html import escape
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -10,78 +11,91 @@ from lma_engine.errors import counted
 from lma_engine.results.answer import Answer, Part
 from lma_engine.results.bayes_factors import BayesFactor, grade, name_of
 from lma_explorer.glossary import term
-from lma_explorer.plots.evidence import evidence_scale, factor_in_figures, gap_interval
-from lma_explorer.plots.markup import APPROXIMATE, button, paragraph
+from lma_explorer.plots.evidence import evidence_scale, factor_in_figures, gap_interval, is_on_scale, with_powers_raised
+from lma_explorer.plots.markup import APPROXIMATE, box, button, checkbox, line, paragraph
 
 _SPIKES_NAMED = 3
+_SPIKES_EXPLAINED = (
+    "Under the {name}, each is more likely than not. The size z is in Gaussian sds, and the chance is that of passing "
+    "3, there or at a neighbour."
+)
 
 
-def answer_cards(answer: Answer, next_steps: Sequence[str] = ("", "", ""), in_app: bool = False) -> str:
-    """`next_steps` is HTML to end each card with. In the app, spikes can be clicked, and the sentences fold away."""
-    glances = (_evidence(answer, in_app), _spikes(answer, in_app), _scores(answer, in_app))
+class Controls(NamedTuple):
+    """What the app adds to the cards."""
+
+    next_steps: Sequence[str]  # HTML, to end each card with
+    are_spikes_ringed: bool
+
+
+def answer_cards(answer: Answer, controls: Controls | None = None) -> str:
+    """With `controls`, each card has a brief form, and its sentences fold away where there is no room for them."""
+    tails, where, consequences = answer.parts
+    pictures = [
+        evidence_scale(answer.main),
+        "",
+        gap_interval(answer.score_gap, answer.main) if answer.score_gap else "",
+    ]
+    if controls and answer.spikes is not None and len(answer.spikes):
+        pictures[1] = _spikes(answer, answer.spikes, controls.are_spikes_ringed)
+        name = name_of(answer.second.model.field)
+        where = where._replace(sentences=[_SPIKES_EXPLAINED.format(name=name)])
+    briefs = (_evidence_in_brief(answer), _where_in_brief(answer), _scores_in_brief(answer))
     marks = (answer.main.is_approximate, answer.is_approximate, answer.is_approximate)
-    return "".join(
-        _card(part, glance, is_marked, next_step, in_app)
-        for part, glance, is_marked, next_step in zip(answer.parts, glances, marks, next_steps, strict=True)
-    )
+    cards = []
+    for k, part in enumerate((tails, where, consequences)):
+        body = _words(part)
+        if controls:
+            body = f'<details class="full"><summary class="muted small">In full</summary>{body}</details>'
+            body = f'<p class="small brief">{briefs[k]}</p>{body}{controls.next_steps[k]}'
+        question = line(f'<h4 class="grow">{escape(part.question)}</h4>{APPROXIMATE * marks[k]}')
+        headline = f'<div class="figure">{escape(part.headline)}</div>'
+        cards.append(f'<section class="card">{question}{headline}{pictures[k]}{body}</section>')
+    return "".join(cards)
 
 
-def _card(part: Part, glance: str, is_approximate: bool, next_step: str, folds: bool) -> str:
-    words = paragraph(" ".join(part.sentences), "small")
-    words += "".join(paragraph(text, "caution small") for text in part.cautions)
-    if folds:
-        words = f'<details><summary class="muted small">In full</summary>{words}</details>'
-    question = f'<h4 class="grow">{escape(part.question)}</h4>{APPROXIMATE * is_approximate}'
-    return (
-        f'<section class="card"><div class="line">{question}</div><div class="figure">{escape(part.headline)}</div>'
-        f"{glance}{words}{next_step}</section>"
-    )
+def _words(part: Part) -> str:
+    sentences = paragraph(with_powers_raised(" ".join(part.sentences)), "small")
+    return sentences + "".join(paragraph(text, "caution small") for text in part.cautions)
 
 
-def _named(key: str, text: str, is_link: bool) -> str:
-    return term(key, text) if is_link else text
+def _warning(text: str) -> str:
+    return f' <span class="caution">{escape(text)}</span>'
 
 
-def _warning(text: str, is_shown: bool) -> str:
-    """Return a caution in a few words, for a card whose sentences are folded away."""
-    return f' <span class="caution brief">{text}</span>' * is_shown
-
-
-def _evidence(answer: Answer, in_app: bool) -> str:
+def _evidence_in_brief(answer: Answer) -> str:
     factor = answer.main
     value = factor.estimate.value
     if math.isnan(value):
-        return paragraph(" ".join(factor.cautions), "caution small") * in_app
+        return _warning(" ".join(factor.cautions))
     ahead = name_of((answer.second if value > 0 else answer.first).model.field)
-    text = f"{_named('bayes-factor', 'Bayes factor', in_app)} <b>{factor_in_figures(value)}</b> for the {ahead}: "
+    text = f"{term('bayes-factor', 'Bayes factor')} <b>{factor_in_figures(value)}</b> for the {ahead}: "
     text += f"{grade(value)} evidence.{_under_other_priors(factor)}"
     if not (answer.first.diagnostics.converged and answer.second.diagnostics.converged):
-        text += _warning("A quick fit did not settle." if answer.is_approximate else "Not converged.", in_app)
-    elif factor.cautions:
-        text += _warning("Read it in full.", in_app)
-    return f'{evidence_scale(factor)}<p class="small">{text}</p>'
+        return text + _warning("A quick fit did not settle." if answer.is_approximate else "Not converged.")
+    return text + _warning("There is a caution.") * bool(factor.cautions)
 
 
 def _under_other_priors(factor: BayesFactor) -> str:
-    values = [each.value for each in factor.under_other_priors.values() if math.isfinite(each.value)]
-    if not values:
-        return ""
-    figures = [
-        ("1/" if each * factor.estimate.value < 0 else "") + factor_in_figures(each) for each in sorted(values, key=abs)
-    ]
-    return f' <span class="muted">Other priors (○) give {" and ".join(figures)}.</span>'
+    values = sorted((each.value for each in factor.under_other_priors.values() if math.isfinite(each.value)), key=abs)
+    figures = [("1/" if each * factor.estimate.value < 0 else "") + factor_in_figures(each) for each in values]
+    key = " (○)" * any(map(is_on_scale, values))
+    return f" Other priors{key} give {' and '.join(figures)}." if figures else ""
 
 
-def _spikes(answer: Answer, in_app: bool) -> str:
-    spikes = answer.spikes
-    if not in_app or spikes is None or not len(spikes):
-        return ""
-    lines = "".join(
-        _spike_line(rank, spike) for rank, (_, spike) in enumerate(spikes.head(_SPIKES_NAMED).iterrows(), 1)
-    )
-    text = f"Expect {answer.expected_false_spikes:.1f} to be false."
-    text += _warning(f"This assumes the {name_of(answer.second.model.field)}.", bool(answer.parts[1].cautions))
-    return f'<table class="labelled likely">{lines}</table><p class="small">{text}</p>'
+def _where_in_brief(answer: Answer) -> str:
+    where = answer.parts[1]
+    if answer.spikes is None or not len(answer.spikes):
+        return escape(where.sentences[0])
+    return _warning(f"This assumes that the {name_of(answer.second.model.field)} is right.") * bool(where.cautions)
+
+
+def _spikes(answer: Answer, spikes: pd.DataFrame, are_ringed: bool) -> str:
+    named = spikes.head(_SPIKES_NAMED).iterrows()
+    lines = "".join(_spike_line(rank, spike) for rank, (_, spike) in enumerate(named, 1))
+    false = f'<span class="grow">Expected false: {answer.expected_false_spikes:.1f}</span>'
+    rings = checkbox("Ring on the maps", "ring", are_ringed)
+    return f'<table class="labelled likely">{lines}</table>{box("line small", false, rings, style="margin-top: 3px")}'
 
 
 def _spike_line(rank: int, spike: pd.Series) -> str:
@@ -95,12 +109,11 @@ def _spike_line(rank: int, spike: pd.Series) -> str:
     return f'<tr><td>{link}</td><td class="muted">z = {z}</td><td>{chance}</td></tr>'
 
 
-def _scores(answer: Answer, in_app: bool) -> str:
+def _scores_in_brief(answer: Answer) -> str:
     gap = answer.score_gap
     if gap is None:
-        return ""
+        return escape(answer.parts[2].sentences[0])
     ahead = name_of((answer.second if gap.difference > 0 else answer.first).model.field)
-    text = f"{_named('leave-one-out', 'Leave-one-out', in_app)}: the {ahead} leads by "
+    text = f"{term('leave-one-out', 'Leave-one-out')}: the {ahead} leads by "
     text += f"<b>{abs(gap.difference):,.1f} ± {gap.standard_error:,.1f}</b>."
-    text += _warning(f"Unreliable in {counted(len(gap.unreliable_rows), 'row')}.", in_app and bool(gap.unreliable_rows))
-    return f'{gap_interval(gap, answer.main)}<p class="small">{text}</p>'
+    return text + _warning(f"Unreliable in {counted(len(gap.unreliable_rows), 'row')}.") * bool(gap.unreliable_rows)

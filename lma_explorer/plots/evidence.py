@@ -1,6 +1,7 @@
 """Small pictures of a Bayes factor and of a gap in leave-one-out scores, as SVG."""
 
 import math
+import re
 from html import escape
 from itertools import pairwise
 
@@ -11,16 +12,21 @@ from lma_engine.results.bayes_factors import BayesFactor, odds
 _GRADES = (3, 20, 150)
 _OPACITIES = (0.25, 0.5, 0.85)
 _END = math.log(1000)
-_LARGEST_WRITTEN_OUT = math.log(1e6)
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def with_powers_raised(text: str) -> str:
+    """The engine writes for a terminal, as in 10^45."""
+    return re.sub(r"\b10\^(\d+)", lambda found: "10" + found[1].translate(_SUPERSCRIPTS), text)
 
 
 def factor_in_figures(log_factor: float) -> str:
     """Return the factor in favour of whichever model leads."""
-    size = abs(log_factor)
-    if size > _LARGEST_WRITTEN_OUT:
-        return "10" + f"{size / math.log(10):.0f}".translate(_SUPERSCRIPTS)
-    return odds(size)
+    return with_powers_raised(odds(abs(log_factor)).removeprefix("about "))
+
+
+def is_on_scale(log_factor: float) -> bool:
+    return bool(abs(log_factor) <= _END)
 
 
 def evidence_scale(factor: BayesFactor) -> str:
@@ -36,12 +42,16 @@ def evidence_scale(factor: BayesFactor) -> str:
         shapes += [_text(_at(sign * math.log(grade)), 33, str(grade)) for sign in (-1, 1)]
     shapes += _ends(factor, 33)
     others = [each.value for each in factor.under_other_priors.values() if math.isfinite(each.value)]
-    if others:
-        left = _at(min(*others, value))
-        right = _at(max(*others, value))
+    if any(map(is_on_scale, [*others, value])):
+        left = _at(min([*others, value]))
+        right = _at(max([*others, value]))
         shapes.append(f'<line x1="{left}" x2="{right}" y1="12" y2="12" stroke="var(--ink)" stroke-width="1.5"/>')
-    shapes += [f'<circle cx="{_at(each)}" cy="12" r="3.5" fill="var(--paper)" stroke="var(--ink)"/>' for each in others]
-    if abs(value) > _END:
+    shapes += [
+        f'<circle cx="{_at(each)}" cy="12" r="3.5" fill="var(--paper)" stroke="var(--ink)"/>'
+        for each in others
+        if is_on_scale(each)
+    ]
+    if not is_on_scale(value):
         arrow = "M-6 -8L7 0L-6 8z" if value > 0 else "M6 -8L-7 0L6 8z"
         shapes.append(f'<svg x="{_at(value)}" y="12" overflow="visible"><path d="{arrow}" class="mark"/></svg>')
     else:

@@ -15,6 +15,7 @@ from lma_engine.runs.run import Run
 from lma_engine.runs.starting import continued, draws_to_add, most_draws
 from lma_engine.runs.storage.folder import RunFolder, new_record
 from lma_engine.runs.storage.writing import remove_folder
+from lma_explorer.state.follow_ups import FollowUps
 from lma_explorer.state.library import Library
 from lma_explorer.state.quick_fits import as_quick, changes_of_model, deserves_a_preview, is_quick
 
@@ -34,6 +35,7 @@ class Runs:
         self.unsaved = ""  # why it has not
         self.is_live = False  # whether the run on show is a live fit
         self.preview: Job | None = None  # a quick fit, which stands in for the chains on show
+        self.follow_ups = FollowUps(queue, changed)
         self.is_awaited = False  # whether a change is waiting for the run on show to be written
 
     @property
@@ -71,6 +73,7 @@ class Runs:
 
     def start(self, problem: Problem, folds: Folds | None = None) -> None:
         self.end()
+        self.follow_ups.clear()
         earlier = self._quick_fit_of(problem)
         record, folder = new_record(problem, self.library.next_name()), None
         try:
@@ -97,6 +100,7 @@ class Runs:
         """Continue the run on show, with these folds, and up to this many draws if that is given."""
         self.end()
         if run := self.shown:
+            self.preview = None if run.fit.finished else self.preview
             folder = RunFolder(self.library.path(self.key)) if self.key else None
             self._launch(
                 lambda ticket: continued(run, ticket, folder, folds, draws=draws or run.problem.analysis.draws)
@@ -112,7 +116,7 @@ class Runs:
             self.go_on(comparison.folds if comparison else None, draws)
 
     def stop(self) -> None:
-        for work in (self.shown, self.preview):
+        for work in (self.shown, self.preview, self.follow_ups):
             if work:
                 work.stop()
 
@@ -156,6 +160,7 @@ class Runs:
             self._show(None, None)
 
     def _show(self, run: Run | None, key: str | None) -> None:
+        self.follow_ups.clear()
         self.preview = None
         self.shown = run
         self.key = key

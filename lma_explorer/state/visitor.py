@@ -192,6 +192,13 @@ class State:
 
         return self._change(lengthen)
 
+    def follow_up(self, name: str) -> Future[None]:
+        def ask() -> None:
+            if not self.runs.sampling:
+                self.runs.follow_ups.ask(name, self.runs.to_answer())
+
+        return self._change(ask)
+
     def open_run(self, key: str) -> Future[None]:
         return self._change(lambda: self._open(partial(self.runs.open, key)))
 

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 from lma_engine.results.answer import Answer
 from lma_engine.results.posterior import Posterior
-from lma_explorer.plots.answer_cards import answer_cards
-from lma_explorer.plots.markup import SPINNER, box, button, checkbox, paragraph
+from lma_explorer.plots.answer_cards import Controls, answer_cards
+from lma_explorer.plots.markup import SPINNER, box, button, paragraph
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import Later, View, beside
+from lma_explorer.views.follow_up_cards import follow_up_card
 
 _QUESTIONS = ("Are the tails heavy?", "Where?", "Does it matter?")
 
@@ -18,6 +19,9 @@ class AnswerPanel(View):
         super().__init__(state)
         actions: dict[str, Callable[..., object]] = {
             "spike": lambda text: text.isdecimal() and zoom_to_spike(int(text)),
+            "ask": state.follow_up,
+            "halt": lambda _: state.runs.follow_ups.stop(),
+            "close": state.runs.follow_ups.close,
             "ring": lambda on: self.setter("rings_spikes")(bool(on)),
             "folds": self._cross_validate,
         }
@@ -35,9 +39,9 @@ class AnswerPanel(View):
         self.answer = self._work.take() or self.answer
         if posteriors:
             self._work.want(tuple(posteriors.values()), lambda: _worked_out(posteriors))
-        # A live fit's answer stays up until the next is ready, as its maps do.
-        is_of_other_models = self.answer and run and self.answer.first.problem.models is not run.problem.models
-        if not posteriors or self._work.error or (is_of_other_models and not (runs.is_live or runs.preview)):
+        # An answer stays up while its chains are lengthened, and a live fit's until the next is ready, as its maps do.
+        is_current = run and self.answer and self.answer.first.problem.models is run.problem.models
+        if self._work.error or not (is_current or (runs.is_live and posteriors)):
             self.answer = None
             self._work.key = self._work.key if posteriors else None
         if self.answer is None:
@@ -45,9 +49,10 @@ class AnswerPanel(View):
             self._show(self._lacking(is_due=bool(posteriors)))
             return
         steps = self._next_steps(self.answer)
-        if (self.answer, steps) != self._drawn:
-            self._drawn = self.answer, steps
-            self._show(answer_cards(self.answer, steps, in_app=True))
+        are_ringed = self.state.display.rings_spikes
+        if (self.answer, steps, are_ringed) != self._drawn:
+            self._drawn = self.answer, steps, are_ringed
+            self._show(answer_cards(self.answer, Controls(steps, are_ringed)))
 
     def _show(self, cards: str) -> None:
         self._text.text = f'<div class="answer tall scroll" role="region" aria-label="The answer">{cards}</div>'
@@ -69,12 +74,11 @@ class AnswerPanel(View):
         )
 
     def _next_steps(self, answer: Answer) -> list[str]:
-        has_spikes = answer.spikes is not None and len(answer.spikes) > 0
-        rings = checkbox("Ring on the maps", "ring", self.state.display.rings_spikes) * has_spikes
         run = self.state.runs.shown
         has_folds = bool(run and (run.comparison or run.folds_job))
         folds = button("See the folds" if has_folds else "Cross-validate by folds", "folds", kind="step")
-        return ["", box("steps small", rings) * has_spikes, box("steps", folds)]
+        questions = [follow_up_card(name, self.state.runs, answer.first.problem) for name in ("power", "errors")]
+        return [box("steps", step) for step in (*questions, folds)]
 
     def _cross_validate(self, _: str) -> None:
         run = self.state.runs.shown
