@@ -6,8 +6,8 @@ from lma_engine.runs.cost import expected_cpu_seconds
 from lma_engine.runs.execution.fair_queue import TURN_SECONDS
 from lma_engine.runs.settings import OPEN_ENDED, Change, changes_between, with_settings
 
-# A quick fit costs roughly what this many iterations of one chain do.
-_ITERATIONS = 600
+# Chains with fewer iterations than this, in all, have ended by the time that a preview would show.
+_FEWEST_ITERATIONS_TO_PREVIEW = 1500
 _OF_THE_SAMPLER = ("method", "chains", "warmup", *OPEN_ENDED)
 
 
@@ -21,20 +21,15 @@ def is_quick(problem: Problem) -> bool:
 
 def fits_in_a_turn(problem: Problem) -> bool:
     """A quick fit cannot be interrupted, so a long one would keep a worker from everyone else."""
-    return _quick_seconds(problem) < TURN_SECONDS
+    return expected_cpu_seconds(as_quick(problem)) < TURN_SECONDS
 
 
 def deserves_a_preview(problem: Problem) -> bool:
-    """Chains that are very short have ended by the time that a preview would show."""
-    is_worth_it = expected_cpu_seconds(problem) > 2 * _quick_seconds(problem)
-    return not is_quick(problem) and is_worth_it and fits_in_a_turn(problem)
+    analysis = problem.analysis
+    iterations = analysis.chains * (analysis.warmup + (analysis.draws or analysis.max_draws))
+    return not is_quick(problem) and iterations >= _FEWEST_ITERATIONS_TO_PREVIEW and fits_in_a_turn(problem)
 
 
 def changes_of_model(old: Problem, new: Problem) -> list[Change]:
     """Return the changes that would alter a quick fit."""
     return [change for change in changes_between(old, new) if change.key not in _OF_THE_SAMPLER]
-
-
-def _quick_seconds(problem: Problem) -> float:
-    half = _ITERATIONS // 2
-    return expected_cpu_seconds(with_settings(problem, method="collapsed", chains=1, warmup=half, draws=half))

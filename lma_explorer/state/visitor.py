@@ -19,6 +19,7 @@ from lma_engine.analysis.description import Analysis
 from lma_engine.errors import InputError, Question
 from lma_engine.preparation.problem import Problem
 from lma_engine.runs.execution.fair_queue import FairQueue
+from lma_engine.runs.run import Run
 from lma_engine.runs.settings import OPEN_ENDED, Change, changes_between
 from lma_engine.runs.storage.archive import holds_run
 from lma_explorer.state import drafts
@@ -258,7 +259,7 @@ class State:
         def land() -> None:
             old = self.runs.shown
             self.live.land()
-            self._forget_choices(old and old.problem, self.runs.shown and self.runs.shown.problem)
+            self._forget_choices(old, self.runs.shown.problem if self.runs.shown else None)
             self._compare_with_run()
             self.poke()
 
@@ -267,10 +268,11 @@ class State:
 
     def _before_another_run(self) -> None:
         self.live.disown()
-        self._forget_choices(self.runs.shown and self.runs.shown.problem, self.draft.problem)
+        self._forget_choices(self.runs.shown, self.draft.problem)
 
-    def _forget_choices(self, old: Problem | None, new: Problem | None) -> None:
-        """Forget a threshold and a transect that were chosen for other data."""
+    def _forget_choices(self, run: Run | None, new: Problem | None) -> None:
+        """Forget a threshold and a transect that were chosen for a run of other data."""
+        old = run.problem if run else None
         if (
             old
             and new

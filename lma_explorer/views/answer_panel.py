@@ -18,7 +18,7 @@ class AnswerPanel(View):
         """`zoom_to_spike` is given a position among the answer's spikes."""
         super().__init__(state)
         actions: dict[str, Callable[..., object]] = {
-            "spike": lambda text: text.isdecimal() and zoom_to_spike(int(text)),
+            "spike": lambda text: zoom_to_spike(int(text)) if text.isdecimal() else None,
             "ask": state.follow_up,
             "halt": lambda _: state.runs.follow_ups.stop(),
             "close": state.runs.follow_ups.close,

@@ -12,7 +12,7 @@ expect.set_options(timeout=PATIENCE)
 
 @pytest.fixture(scope="package")
 def address(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("data")) as served:
+    with serving(tmp_path_factory.mktemp("data"), LMA_EXPLORER_WORKERS="1") as served:
         yield served.address
 
 

@@ -75,6 +75,10 @@ class App:
         self.type("Warm-up iterations", str(warmup))
         self.type("Draws per chain", str(draws))
 
+    def set_quick(self):
+        self.step("5. Sampler")
+        self.pick("Method", "Quick")
+
     def set_endless_chains(self):
         """The paper's sampler is slow, so that however long it is left, its draws are soon written."""
         self.set_lengths(draws=3_000_000)
@@ -98,6 +102,10 @@ class App:
 
     def card(self, field):
         return self.page.locator(f"[data-field={field}]")
+
+    def part(self, number):
+        """Return one of the answer's three cards."""
+        return self.page.locator(".answer section.card").nth(number - 1)
 
     def draws(self, field):
         return int(self.card(field).get_attribute("data-draws"))

@@ -17,7 +17,7 @@ def nodes(app):
     return int(app.page.locator(".figure").first.inner_text().split()[0].replace(",", ""))
 
 
-def quick_fit(app, button="Fit both models", fields=("grf", "lma")):
+def short_fit(app, button="Fit both models", fields=("grf", "lma")):
     app.set_lengths()
     app.button(button).click()
     app.wait_for("finished", fields)
@@ -28,14 +28,28 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
     app.see("A mesh of")
     app.photograph()
     app.button("Fit both models").click()
-    app.until(lambda: app.draws("lma") >= 30)
+    expect(app.part(1).locator(".figure")).to_have_text("Yes.")
     app.button("Stop").click()
     app.wait_for("stopped", ["lma"])  # the GRF may have converged already
+    for text in ("approximate", "very strong evidence", "Other priors give", "did not settle"):
+        expect(app.part(1)).to_contain_text(text)
+    expect(app.part(3)).to_contain_text(re.compile(r"the LMA leads by [\d.]+ ± [\d.]+"))
+    release = pd.read_csv(SAMPLES / "sic2004/stations.csv").nlargest(2, "joker")
+    places = {f"At row {row + 1}" for row in release.index}
+    likely = app.part(2).locator(".likely button")
+    assert {text[3:] for text in likely.all_inner_texts()[:2]} == places
+    top = release.loc[int(likely.first.inner_text().split()[-1]) - 1, ["x", "y"]].to_numpy(float) / 1000
+    app.until(lambda: app.is_painted("lma"))
+    app.photograph()
+    likely.first.click()
+    app.until(lambda: app.model("lma", "(m.x_range.start + m.x_range.end) / 2") == pytest.approx(top[0], abs=0.1))
+    assert app.model("lma likely spikes", "[m.data.x[0], m.data.y[0]]") == pytest.approx(top, abs=0.1)
+    app.button("Show the whole map").click()
+
     app.tab("Spikes")
     lines = app.page.locator(".spikes tbody tr button")
     expect(lines).to_have_count(12)
-    release = pd.read_csv(SAMPLES / "sic2004/stations.csv").nlargest(2, "joker")
-    assert {text[3:] for text in lines.all_inner_texts()[:2]} == {f"At row {row + 1}" for row in release.index}
+    assert {text[3:] for text in lines.all_inner_texts()[:2]} == places
     app.photograph()
 
     app.tab("Maps")
@@ -167,7 +181,7 @@ def test_pickers_and_text_stay_in_step_and_a_wrong_entry_is_explained_beside_it(
     app.pick("Fields to compare", "NIG")
     app.page.get_by_text("Let spikes favour").click()
     app.see("Student t family, identity link, skewed")
-    quick_fit(app, "Fit 3 models", ("grf", "lma", "nig"))
+    short_fit(app, "Fit 3 models", ("grf", "lma", "nig"))
     app.until(lambda: app.is_painted("nig"))
     app.photograph()
     app.tab("Estimates")
@@ -193,7 +207,7 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     app.button("Link or unlink").click()
     app.see("114 links")
     app.photograph()
-    quick_fit(app)
+    short_fit(app)
 
     app.tab("Priors")
     app.pick("Preset", "for Columbus")

@@ -142,6 +142,9 @@ def test_reload_in_mid_run_stop_and_draw_more(app, address):
     app.wait_for("sampling")
     for text in ("R-hat", "left"):
         expect(app.card("lma")).to_contain_text(text)
+    # The chains replace the quick maps as they stream, and the quick evidence stays until they end.
+    expect(app.part(1)).to_contain_text("an approximate Bayes factor")
+    expect(app.page.locator("h3.lma")).to_have_text("LMA Laplace moving average")
     app.tab("Traces")
     reach = lambda: app.model("lma trace 0", "m.data.iteration.at(-1)") or 0  # noqa: E731
     app.until(reach)
@@ -166,6 +169,9 @@ def test_reload_in_mid_run_stop_and_draw_more(app, address):
     app.until(lambda: app.draws("lma") > stopped_at)
     app.button("Stop").click()
     app.wait_for("stopped")
+    app.tab("Maps")
+    expect(app.part(3)).to_contain_text("Leave-one-out")
+    expect(app.part(3)).not_to_contain_text("approximate")
 
 
 def test_a_bad_file_is_explained_and_the_earlier_work_is_intact(app, address, wells, tmp_path):

@@ -1,0 +1,95 @@
+"""Quick fits, live fits, and what follows an answer."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.support import survey
+
+# Looks at every frame, for anything that a live fit must not bring about.
+WATCH = """answer => {
+    window.flickers = new Set()
+    const [top, plot] = [answer.getBoundingClientRect().top, find("lma")]
+    function find(name) { return [...Bokeh.documents[0].all_models].find(model => model.name === name) }
+    setInterval(() => {
+        if (answer.querySelectorAll("section").length !== 3) flickers.add("the answer went")
+        if (answer.getBoundingClientRect().top !== top) flickers.add("the page moved")
+        if (!plot.document) flickers.add("the map was built again")
+    }, 30)
+}"""
+
+
+def test_a_quick_fit_is_marked_followed_up_made_exact_and_ranked(app, address):
+    app.open(address)
+    app.pick("Data set", "Columbus")
+    app.see("49 areas")
+    app.set_quick()
+    for label in ("Chains", "Warm-up iterations", "Draws per chain"):
+        expect(app.page.get_by_role("textbox", name=label, exact=True)).to_be_hidden()
+    app.button("Fit both models").click()
+    expect(app.part(1)).to_contain_text(re.compile(r"It is unclear.*Bayes factor 2\.\d for the LMA"))
+    expect(app.card("lma")).to_contain_text("approximate")
+    expect(app.text("Draw more")).to_have_count(0)
+    app.photograph()
+
+    app.button("Is it the field, or bad measurements?").click()
+    expect(app.part(2).locator(".ranking tbody tr")).to_have_count(3)
+    expect(app.part(2).locator(".ranking")).to_contain_text("GRF with Student t errors")
+    app.button("Could these data have told?").click()
+    expect(app.part(1)).to_contain_text(re.compile(r" [2-9] of 40 data sets"))
+    app.part(1).get_by_role("button", name="Stop").click()
+    expect(app.part(1)).to_contain_text("Provisional")
+    app.photograph()
+
+    for tab, text in (
+        ("Traces", "A quick fit has no traces"),
+        ("Estimates", "LMA (approximate)"),
+        ("Export", "marked as approximate"),
+    ):
+        app.tab(tab)
+        app.see(text)
+    app.button("Run the chains").click()
+    expect(app.part(1)).to_contain_text(re.compile(r": a Bayes factor of (1\.[89]|2\.[0-3]) "))
+    expect(app.text("approximate")).to_have_count(0)
+
+    app.tab("History")
+    expect(app.page.locator(".roomy tbody tr").last).to_contain_text("Are the tails heavy? It is unclear.Approximate")
+    for name in ("Run 1", "Run 2"):
+        app.page.get_by_role("checkbox", name=f"Choose {name}").check()
+    app.button("Rank").click()
+    lines = app.page.locator(".ranking tbody tr").locator("visible=true")
+    expect(lines).to_have_text([re.compile(f"^Run .'s {field}") for field in ("LMA", "LMA", "GRF", "GRF")])
+    expect(lines.filter(has_text="approximate")).to_have_text([re.compile("^Run 1")] * 2)
+    app.photograph()
+
+
+def test_live_fits_follow_a_slider_and_a_prior_and_are_not_kept(app, address, tmp_path):
+    survey().to_csv(tmp_path / "survey.csv", index=False)
+    app.open(address)
+    app.upload(tmp_path / "survey.csv")
+    app.see("40 rows")
+    app.page.get_by_role("switch", name="Live").click()
+    expect(app.part(1)).to_contain_text("an approximate Bayes factor")
+    app.until(lambda: app.model("lma surface", "m.data.image.length"))
+    app.page.locator(".answer").evaluate(WATCH)
+
+    def follows(change):
+        picture = "m.data.image[0].reduce((sum, value) => sum + (Math.abs(value) || 0), 0)"
+        words = app.part(1).text_content()
+        before = app.model("lma surface", picture)
+        change()
+        app.until(lambda: app.part(1).text_content() != words and app.model("lma surface", picture) != before)
+
+    app.step("2. Mesh or neighbours")
+    follows(lambda: app.page.get_by_role("slider", name="Longest edge").press("End"))
+    app.step("4. Priors")
+    follows(lambda: app.pick("Size of the field: law", "Fixed"))
+    app.photograph()
+    assert app.page.evaluate("[...flickers]") == []
+    app.tab("History")
+    app.see("No runs yet")
+
+    app.tab("Maps")
+    app.part(3).get_by_role("button", name="Cross-validate by folds").click()
+    app.see("Fitting all rows first")
+    app.button("Stop").click()
