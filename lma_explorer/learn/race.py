@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 from bokeh.models import Range1d
 
-from lma_engine.analysis.description import METHODS
 from lma_engine.preparation.problem import Problem, prepare
 from lma_engine.results.diagnostics import diagnose
 from lma_engine.results.posterior import Posterior
@@ -60,7 +59,7 @@ class RaceLesson(Lesson[dict[str, Problem]]):
         self._plots = {method: chart(method, "Draw", "Intercept", title=name) for method, name in _NAMES.items()}
         self._plots["gibbs"].y_range = self._plots["collapsed"].y_range = self._heights = Range1d(0, 100)
         self._sources = {
-            method: [source_of("x", "y", name=f"{method} chain {i}") for i in range(_CHAINS)] for method in METHODS
+            method: [source_of("x", "y", name=f"{method} chain {i}") for i in range(_CHAINS)] for method in _NAMES
         }
         for method, plot in self._plots.items():
             for source, colour in zip(self._sources[method], CHAIN_COLOURS, strict=False):
@@ -85,12 +84,12 @@ class RaceLesson(Lesson[dict[str, Problem]]):
         analysis = columbus.analysis.replace(
             fields=[settings["field"]], priors={"preset": "columbus"}, chains=_CHAINS, warmup=300, draws=10**7
         )
-        return {method: prepare(analysis.replace(method=method), columbus.geography) for method in METHODS}
+        return {method: prepare(analysis.replace(method=method), columbus.geography) for method in _NAMES}
 
     def draw(self, settings: Settings, worked_out: dict[str, Problem]) -> None:
         self.leave()
         self._problems = worked_out
-        self._show({method: Lane([], 0, np.nan, 0.0) for method in METHODS})
+        self._show({method: Lane([], 0, np.nan, 0.0) for method in _NAMES})
         self.say("Press <b>Start the race</b>. Good chains overlap, and look like noise around one level.")
 
     def leave(self) -> None:

@@ -53,7 +53,9 @@ def evidence_scale(factor: BayesFactor) -> str:
     ]
     if not is_on_scale(value):
         arrow = "M-6 -8L7 0L-6 8z" if value > 0 else "M6 -8L-7 0L6 8z"
-        shapes.append(f'<svg x="{_at(value)}" y="12" overflow="visible"><path d="{arrow}" class="mark"/></svg>')
+        shapes.append(
+            f'<svg x="{_at(value)}" y="12" overflow="visible" aria-hidden="true"><path d="{arrow}" class="mark"/></svg>'
+        )
     else:
         shapes.append(f'<circle cx="{_at(value)}" cy="12" r="6.5" class="mark"/>')
     return _picture(factor.finding, 37, shapes)

@@ -11,8 +11,13 @@ expect.set_options(timeout=PATIENCE)
 
 
 @pytest.fixture(scope="package")
-def address(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("data"), LMA_EXPLORER_WORKERS="1") as served:
+def data_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("data")
+
+
+@pytest.fixture(scope="package")
+def address(data_folder):
+    with serving(data_folder, LMA_EXPLORER_WORKERS="1") as served:
         yield served.address
 
 
@@ -22,28 +27,47 @@ def browser():
         yield playwright.chromium.launch(executable_path=find_chromium(playwright), args=ARGUMENTS)
 
 
+@pytest.fixture(scope="package")
+def spare_windows():
+    """A window is used again, without its cookies, since a new one must fetch and compile the app's scripts anew."""
+    return []
+
+
+def new_window(browser):
+    """Return a page, and the list of its faults: errors that it logs, and requests to any other host."""
+    faults = []
+    context = browser.new_context(viewport=PROJECTOR, reduced_motion="reduce")  # animation costs CPU
+    context.set_default_timeout(PATIENCE)
+    context.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    context.on("weberror", lambda error: faults.append(str(error.error)))
+    context.on(
+        "request", lambda sent: re.match("http://localhost:|data:|blob:|file:", sent.url) or faults.append(sent.url)
+    )
+    return context.new_page(), faults
+
+
 @pytest.fixture
-def visitor(browser, request):
-    """Makes new visitors, each with cookies of their own. No page may log an error, or ask anything of another host."""
-    apps, faults = [], []
+def visitor(browser, spare_windows, request):
+    """Makes new visitors, each with cookies of their own. No page may have a fault."""
+    apps = []
 
     def arrive():
-        context = browser.new_context(viewport=PROJECTOR, reduced_motion="reduce")  # a spinner costs CPU
-        context.set_default_timeout(PATIENCE)
-        context.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        context.on("weberror", lambda error: faults.append(str(error.error)))
-        context.on(
-            "request", lambda sent: re.match("http://localhost:|data:|blob:|file:", sent.url) or faults.append(sent.url)
-        )
-        apps.append(app := App(context.new_page(), f"{request.node.name[5:30]}{len(apps) or ''}"))
+        page, faults = spare_windows.pop() if spare_windows else new_window(browser)
+        faults.clear()
+        apps.append(app := App(page, f"{request.node.name[5:30]}{len(apps) or ''}"))
         app.faults = faults
         return app
 
     yield arrive
-    found = list(faults)
-    for app in apps:
+    found = [fault for app in apps for fault in app.faults]
+    for app in reversed(apps):
         app.photograph()
-        app.page.context.close()
+        for other in set(app.page.context.pages) - {app.page}:
+            other.close()
+        app.page.unroute_all()
+        app.page.goto("about:blank")
+        app.page.context.clear_cookies()
+        spare_windows.append((app.page, app.faults))
     assert found == []
 
 

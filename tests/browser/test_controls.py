@@ -18,7 +18,7 @@ def nodes(app):
 
 
 def short_fit(app, button="Fit both models", fields=("grf", "lma")):
-    app.set_lengths()
+    app.set_lengths(warmup=30, draws=20)
     app.button(button).click()
     app.wait_for("finished", fields)
 
@@ -43,6 +43,7 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
     app.photograph()
     likely.first.click()
     app.until(lambda: app.model("lma", "(m.x_range.start + m.x_range.end) / 2") == pytest.approx(top[0], abs=0.1))
+    app.until(lambda: app.model("lma likely spikes", "m.data.x.length") == likely.count())
     assert app.model("lma likely spikes", "[m.data.x[0], m.data.y[0]]") == pytest.approx(top, abs=0.1)
     app.button("Show the whole map").click()
 

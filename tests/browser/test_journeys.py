@@ -46,7 +46,7 @@ def test_points_a_boundary_with_a_hole_a_fit_and_the_top_spike(app, address, wel
     app.until(lambda: app.model("handles", "m.data.x.length") == 2 * (5 + 4))
     app.photograph()
 
-    app.set_lengths(warmup=200, draws=150)
+    app.set_quick()
     app.button("Fit both models").click()
     app.until(lambda: app.is_painted("grf") and app.is_painted("lma"))
     app.wait_for("finished")
@@ -152,6 +152,7 @@ def test_reload_in_mid_run_stop_and_draw_more(app, address):
     app.until(lambda: reach() > reached)
     app.photograph()
 
+    app.tab("History")
     before = app.draws("lma")
     app.page.reload()
     app.wait_for("sampling")
@@ -174,10 +175,10 @@ def test_reload_in_mid_run_stop_and_draw_more(app, address):
     expect(app.part(3)).not_to_contain_text("approximate")
 
 
-def test_a_bad_file_is_explained_and_the_earlier_work_is_intact(app, address, wells, tmp_path):
+def test_a_bad_file_is_explained_and_the_earlier_work_is_intact(app, address, tmp_path):
     app.open(address)
-    app.upload(wells)
-    app.see("nitrate ~ 1")
+    app.upload(SAMPLES / "columbus/columbus.geojson")
+    app.see("CRIME ~ 1")
     app.set_lengths(draws=40)
     app.button("Fit both models").click()
     app.wait_for("finished")
@@ -186,7 +187,7 @@ def test_a_bad_file_is_explained_and_the_earlier_work_is_intact(app, address, we
     app.upload(tmp_path / "broken.geojson")
     expect(app.page.get_by_role("alert")).to_contain_text("broken.geojson")
     expect(app.page.get_by_role("alert")).to_contain_text("Your work is as it was.")
-    app.see("nitrate ~ 1")
+    app.see("CRIME ~ 1")
     app.photograph()
 
     app.tab("Maps")
@@ -196,5 +197,4 @@ def test_a_bad_file_is_explained_and_the_earlier_work_is_intact(app, address, we
     app.button("Draw more").click()
     app.until(lambda: app.draws("lma") > 40)
     expect(app.page.get_by_role("alert")).to_have_count(0)
-    app.button("Stop").click()
     expect(app.button("Fit both models")).to_be_visible()

@@ -11,9 +11,10 @@ from tests.runs.helpers import whole_run
 from tests.support import SAMPLES, sample
 
 
-def test_a_run_outlives_the_server_and_travels_both_ways(app, pool, tmp_path):
+def test_a_run_outlives_the_server_and_travels_both_ways(app, address, data_folder, pool, tmp_path):
     whole_run(sample("columbus", draws=50), pool, tmp_path / "from the shell")
-    with serving(tmp_path / "data", *OWN_COMMAND, tmp_path / "from the shell", "--workers", 1) as served:
+    of_others = set(data_folder.glob("runs/*"))
+    with serving(data_folder, *OWN_COMMAND, tmp_path / "from the shell", "--workers", 1) as served:
         app.open(served.address)
         app.until(lambda: app.is_painted("lma"))
         assert app.draws("lma") == 50
@@ -25,26 +26,26 @@ def test_a_run_outlives_the_server_and_travels_both_ways(app, pool, tmp_path):
     app.page.goto("about:blank")
     app.faults[:] = [fault for fault in app.faults if not re.search("(?i)websocket|not connected", fault)]
 
-    with serving(tmp_path / "data", *OWN_COMMAND, "--workers", 1) as served:
-        app.open(served.address)
-        app.tab("History")
-        names = app.page.get_by_role("textbox", name="Name of the run")
-        expect(names).to_have_count(2)
-        app.page.get_by_role("row", name="Choose Run 2").get_by_role("button", name="Open").click()
-        app.wait_for("stopped")
-        app.tab("Export")
-        archive = app.download("Run folder").rename(tmp_path / "sent.zip")
-        assert read_run(archive).fit.posterior("lma").draws_per_chain == app.draws("lma") > 0
-        app.tab("History")
-        for left in (1, 0):
-            app.button("Delete").click()
-            app.button("Delete for good").click()
-            expect(names).to_have_count(left)
-        assert not list((tmp_path / "data").rglob("*.npz"))
-        app.tab("Data")
-        app.upload(archive)
-        app.until(lambda: app.is_painted("lma"))
-        app.page.goto("about:blank")
+    # The other server has never seen this visitor, and has only the disk to go by.
+    (own_folder,) = set(data_folder.glob("runs/*")) - of_others
+    app.open(address)
+    app.tab("History")
+    names = app.page.get_by_role("textbox", name="Name of the run")
+    expect(names).to_have_count(2)
+    app.page.get_by_role("row", name="Choose Run 2").get_by_role("button", name="Open").click()
+    app.wait_for("stopped")
+    app.tab("Export")
+    archive = app.download("Run folder").rename(tmp_path / "sent.zip")
+    assert read_run(archive).fit.posterior("lma").draws_per_chain == app.draws("lma") > 0
+    app.tab("History")
+    for left in (1, 0):
+        app.button("Delete").click()
+        app.button("Delete for good").click()
+        expect(names).to_have_count(left)
+    assert not list(own_folder.rglob("*.npz"))
+    app.tab("Data")
+    app.upload(archive)
+    app.until(lambda: app.is_painted("lma"))
 
 
 def test_visitors_see_only_their_own_work(visitor, address):
