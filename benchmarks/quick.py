@@ -92,9 +92,7 @@ def main() -> None:
                 on_a_mesh.append(exact["lma"].cpu_seconds / quick["lma"].cpu_seconds)
     if on_a_mesh:
         mean = statistics.geometric_mean(on_a_mesh)
-        print(
-            f"\nOn {len(on_a_mesh)} meshes the LMA's chains take {mean:.0f} times as long, and {min(on_a_mesh):.0f} at least."
-        )
+        print(f"\nChains ÷ quick, on {len(on_a_mesh)} meshes: geometric mean {mean:.0f}, least {min(on_a_mesh):.0f}.")
 
 
 if __name__ == "__main__":

@@ -24,13 +24,15 @@ from lma_engine.model.hyperparameters import place
 from lma_engine.model.model import FAMILY, SIGMA, Model
 from lma_engine.sampling.target.gradient import differentiate_given_inverse, linearised
 
-_LEAST_NOISE_PRECISION = 0.1  # of a site, as a share of its cavity's. Much lower, and rival spikes' sites cycle.
+# A noise's site has at least this share of its cavity's precision. On a mesh, less would set rival spikes cycling.
+_LEAST_PRECISION_ON_A_MESH = 0.1
+_LEAST_PRECISION_ON_A_GRAPH = 0.01
 _DIFFERENCE = 1e-5
 # The share of the way that a site moves: at most, where its factor is log-concave and where it is not, and at least.
 _FULL_STEP = 0.9
-_DAMPED_STEP = 0.6
-_LEAST_STEP = 0.05
-_SHRINK = 0.6
+_DAMPED_STEP = 0.55
+_LEAST_STEP = 0.2
+_SHRINK = 0.7
 _GROW = 1.1
 
 
@@ -185,7 +187,8 @@ class Propagation:
 
     def _wanted_noise_sites(self, cavities: Cavities) -> Sites:
         noise = self.tilt_noise(cavities)
-        return matching_sites(*cavities, noise.mean, noise.variance, _LEAST_NOISE_PRECISION)
+        least = _LEAST_PRECISION_ON_A_MESH if self.model.operator.continuous else _LEAST_PRECISION_ON_A_GRAPH
+        return matching_sites(*cavities, noise.mean, noise.variance, least)
 
     def _first_sites(self, start: FixedPoint | None) -> tuple[Sites | None, Sites | None]:
         gaussian = self.gaussian

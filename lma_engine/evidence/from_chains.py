@@ -8,9 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from lma_engine.approximation.design import Design, Integration
+from lma_engine.approximation.design import Design, design_about_draws
 from lma_engine.approximation.propagation import Propagation
 from lma_engine.approximation.theta_densities import Blend, Density, MixtureDensity
+from lma_engine.approximation.visits import Visits
 from lma_engine.arrays import Floats, Ints
 from lma_engine.errors import SamplingError
 from lma_engine.evidence.assessment import UNKNOWN, Assessment, Estimate, most_draws_to_leave_out, why_no_evidence
@@ -53,7 +54,8 @@ class ChainSample(NamedTuple):
 def assess_chains(model: Model, sample: ChainSample, seed: int) -> Assessment:
     """Where the approximation that this rests on cannot be made, the chains' own results must still stand."""
     try:
-        return _assess(model, sample, seed)
+        with np.errstate(all="ignore"):  # a point that overflows has no density, and is dealt with as such
+            return _assess(model, sample, seed)
     except (SamplingError, np.linalg.LinAlgError):
         remark = f"The {model.field.label} has no evidence, since its matrices cannot be factorised in floating point."
         no_draws = np.zeros(0, np.int64)
@@ -68,7 +70,7 @@ def _assess(model: Model, sample: ChainSample, seed: int) -> Assessment:
     thetas = _thetas(model, sample.traces)
     chains, length, size = thetas.shape
     count = _DESIGN_POINTS + _DESIGN_POINTS_PER_COORDINATE * size
-    design = Integration(propagation, rng).from_draws(thetas.reshape(chains * length, size), count)
+    design = design_about_draws(Visits(propagation), thetas.reshape(chains * length, size), count, rng)
     fitted_up_to = int(_SHARE_TO_FIT * length)
     proposal = Proposal(propagation, design, _density(model, design, thetas[:, :fitted_up_to]), rng)
 
@@ -82,15 +84,14 @@ def _assess(model: Model, sample: ChainSample, seed: int) -> Assessment:
     beyond = []
     left_out = LeftOut(propagation)
     to_coordinates = _ToCoordinates(propagation)
-    with np.errstate(all="ignore"):
-        for chain, k in np.ndindex(chains, per_chain):
-            x = to_coordinates(sample.latent[chain, chosen[k]], sample.traces[chain, numbers[k]])
-            log_ratios[chain, k] = proposal.log_ratio(thetas[chain, numbers[k]], x)
-            beyond.append(np.packbits(np.abs(gaussian.spikes(gaussian.noises_at(x))) > SPIKE_THRESHOLD))
-            if room:
-                log_densities[chain, k] = left_out.log_densities(proposal.noise_sites, proposal.row_sites)
-        remark = why_no_evidence(model)
-        evidence = UNKNOWN if remark else _bridged(proposal, log_ratios[:, numbers >= min(fitted_up_to, numbers[-1])])
+    for chain, k in np.ndindex(chains, per_chain):
+        x = to_coordinates(sample.latent[chain, chosen[k]], sample.traces[chain, numbers[k]])
+        log_ratios[chain, k] = proposal.log_ratio(thetas[chain, numbers[k]], x)
+        beyond.append(np.packbits(np.abs(gaussian.spikes(gaussian.noises_at(x))) > SPIKE_THRESHOLD))
+        if room:
+            log_densities[chain, k] = left_out.log_densities(proposal.noise_sites, proposal.row_sites)
+    remark = why_no_evidence(model)
+    evidence = UNKNOWN if remark else _bridged(proposal, log_ratios[:, numbers >= min(fitted_up_to, numbers[-1])])
     is_approximate = not remark and not evidence.error < _LARGEST_ERROR
     if is_approximate:
         evidence = Estimate(design.log_evidence, design.log_evidence_error)

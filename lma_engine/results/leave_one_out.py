@@ -39,7 +39,7 @@ class LeaveOneOut:
 
 
 def error_of_sum(summands: Floats) -> float:
-    return math.sqrt(len(summands) * summands.var())
+    return math.sqrt(len(summands) * summands.var(ddof=1)) if len(summands) > 1 else math.nan
 
 
 _known: WeakKeyDictionary[Assessment, LeaveOneOut] = WeakKeyDictionary()
