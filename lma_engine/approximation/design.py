@@ -29,6 +29,7 @@ _FEWEST_EFFECTIVE_POINTS = 12
 _POINTS_PER_COORDINATE = 10  # effective ones, to which a mixture can be fitted
 _SHARE_OF_A_FITTED_MIXTURE = 0.65
 _SHARE_OF_A_GUARD = 0.3  # a mixture that has the map's moments, and longer tails towards zero
+_MOST_CHANGE = 1.0  # from one stage to the next, of the map's points at ±1 sd, as a share of their distance apart
 _MOST_GRADIENTS = 60
 _SHORT_STEP = 0.01  # in sds, over which a gradient stands for a difference
 _WEIGHT_OF_A_GRADIENT = 0.25  # against a value, for a step of one sd
@@ -114,10 +115,10 @@ def _in_stages(visits: Visits, centre: Floats, covariance: Floats, count: int, r
         heights = np.array([point.log_posterior for point in points]) + log_constant
         if heights.max() == -math.inf:
             continue
-        density = replace(density, transport=density.transport.fitted(_differences(visits, order)))
+        density = _refitted(density, visits)
         of_sources = Blend(tuple(sources)).log_density(np.array([point.theta for point in points]))
         design = Design(points.copy(), heights - np.where(heights > -math.inf, of_sources, 0), density)
-        if stage + 1 >= len(_STAGES) and design.effective_points > _GOOD_EFFECTIVE_SHARE * count:
+        if stage + 1 >= len(_STAGES) and (visits.is_spent or design.effective_points > _GOOD_EFFECTIVE_SHARE * count):
             break
     visits.check(max(points, key=lambda point: point.log_posterior))
     assert design
@@ -139,6 +140,16 @@ def _sources(
         share = _SHARE_OF_A_GUARD
     wider = replace(density, width=widening)
     return [(wider, 1 - share), (mixture, share)] if mixture else [(wider, 1.0)]
+
+
+def _refitted(density: MapDensity, visits: Visits) -> MapDensity:
+    """Sites that do not settle leave cliffs in the log density, and a map that is fitted to those can run away."""
+    fitted = replace(density, transport=density.transport.fitted(_differences(visits, density.order)))
+    size = len(density.order)
+    ends = np.vstack([np.eye(size), -np.eye(size)])
+    before = density.from_normals(ends)
+    change = np.abs(fitted.from_normals(ends) - before).max(axis=0)
+    return fitted if (change < _MOST_CHANGE * np.ptp(before, axis=0)).all() else density
 
 
 def _differences(visits: Visits, order: Ints) -> Differences:

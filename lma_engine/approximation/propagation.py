@@ -28,10 +28,14 @@ from lma_engine.sampling.target.gradient import differentiate_given_inverse, lin
 _LEAST_PRECISION_ON_A_MESH = 0.1
 _LEAST_PRECISION_ON_A_GRAPH = 0.01
 _DIFFERENCE = 1e-5
+# On a fine mesh hundreds of noises can each explain a spike. Doubt about U may raise a variance this much, at most.
+_MOST_INFLATION = 4.0
 # The share of the way that a site moves: at most, where its factor is log-concave and where it is not, and at least.
 _FULL_STEP = 0.9
 _DAMPED_STEP = 0.55
 _LEAST_STEP = 0.2
+_FEWEST_UPDATES_TO_GIVE_UP = 2
+_DIVERGED = 10.0  # times the least mismatch so far
 _SHRINK = 0.7
 _GROW = 1.1
 
@@ -106,13 +110,16 @@ class Propagation:
         finally:
             self.noise = self._tilted_noise
 
-    def settle(self, theta: Floats, start: FixedPoint | None, tolerance: float, most_updates: int) -> FixedPoint:
+    def settle(
+        self, theta: Floats, start: FixedPoint | None, tolerance: float, most_updates: int, hopeless: float = -math.inf
+    ) -> FixedPoint:
         """Update the sites until their mismatch is below the tolerance. They start from those of another θ.
 
-        Where they cycle, the best are returned. A θ at which P will not factorise has no posterior density.
+        Where they cycle, the best are returned. They stop early where the log posterior is well below `hopeless`. A θ
+        at which P will not factorise has no posterior density.
         """
         with np.errstate(all="ignore"):
-            found = self._settle(theta, start, tolerance, most_updates)
+            found = self._settle(theta, start, tolerance, most_updates, hopeless)
         return found if math.isfinite(found.log_posterior) else FixedPoint(theta, -math.inf, 0.0)
 
     def restore(self, point: FixedPoint) -> None:
@@ -188,7 +195,9 @@ class Propagation:
     def _wanted_noise_sites(self, cavities: Cavities) -> Sites:
         noise = self.tilt_noise(cavities)
         least = _LEAST_PRECISION_ON_A_MESH if self.model.operator.continuous else _LEAST_PRECISION_ON_A_GRAPH
-        return matching_sites(*cavities, noise.mean, noise.variance, least)
+        return matching_sites(
+            *cavities, noise.mean, np.minimum(noise.variance, _MOST_INFLATION * noise.variance_given_u), least
+        )
 
     def _first_sites(self, start: FixedPoint | None) -> tuple[Sites | None, Sites | None]:
         gaussian = self.gaussian
@@ -207,7 +216,9 @@ class Propagation:
             row_sites = self.rows.first_sites(gaussian.values)
         return noise_sites, row_sites
 
-    def _settle(self, theta: Floats, start: FixedPoint | None, tolerance: float, most_updates: int) -> FixedPoint:
+    def _settle(
+        self, theta: Floats, start: FixedPoint | None, tolerance: float, most_updates: int, hopeless: float
+    ) -> FixedPoint:
         gaussian = self.gaussian
         log_prior = self._place(theta)
         if log_prior == -math.inf:
@@ -220,7 +231,7 @@ class Propagation:
         longest = _DAMPED_STEP if self.model.operator.continuous else _FULL_STEP
         of_noise = _Damping(len(noise_sites.shift) if noise_sites else 0, longest, start.noise_steps if start else None)
         best = FixedPoint(theta, -math.inf, math.inf)
-        for _ in range(most_updates):
+        for done in range(most_updates):
             total = log_prior + self._factorise(noise_sites, row_sites)
             if not math.isfinite(total):
                 break
@@ -244,6 +255,7 @@ class Propagation:
             mismatch = of_noise.mismatch + of_rows.mismatch
             if mismatch < best.mismatch and math.isfinite(total):
                 best = self._inverted = replace(here, log_posterior=total, mismatch=mismatch)
-            if not mismatch > tolerance:
+            is_hopeless = done >= _FEWEST_UPDATES_TO_GIVE_UP and total + mismatch / 4 < hopeless
+            if is_hopeless or not tolerance < mismatch < _DIVERGED * best.mismatch:
                 break
         return best

@@ -31,7 +31,7 @@ _FEWEST_POINTS = 28
 _POINTS_PER_COORDINATE = 4
 _MOST_POINTS = 300
 _LARGEST_MISMATCH = 0.4  # beyond this, the log evidence has been off by more than 1
-_MISMATCH_PER_SITE = 1e-4
+_MISMATCH_PER_SITE = 6e-5
 # Where one noise moves a row's left-out log density by more than this, its neighbours' may too, and are not allowed
 # for.
 _LARGEST_CORRECTION = 0.5
@@ -91,8 +91,8 @@ def _allotted(weights: Floats, count: int, rng: np.random.Generator) -> list[Int
 def _settling(model: Model, design: Design) -> Settling:
     usable = design.weights > 0
     mismatch, unmatched = design.weights[usable] @ np.array([(p.mismatch, p.unmatched) for p in design.points])[usable]
-    allowance = _MISMATCH_PER_SITE * len(model.operator.weights)
-    has_settled = mismatch + unmatched < _LARGEST_MISMATCH + allowance
+    allowance = _MISMATCH_PER_SITE * len(model.operator.weights)  # for the updates that a large model is spared
+    has_settled = max(mismatch - allowance, 0) + unmatched < _LARGEST_MISMATCH
     return Settling(
         float(mismatch + unmatched), bool(has_settled), len(design.points), design.effective_points, design.covers_theta
     )

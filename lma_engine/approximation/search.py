@@ -49,7 +49,7 @@ def find_mode(visits: Visits, rng: np.random.Generator) -> tuple[Floats, Floats]
         theta = point.theta
         gradient = visits.last_gradient
         covariance = _measured_covariance(visits, theta, covariance)
-        if _rise_foretold(gradient, covariance) < _FAR_FROM_MODE:
+        if visits.is_spent or _rise_foretold(gradient, covariance) < _FAR_FROM_MODE:
             break
     return theta, covariance
 

@@ -53,6 +53,7 @@ class TiltedNoise(Record):
     log_mass: Floats
     mean: Floats
     variance: Floats
+    variance_given_u: Floats  # its mean, which leaves out what the doubt about U adds
     # One noise's log integrand, between the two nodes of `span`, and room for its masses.
     heights: Floats
     masses: Floats
@@ -80,6 +81,7 @@ class TiltedNoise(Record):
             scale=1.0,
             skew=0.0,
             **{name: np.zeros(len(model.operator.weights)) for name in by_noise},
+            variance_given_u=np.zeros(len(model.operator.weights)),
             heights=np.zeros(len(z)),
             masses=np.zeros(len(z)),
             span=np.zeros(2),
@@ -196,6 +198,7 @@ def fill_moments(noise: TiltedNoise, count: int) -> None:
             noise.log_mass[i] = 0.5 * (math.log(v / (v + variance)) - m * m / (v + variance))
             noise.mean[i] = m * variance / (v + variance)
             noise.variance[i] = v * variance / (v + variance)
+            noise.variance_given_u[i] = noise.variance[i]
             continue
         highest = _survey(noise, i)
         first = noise.span[0]
@@ -211,17 +214,20 @@ def fill_moments(noise: TiltedNoise, count: int) -> None:
         share = least / (v + least)
         mean = share * m - (1 - share) * slope * mixing_mean
         first_moment = total * mean
-        second_moment = total * (mean * mean + share * v)
+        second_moment = total * mean * mean
+        shares = total * share
         for k in range(len(masses)):
             variance = square * u[k] + least
             share = variance / (v + variance)
             mean = share * m + (1 - share) * slope * (u[k] - mixing_mean)
             total += masses[k]
             first_moment += masses[k] * mean
-            second_moment += masses[k] * (mean * mean + share * v)
+            second_moment += masses[k] * mean * mean
+            shares += masses[k] * share
         noise.log_mass[i] = math.log(total) + highest + noise.log_normalisers[i] + 0.5 * math.log(v)
         noise.mean[i] = first_moment / total
-        noise.variance[i] = second_moment / total - noise.mean[i] ** 2
+        noise.variance_given_u[i] = v * shares / total
+        noise.variance[i] = noise.variance_given_u[i] + max(second_moment / total - noise.mean[i] ** 2, 0.0)
 
 
 @compiled

@@ -17,8 +17,11 @@ _TOLERANCE = 0.1
 _TOLERANCE_PER_SITE = 5e-5
 _TOLERANCE_OF_ROWS_ALONE = 0.02
 _TRUSTED_MISMATCH = 2.0
-_TRUSTED_PER_SITE = 2e-3
-_WILD = 100  # times the trusted one
+_TRUSTED_PER_SITE = 2e-4
+_WILD = 200  # times the trusted one
+_HOPELESS = 8.0  # below the highest log density, and one more for each coordinate
+_BUDGET_SECONDS = 60.0
+_LEAST_BUDGET = 300  # updates
 _MOST_KEPT_VALUES = 20_000_000
 
 
@@ -40,12 +43,18 @@ class Visits:
     def last_gradient(self) -> Floats:
         return np.nan_to_num(self.gradients[-1])
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether a large model has had the updates that it can afford, and must do without second tries."""
+        return self.propagation.updates > max(_BUDGET_SECONDS / self.propagation.gaussian.update_seconds, _LEAST_BUDGET)
+
     def visit(self, theta: Floats, most_updates: int = USUAL_UPDATES, needs_gradient: bool = True) -> FixedPoint:
-        point = self.propagation.settle(theta, self._nearest(theta), self.tolerance, most_updates)
+        hopeless = max((point.log_posterior for point in self.points), default=-math.inf) - _HOPELESS - len(theta)
+        point = self.propagation.settle(theta, self._nearest(theta), self.tolerance, most_updates, hopeless)
         is_wild = point.mismatch > _WILD * self._trusted
-        if is_wild and self._starts:
+        if is_wild and self._starts and not self.is_spent:
             # A neighbour's sites can be a worse start than none.
-            afresh = self.propagation.settle(theta, None, self.tolerance, 2 * most_updates)
+            afresh = self.propagation.settle(theta, None, self.tolerance, 2 * most_updates, hopeless)
             if afresh.mismatch < point.mismatch and afresh.log_posterior > -math.inf:
                 point = afresh
         if point.log_posterior == -math.inf:
