@@ -19,6 +19,7 @@ from tests.support import survey_analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::lma_engine.ConvergenceWarning")
 RELEASED = sorted((Path(__file__).parent / "released").glob("*/*/"))
+WITH_CHAINS = [folder for folder in RELEASED if folder.name != "quick"]
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +33,7 @@ def copy(made, tmp_path):
     return shutil.copytree(made[0], tmp_path / "run")
 
 
+@pytest.mark.filterwarnings("ignore:Left 2 rows blank", "ignore:These predictions come from a quick fit")
 @pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
 def test_a_run_saved_by_an_earlier_release_opens_whole(folder):
     """These folders are never made again: what is read from their chains must match the results beside them."""
@@ -46,13 +48,20 @@ def test_a_run_saved_by_an_earlier_release_opens_whole(folder):
             fit.rows()[["predictor_mean", "predictor_sd"]], rows[["predictor_mean", "predictor_sd"]]
         )
         np.testing.assert_allclose(fit.spikes(3).z, spikes.z[:3])
-        np.testing.assert_allclose(fit.predict().predictor_mean, rows.predictor_mean)
+        # With terms, the fitted rows leave out the loadings on nodes that are rounding error.
+        rounding = 1e-8 if run.problem.terms else 0
+        np.testing.assert_allclose(fit.predict().predictor_mean, rows.predictor_mean, atol=rounding)
+        if (effects := folder / f"{field}.effects.csv").exists():
+            np.testing.assert_allclose(fit.effects()["mean"], pd.read_csv(effects)["mean"], atol=1e-12)
+        for key in {"log_evidence", "elpd_loo"} & summary["fields"][field].keys():
+            saved = summary["fields"][field][key]
+            assert fits.evidence()[key][field] == pytest.approx(np.nan if saved is None else saved, nan_ok=True)
     assert run.comparison.totals("lma")["log_score"] == pytest.approx(
         json.loads((folder / "cv.json").read_text())["fields"]["lma"]["log_score"]
     )
 
 
-@pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
+@pytest.mark.parametrize("folder", WITH_CHAINS, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
 def test_a_run_saved_by_an_earlier_release_can_draw_more(folder, pool, tmp_path):
     before, copy = read_run(folder), shutil.copytree(folder, tmp_path / "run")
     whole_run(lma.Analysis.from_toml(copy / "analysis.toml").replace(draws=60), pool, copy, resume=True)
@@ -61,7 +70,7 @@ def test_a_run_saved_by_an_earlier_release_can_draw_more(folder, pool, tmp_path)
             (kept,), (trace,) = old.pieces, new.pieces
             np.testing.assert_array_equal(trace[: len(kept)], kept)
             assert new.state.draws == new.state.moments.count == 60
-            assert np.ptp(trace[len(kept) :], axis=0).all()
+            assert np.ptp(trace[len(kept) :, before.fit.posterior(field).varying], axis=0).all()
 
 
 def test_a_zip_opens_elsewhere_with_its_draws_and_scores_and_can_be_saved_again(made, tmp_path):
