@@ -3,7 +3,8 @@
     git archive RELEASE | tar x -C FOLDER
     .venv/bin/python -m benchmarks.earlier_release FOLDER ANALYSIS...
 
-A process for each checkout runs the same chains, and the two take turns. Each time is the least of the repeats.
+A process for each checkout runs the same chains, and the two take turns. Each time is the least of the repeats. Where
+rounding has parted two chains, the ratio of their effective draws is mostly chance.
 """
 
 import argparse
@@ -70,11 +71,11 @@ def main() -> None:
                 request = (str(path.absolute()), field, arguments.draws)
                 repeats = [(ask(earlier, *request), ask(ours, *request)) for _ in range(REPEATS)]
                 old, new = (min(each, key=lambda reply: reply[2]) for each in zip(*repeats, strict=True))
-                ratios.append(new[1] / old[1] * old[2] / new[2])
+                ratios.append(old[2] / new[2])
                 name = path.parent.name if path.stem == "analysis" else path.stem
                 cells = [name, field.upper(), f"{abs(new[0] - old[0]):.0e}", f"{new[1] / old[1]:.2f}"]
                 print(f"| {' | '.join(cells)} | {old[2] / new[2]:.2f} |", flush=True)
-    print(f"\nEffective draws a second ÷ the release's: geometric mean {statistics.geometric_mean(ratios):.2f}.")
+    print(f"\nSpeed ÷ the release's: geometric mean {statistics.geometric_mean(ratios):.2f}.")
 
 
 if __name__ == "__main__":

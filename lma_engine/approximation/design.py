@@ -29,6 +29,7 @@ _FEWEST_EFFECTIVE_POINTS = 12
 _POINTS_PER_COORDINATE = 10  # effective ones, to which a mixture can be fitted
 _SHARE_OF_A_FITTED_MIXTURE = 0.65
 _SHARE_OF_A_GUARD = 0.3  # a mixture that has the map's moments, and longer tails towards zero
+_MISMATCH_OF_A_CLIFF = 30.0
 _MOST_CHANGE = 1.0  # from one stage to the next, of the map's points at ±1 sd, as a share of their distance apart
 _MOST_GRADIENTS = 60
 _SHORT_STEP = 0.01  # in sds, over which a gradient stands for a difference
@@ -145,6 +146,8 @@ def _sources(
 def _refitted(density: MapDensity, visits: Visits) -> MapDensity:
     """Sites that do not settle leave cliffs in the log density, and a map that is fitted to those can run away."""
     fitted = replace(density, transport=density.transport.fitted(_differences(visits, density.order)))
+    if max(point.mismatch for point in visits.points) < _MISMATCH_OF_A_CLIFF:
+        return fitted
     size = len(density.order)
     ends = np.vstack([np.eye(size), -np.eye(size)])
     before = density.from_normals(ends)

@@ -18,7 +18,7 @@ _LEAST_REACH = 0.3
 _GROWTH_OF_REACH = 2.5
 # In log density, as the gradient and the curvature foretell it.
 _NEAR_MODE = 0.15
-_FAR_FROM_MODE = 0.7
+_FAR_FROM_MODE = 0.4
 _WIDEST = 1.5  # an sd, as the curvature gives it
 _LEAST_CURVATURE = 0.05  # as a share of the one that was expected
 _CALM_MISMATCH = 500.0  # before any update

@@ -126,6 +126,8 @@ def _between(first: Posterior, second: Posterior) -> BayesFactor:
             cautions.append(f"The {name}'s quick fit did not settle, so the log may be off by a few. Chains are exact.")
         else:
             cautions.append(f"The {name}'s chains have not converged, so do not rely on this: draw more.")
+    if second.model.field.mixing and second.problem.analysis.mesh.add_nodes:
+        cautions.append("Nodes were added to the mesh. If the response chose their places, that favours heavy tails.")
     if abs(abs(estimate.value) - DECISIVE) < 2 * estimate.error:
         cautions.append("Monte Carlo error could put the factor on either side of 3.")
     names = (first.model.field.name, second.model.field.name)

@@ -71,6 +71,11 @@ def test_a_planted_spike_is_found_and_survives_saving(method, tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["evidence"]["lma_over_grf"]["better"] == "lma"
 
 
+def test_nodes_that_were_added_by_hand_get_a_caution():
+    mesh = {"max_edge": 3.0, "cutoff": 1.0, "add_nodes": [[4.1, 3.3]]}
+    assert "If the response chose their places" in lma.fit(survey_analysis(mesh=mesh, method="quick")).answer()
+
+
 def test_one_model_has_an_evidence_and_no_answer(tmp_path):
     summary = summary_of(survey_analysis(fields=["grf"], method="quick"), tmp_path)
     assert math.isfinite(summary["fields"]["grf"]["log_evidence"])
