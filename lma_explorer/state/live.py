@@ -38,9 +38,12 @@ class Live:
         if self.is_on and problem and self._failed and problem.models is self._failed.models:
             return
         self.trouble = ""
-        if not self.is_on or problem is None or self.in_flight:
+        if not self.is_on or problem is None:
             return
         if (shown := self._runs.shown) and not changes_of_model(shown.problem, problem):
+            self.disown()  # the change was undone
+            return
+        if self.in_flight:
             return
         if not fits_in_a_turn(problem):
             self.trouble = _TOO_LARGE

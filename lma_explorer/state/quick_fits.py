@@ -30,6 +30,9 @@ def deserves_a_preview(problem: Problem) -> bool:
     return not is_quick(problem) and iterations >= _FEWEST_ITERATIONS_TO_PREVIEW and fits_in_a_turn(problem)
 
 
+def alters_a_quick_fit(change: Change) -> bool:
+    return change.key not in _OF_THE_SAMPLER
+
+
 def changes_of_model(old: Problem, new: Problem) -> list[Change]:
-    """Return the changes that would alter a quick fit."""
-    return [change for change in changes_between(old, new) if change.key not in _OF_THE_SAMPLER]
+    return list(filter(alters_a_quick_fit, changes_between(old, new)))

@@ -28,7 +28,7 @@ from lma_explorer.state.drafts import Draft
 from lma_explorer.state.examples import EXAMPLES
 from lma_explorer.state.library import Library
 from lma_explorer.state.live import Live
-from lma_explorer.state.quick_fits import changes_of_model
+from lma_explorer.state.quick_fits import alters_a_quick_fit, changes_of_model
 from lma_explorer.state.runs import Runs
 from lma_explorer.state.uploads import draft_from_upload, suggested_model
 
@@ -71,7 +71,9 @@ class State:
 
     @property
     def is_catching_up(self) -> bool:
-        return self.live.is_on and self.changes != [] and self.draft.problem is not None and not self.live.trouble
+        """Whether a live fit of the draft is on its way."""
+        is_behind = self.changes is None or any(map(alters_a_quick_fit, self.changes))
+        return self.live.is_on and is_behind and self.draft.problem is not None and not self.live.trouble
 
     def poke(self) -> None:
         for redraw in list(self.pages):

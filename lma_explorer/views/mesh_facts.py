@@ -24,7 +24,8 @@ def last_fit(state: State) -> Posterior | None:
     fitted = run.problem.geography
     if (fitted.table.name, fitted.places.plane) != (geography.table.name, geography.places.plane):
         return None
-    return next((each for each in reversed(run.fit.drawn().values()) if each.model.field.spatial), None)
+    shown = reversed(state.runs.posteriors().values())
+    return next((each for each in shown if each.model.field.spatial and each.draws_per_chain), None)
 
 
 def time_fact(state: State) -> str:

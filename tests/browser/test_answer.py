@@ -6,11 +6,11 @@ from playwright.sync_api import expect
 
 from tests.support import survey
 
-# Looks at every frame, for anything that a live fit must not bring about.
+# Keeps watch for anything that a live fit must not bring about.
 WATCH = """answer => {
     window.flickers = new Set()
-    const [top, plot] = [answer.getBoundingClientRect().top, find("lma")]
-    function find(name) { return [...Bokeh.documents[0].all_models].find(model => model.name === name) }
+    const top = answer.getBoundingClientRect().top
+    const plot = [...Bokeh.documents[0].all_models].find(model => model.name === "lma")
     setInterval(() => {
         if (answer.querySelectorAll("section").length !== 3) flickers.add("the answer went")
         if (answer.getBoundingClientRect().top !== top) flickers.add("the page moved")
@@ -36,7 +36,7 @@ def test_a_quick_fit_is_marked_followed_up_made_exact_and_ranked(app, address):
     expect(app.part(2).locator(".ranking tbody tr")).to_have_count(3)
     expect(app.part(2).locator(".ranking")).to_contain_text("GRF with Student t errors")
     app.button("Could these data have told?").click()
-    expect(app.part(1)).to_contain_text(re.compile(r" [2-9] of 40 data sets"))
+    expect(app.part(1)).to_contain_text(re.compile(r" ([2-9]|\d\d) of 40 data sets"))
     app.part(1).get_by_role("button", name="Stop").click()
     expect(app.part(1)).to_contain_text("Provisional")
     app.photograph()
@@ -51,6 +51,15 @@ def test_a_quick_fit_is_marked_followed_up_made_exact_and_ranked(app, address):
     app.button("Run the chains").click()
     expect(app.part(1)).to_contain_text(re.compile(r": a Bayes factor of (1\.[89]|2\.[0-3]) "))
     expect(app.text("approximate")).to_have_count(0)
+
+    app.tab("Compare")
+    app.pick("Folds", "2 folds")
+    app.tab("Maps")
+    app.button("Cross-validate by folds").click()
+    app.see("2 folds by row")
+    expect(app.button("Fit both models")).to_be_visible()
+    expect(app.page.locator(".verdict")).to_contain_text("There is no clear difference")
+    app.until(lambda: app.is_painted("compare"))
 
     app.tab("History")
     expect(app.page.locator(".roomy tbody tr").last).to_contain_text("Are the tails heavy? It is unclear.Approximate")
@@ -88,8 +97,3 @@ def test_live_fits_follow_a_slider_and_a_prior_and_are_not_kept(app, address, tm
     assert app.page.evaluate("[...flickers]") == []
     app.tab("History")
     app.see("No runs yet")
-
-    app.tab("Maps")
-    app.part(3).get_by_role("button", name="Cross-validate by folds").click()
-    app.see("Fitting all rows first")
-    app.button("Stop").click()

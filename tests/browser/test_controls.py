@@ -4,6 +4,7 @@ import io
 import json
 import re
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +15,7 @@ from tests.support import SAMPLES, survey
 
 
 def nodes(app):
-    return int(app.page.locator(".figure").first.inner_text().split()[0].replace(",", ""))
+    return int(app.page.locator(".figure", has_text="nodes").first.inner_text().split()[0].replace(",", ""))
 
 
 def short_fit(app, button="Fit both models", fields=("grf", "lma")):
@@ -52,6 +53,11 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
     expect(lines).to_have_count(12)
     assert {text[3:] for text in lines.all_inner_texts()[:2]} == places
     app.photograph()
+    row = int(lines.first.inner_text().split()[-1]) - 1
+    lines.first.click()
+    middle = "[(m.x_range.start + m.x_range.end) / 2, (m.y_range.start + m.y_range.end) / 2]"
+    place = release.loc[row, ["x", "y"]].to_numpy(float) / 1000
+    app.until(lambda: app.model("spikes grf", middle) == pytest.approx(place, abs=0.1))
 
     app.tab("Maps")
     legend = "m.below.at(-1).title"
@@ -149,6 +155,9 @@ def test_the_mesh_is_slid_edited_undone_exported_and_imported(app, address, tmp_
     count = len(json.loads(exported.read_text())["vertices"])
     app.button("Back to automatic").click()
     app.until(lambda: nodes(app) == automatic)
+    app.choose("Boundary")
+    app.click_on("mesh", (-1, -1), (11, -1), (11, 9), (-1, 9), (-1, -1))
+    expect(app.button("Your own", "radio")).to_be_checked()
     app.upload(exported, button="Import a mesh")
     app.see("The mesh is from mine.json")
     app.until(lambda: nodes(app) == count)
@@ -207,10 +216,21 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     app.type("Second area", "2")
     app.button("Link or unlink").click()
     app.see("114 links")
+    inside = geopandas.read_file(SAMPLES / "columbus/columbus.geojson").representative_point()
+    app.click_on("neighbours", inside[4].coords[0])
+    app.see("Now click the area to link to")
+    app.click_on("neighbours", inside[40].coords[0])
+    app.see("115 links")
+    app.button("Undo").click()
+    app.see("114 links")
     app.photograph()
     short_fit(app)
 
     app.tab("Priors")
+    app.pick("Size of the field: law", "Half-normal")
+    app.type("Size of the field", "halfnormal(-1)")
+    expect(app.page.locator(".prior").get_by_text("needs a positive sd")).to_be_visible()
+    expect(app.button("Fit both models")).to_be_disabled()
     app.pick("Preset", "for Columbus")
     expect(app.page.get_by_role("textbox", name="Size of a heavy-tailed field")).to_have_value("halfnormal(3.1623)")
     app.page.get_by_text("Intrinsic").click()
@@ -243,7 +263,6 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     app.see("114 links")
     app.tab("Export")
     expect(app.page.locator("pre")).to_contain_text('method = "collapsed"')
-    assert "Run 1" in app.download("Report").read_text(encoding="utf-8")
     assert Image.open(app.download("Forest plot")).format == "PNG"
 
 
@@ -295,13 +314,4 @@ def test_the_keyboard_reaches_a_fit_a_layer_and_the_dark_theme_and_tiles_are_opt
     app.photograph()
     app.page.get_by_role("checkbox", name="Base map").locator("visible=true").uncheck()
     app.until(lambda: not app.model("lma", "m.renderers.some(each => each.type === 'TileRenderer')"))
-    for tab, text in (
-        ("Estimates", "What the data changed"),
-        ("Spikes", "The strongest"),
-        ("Transect", "Medians"),
-        ("Traces", "Settled"),
-    ):
-        app.tab(tab)
-        app.see(text)
-        app.photograph()
     app.faults[:] = [fault for fault in app.faults if fault not in asked]

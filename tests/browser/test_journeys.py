@@ -1,4 +1,4 @@
-"""Whole pieces of work, from an upload to an answer."""
+"""Whole pieces of work, from an upload to an answer. Quicker tests cover the features of the slow ones."""
 
 import json
 import zipfile
@@ -30,6 +30,7 @@ def wells(tmp_path):
     return tmp_path / "my wells.csv"
 
 
+@pytest.mark.slow
 def test_points_a_boundary_with_a_hole_a_fit_and_the_top_spike(app, address, wells, tmp_path):
     app.open(address)
     app.upload(wells)
@@ -46,7 +47,7 @@ def test_points_a_boundary_with_a_hole_a_fit_and_the_top_spike(app, address, wel
     app.until(lambda: app.model("handles", "m.data.x.length") == 2 * (5 + 4))
     app.photograph()
 
-    app.set_quick()
+    app.set_lengths(warmup=200, draws=150)
     app.button("Fit both models").click()
     app.until(lambda: app.is_painted("grf") and app.is_painted("lma"))
     app.wait_for("finished")
@@ -78,6 +79,7 @@ def test_points_a_boundary_with_a_hole_a_fit_and_the_top_spike(app, address, wel
     np.testing.assert_array_equal(first.posterior.tau, second.posterior.tau)
 
 
+@pytest.mark.slow
 def test_polygons_an_island_a_prior_a_fit_and_the_verdict(app, address, tmp_path):
     counties = geopandas.read_file(SAMPLES / "nc_sids/nc_sids.geojson")[["NAME", "SID74", "BIR74", "geometry"]]
     counties.loc[100] = ["Far Isle", 3, 900, shapely.box(-75.6, 34.2, -75.2, 34.5)]
@@ -131,8 +133,19 @@ def test_polygons_an_island_a_prior_a_fit_and_the_verdict(app, address, tmp_path
     app.tab("Export")
     for text in ('sd = "halfnormal(1)"', '"Craven"', "lma-explorer cv"):
         expect(app.page.locator("pre")).to_contain_text(text)
+    assert "Run 1" in app.download("Report").read_text(encoding="utf-8")
+    for tab, text in (
+        ("Estimates", "What the data changed"),
+        ("Spikes", "The strongest"),
+        ("Transect", "Medians"),
+        ("Traces", "Settled"),
+    ):
+        app.tab(tab)
+        app.see(text)
+        app.photograph()
 
 
+@pytest.mark.slow
 def test_reload_in_mid_run_stop_and_draw_more(app, address):
     app.open(address)
     app.pick("Data set", "Columbus")
@@ -175,7 +188,8 @@ def test_reload_in_mid_run_stop_and_draw_more(app, address):
     expect(app.part(3)).not_to_contain_text("approximate")
 
 
-def test_a_bad_file_is_explained_and_the_earlier_work_is_intact(app, address, tmp_path):
+def test_a_bad_file_is_explained_and_the_earlier_work_is_intact_and_private(visitor, address, tmp_path):
+    app = visitor()
     app.open(address)
     app.upload(SAMPLES / "columbus/columbus.geojson")
     app.see("CRIME ~ 1")
@@ -198,3 +212,11 @@ def test_a_bad_file_is_explained_and_the_earlier_work_is_intact(app, address, tm
     app.until(lambda: app.draws("lma") > 40)
     expect(app.page.get_by_role("alert")).to_have_count(0)
     expect(app.button("Fit both models")).to_be_visible()
+
+    app.tab("History")
+    expect(app.page.get_by_role("textbox", name="Name of the run")).to_have_value("Run 1")
+    other = visitor()
+    other.open(app.page.url)
+    other.see("stations.csv")
+    other.tab("History")
+    other.see("No runs yet")

@@ -8,10 +8,10 @@ from playwright.sync_api import expect
 from lma_engine.runs.storage.saved import read_run
 from tests.browser.serving import OWN_COMMAND, PANEL_SERVE, serving
 from tests.runs.helpers import whole_run
-from tests.support import SAMPLES, sample
+from tests.support import sample
 
 
-def test_a_run_outlives_the_server_and_travels_both_ways(app, address, data_folder, pool, tmp_path):
+def test_a_run_outlives_a_stop_a_reload_and_the_server_and_travels_both_ways(app, address, data_folder, pool, tmp_path):
     whole_run(sample("columbus", draws=50), pool, tmp_path / "from the shell")
     of_others = set(data_folder.glob("runs/*"))
     with serving(data_folder, *OWN_COMMAND, tmp_path / "from the shell", "--workers", 1) as served:
@@ -21,6 +21,25 @@ def test_a_run_outlives_the_server_and_travels_both_ways(app, address, data_fold
         app.set_endless_chains()
         app.button("Fit both models").click()
         app.wait_for("sampling")
+        app.see("Bayes factor")
+        app.button("Stop").click()
+        app.wait_for("stopped")
+        stopped_at = app.draws("lma")
+        app.tab("Traces")
+        reach = lambda: app.model("lma trace 0", "m.data.iteration.at(-1)") or 0  # noqa: E731
+        app.until(reach)
+        reached = reach()
+        app.button("Draw more").click()
+        app.until(lambda: reach() > reached)
+        app.tab("Maps")
+        app.page.reload()
+        app.wait_for("sampling")
+        assert app.draws("lma") > stopped_at
+        for text in ("R-hat", "left"):
+            expect(app.card("lma")).to_contain_text(text)
+        # The chains have replaced the quick maps, and the quick evidence stays until they end.
+        expect(app.part(1)).to_contain_text("an approximate Bayes factor")
+        expect(app.page.locator("h3.lma")).to_have_text("LMA Laplace moving average")
     expect(app.page.get_by_role("alertdialog")).to_contain_text("The connection to the server is lost")
     app.photograph()
     app.page.goto("about:blank")
@@ -34,6 +53,7 @@ def test_a_run_outlives_the_server_and_travels_both_ways(app, address, data_fold
     expect(names).to_have_count(2)
     app.page.get_by_role("row", name="Choose Run 2").get_by_role("button", name="Open").click()
     app.wait_for("stopped")
+    expect(app.part(3)).to_contain_text("Leave-one-out")  # it was saved with no evidence, and is weighed now
     app.tab("Export")
     archive = app.download("Run folder").rename(tmp_path / "sent.zip")
     assert read_run(archive).fit.posterior("lma").draws_per_chain == app.draws("lma") > 0
@@ -46,21 +66,6 @@ def test_a_run_outlives_the_server_and_travels_both_ways(app, address, data_fold
     app.tab("Data")
     app.upload(archive)
     app.until(lambda: app.is_painted("lma"))
-
-
-def test_visitors_see_only_their_own_work(visitor, address):
-    first, second = visitor(), visitor()
-    first.open(address)
-    first.upload(SAMPLES / "hot_spots/hot_spots.csv")
-    first.see("hot_spots.csv")
-    first.button("Fit both models").click()
-    first.button("Stop").click()
-    first.tab("History")
-    expect(first.page.get_by_role("textbox", name="Name of the run")).to_have_value("Run 1")
-    second.open(first.page.url)
-    second.see("stations.csv")
-    second.tab("History")
-    second.see("No runs yet")
 
 
 def test_under_panel_serve_with_a_login_work_follows_the_user_and_waits_its_turn(visitor, tmp_path):
@@ -78,10 +83,12 @@ def test_under_panel_serve_with_a_login_work_follows_the_user_and_waits_its_turn
         return app
 
     with serving(tmp_path, *PANEL_SERVE, *options, LMA_EXPLORER_JOBS="1", LMA_EXPLORER_WORKERS="1") as served:
-        first, second = logged_in(served.address, "first", "one"), logged_in(served.address, "second", "two")
+        first = logged_in(served.address, "first", "one")
+        second = logged_in(served.address, "second", "two")
         first.set_lengths(draws=100_000)
         first.button("Fit both models").click()
         expect(first.button("Stop")).to_be_visible()
+        first.tab("History")  # maps that stream take CPU
         second.button("Fit both models").click()
         expect(second.card("lma")).to_contain_text("number 1 in the queue")
         second.photograph()

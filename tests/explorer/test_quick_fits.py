@@ -115,12 +115,33 @@ def test_live_fits_wait_their_turn_and_skip_to_the_latest_change(state, gate):
     assert (len(gate.quick_fits), len(Library("visitor").entries)) == (2, 1)
 
 
+def test_cross_validating_a_live_fit_starts_a_run_that_is_kept(state):
+    state.edit(fields=("grf",), warmup=20, draws=20, folds=2)
+    state.set_live(True).result()
+    wait_until(lambda: state.runs.is_live)
+    state.cross_validate().result()
+    assert ended(state.runs.shown).comparison.problem.analysis.method == "collapsed"
+    assert len(Library("visitor").entries) == 1
+
+
 def test_a_live_fit_does_not_replace_a_run_begun_since(state):
     state.edit(fields=("grf",), warmup=20, draws=20)
     state.set_live(True)
     run = fitted(state)
     wait_until(lambda: state.live.in_flight is None)
     assert (state.runs.shown, state.runs.is_live) == (run, False)
+
+
+def test_exact_results_outlast_a_live_change_that_is_undone_or_is_of_the_sampler_alone(state):
+    run = fitted(state, fields=("grf",), warmup=20, draws=20)
+    another_visitor = state.runs.queue.join()
+    state.set_live(True)
+    state.edit(order=2)
+    state.undo()
+    state.edit(warmup=30).result()
+    state.runs.queue.leave(another_visitor)
+    wait_until(lambda: state.live.in_flight is None)
+    assert (state.runs.shown, state.outdated, state.is_catching_up) == (run, True, False)
 
 
 def test_a_live_fit_that_fails_says_so_once_and_the_results_are_outdated(state, gate):
