@@ -11,7 +11,7 @@ from lma_engine.results.bayes_factors import BayesFactor, odds
 
 _GRADES = (3, 20, 150)
 _OPACITIES = (0.25, 0.5, 0.85)
-_END = math.log(1000)
+_END = math.log(10_000)
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 

@@ -32,4 +32,5 @@ def ranking_table(ranking: Ranking, is_brief: bool = False) -> str:
 def _figure(value: float, error: float) -> str:
     if not math.isfinite(value):
         return "–"
-    return "best" if value == error == 0 else f"{value:z,.1f} ± {error:.1f}".replace("-", "−")
+    decimals = 2 if error < 0.1 else 1
+    return "best" if value == error == 0 else f"{value:z,.{decimals}f} ± {error:.{decimals}f}".replace("-", "−")
