@@ -1,5 +1,6 @@
 """Quick fits, live fits, and what follows an answer."""
 
+import math
 import re
 
 from playwright.sync_api import expect
@@ -19,6 +20,16 @@ WATCH = """answer => {
 }"""
 
 
+def assert_columbus_has_its_reference_factor(app, kind):
+    """Its log is 0.70 ± 0.03, by a ladder of tails."""
+    finding = re.compile(
+        rf"It is unclear.*: {kind} Bayes factor of \S+ \(its log is (\S+) ± (\S+)\) barely favours the LMA"
+    )
+    expect(app.part(1)).to_contain_text(finding)
+    value, error = map(float, finding.search(app.part(1).text_content()).groups())
+    assert abs(value - 0.70) < 3 * math.hypot(error, 0.03)
+
+
 def test_a_quick_fit_is_marked_followed_up_made_exact_and_ranked(app, address):
     app.open(address)
     app.pick("Data set", "Columbus")
@@ -27,7 +38,7 @@ def test_a_quick_fit_is_marked_followed_up_made_exact_and_ranked(app, address):
     for label in ("Chains", "Warm-up iterations", "Draws per chain"):
         expect(app.page.get_by_role("textbox", name=label, exact=True)).to_be_hidden()
     app.button("Fit both models").click()
-    expect(app.part(1)).to_contain_text(re.compile(r"It is unclear.*Bayes factor 2\.\d for the LMA"))
+    assert_columbus_has_its_reference_factor(app, "an approximate")
     expect(app.card("lma")).to_contain_text("approximate")
     expect(app.text("Draw more")).to_have_count(0)
     app.photograph()
@@ -49,7 +60,7 @@ def test_a_quick_fit_is_marked_followed_up_made_exact_and_ranked(app, address):
         app.tab(tab)
         app.see(text)
     app.button("Run the chains").click()
-    expect(app.part(1)).to_contain_text(re.compile(r": a Bayes factor of (1\.[89]|2\.[0-3]) "))
+    assert_columbus_has_its_reference_factor(app, "a")
     expect(app.text("approximate")).to_have_count(0)
 
     app.tab("Compare")
