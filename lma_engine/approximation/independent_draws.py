@@ -24,6 +24,11 @@ from lma_engine.sampling.tally import SPIKE_THRESHOLD, Moments, new_tally, recor
 _GOOD_MISFIT = 0.3
 _MEMORY_OF_A_POINT = 0.7
 _JITTER = 0.12
+_MOST_PAIRS_TIMES_SIZE = 2_500_000
+_FEWEST_PAIRS = 400
+# On a mesh, a row that its own noise moves by this much in log density moves rival noises too, which is not allowed
+# for.
+_LARGEST_CORRECTION = 1.0
 _MOST_VALUES_AT_ONCE = 1_000_000
 
 
@@ -47,8 +52,9 @@ class IndependentDraws:
         assessed = math.ceil(length / self.assessed_stride)
         self.log_densities = np.zeros((chains, assessed, len(model.rows) if room else 0), np.float32)
         self.beyond = np.zeros((chains, assessed, math.ceil(len(model.operator.spike_nodes) / 8)), np.uint8)
-        self.doubt = np.zeros(len(model.rows) if room else 0)
-        self._left_out = LeftOut(propagation) if room else None
+        self._corrections = np.zeros(len(model.rows) if room else 0)  # the mean size of each row's
+        most_pairs = max(_MOST_PAIRS_TIMES_SIZE // len(propagation.gaussian.mean), _FEWEST_PAIRS)
+        self._left_out = LeftOut(propagation, most_pairs) if room else None
         self._held_out = lay_out_rows(propagation.gaussian, model.held_out) if model.held_out is not None else None
         usable = design.weights > 0
         misfit = np.array([point.log_posterior for point in design.points])[usable]
@@ -62,7 +68,9 @@ class IndependentDraws:
         if self._left_out and is_assessed.any():
             log_densities = self._left_out.log_densities(point.noise_sites, point.row_sites)
             self.log_densities[chains[is_assessed], draws[is_assessed] // self.assessed_stride] = log_densities
-            self.doubt += np.abs(self._left_out.corrections) * is_assessed.sum() / self.log_densities[..., 0].size
+            self._corrections += (
+                np.abs(self._left_out.corrections) * is_assessed.sum() / self.log_densities[..., 0].size
+            )
         at_once = max(_MOST_VALUES_AT_ONCE // len(self._propagation.gaussian.mean), 1)
         for first in range(0, len(slots), at_once):
             if first and self._held_out:
@@ -116,6 +124,15 @@ class IndependentDraws:
         if self._map_fits:
             return density.from_normals(_MEMORY_OF_A_POINT * z + math.sqrt(1 - _MEMORY_OF_A_POINT**2) * normals).copy()
         return theta + _JITTER * density.transport.spread[np.argsort(density.order)] / 2 * normals
+
+    def doubtful_rows(self) -> Ints:
+        """Return those whose left-out densities cannot be trusted."""
+        if self._left_out is None:
+            return np.zeros(0, np.int64)
+        rows = self._left_out.rows_passed_over()
+        if self._propagation.model.operator.continuous:
+            rows = np.union1d(rows, np.flatnonzero(self._corrections > _LARGEST_CORRECTION))
+        return rows
 
     def chains(self, cpu_seconds: float) -> tuple[ChainDraws, ...]:
         """The first holds the sums of them all."""

@@ -32,9 +32,6 @@ _POINTS_PER_COORDINATE = 4
 _MOST_POINTS = 300
 _LARGEST_MISMATCH = 0.4  # beyond this, the log evidence has been off by more than 1
 _MISMATCH_PER_SITE = 6e-5
-# Where one noise moves a row's left-out log density by more than this, its neighbours' may too, and are not allowed
-# for.
-_LARGEST_CORRECTION = 0.5
 
 
 class QuickFit(NamedTuple):
@@ -67,7 +64,7 @@ def quick_fit(model: Model, seed: int, name: str, chains: int, draws: int | None
         draws=np.arange(0, length, drawn.assessed_stride),
         log_densities=drawn.log_densities,
         beyond=np.concatenate(drawn.beyond),
-        doubtful_rows=np.flatnonzero(drawn.doubt > _LARGEST_CORRECTION),
+        doubtful_rows=drawn.doubtful_rows(),
         settling=_settling(model, design),
     )
     return QuickFit(drawn.chains(time.thread_time() - started), assessment)

@@ -36,6 +36,7 @@ _DRAWS_ON_A_GRAPH = (400, 400)
 _DRAWS_ON_A_MESH = (400, 1024)
 _SECONDS_FOR_A_GRF = 0.15
 _SECONDS_FOR_OTHERS = 1.0
+_MOST_PAIRS = 400  # for the other rows, importance sampling over U does the same work
 _FIRST_PROPOSALS = 128
 _WANTED_ERROR = 0.035
 _MOST_PROPOSALS_PER_DRAW = 3
@@ -82,7 +83,7 @@ def _assess(model: Model, sample: ChainSample, seed: int) -> Assessment:
     log_ratios = np.zeros((chains, per_chain))
     log_densities = np.zeros((chains, per_chain, len(model.rows) if room else 0), np.float32)
     beyond = []
-    left_out = LeftOut(propagation)
+    left_out = LeftOut(propagation, _MOST_PAIRS)
     to_coordinates = _ToCoordinates(propagation)
     for chain, k in np.ndindex(chains, per_chain):
         x = to_coordinates(sample.latent[chain, chosen[k]], sample.traces[chain, numbers[k]])

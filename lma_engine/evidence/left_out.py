@@ -18,12 +18,14 @@ from lma_engine.linalg.projection import Projection, project
 from lma_engine.linalg.rows import SparseRows
 from lma_engine.sampling.target.marginal import Point
 
-_MOST_PAIRS = 400
+_LEAST_MATERIAL = 5.0  # in total log density
 _LEAST_SHARE = 0.05  # of a node's rows, which one must be for its noise to depend on it
 
 
 class LeftOut:
-    def __init__(self, propagation: Propagation) -> None:
+    def __init__(self, propagation: Propagation, most_pairs: int) -> None:
+        """`most_pairs` is how many rows can have their noise integrated."""
+        self._most_pairs = most_pairs
         self._propagation = propagation
         gaussian = propagation.gaussian
         model = propagation.model
@@ -64,13 +66,22 @@ class LeftOut:
             if self._pairs is None:
                 # The rows that are least expected, or that most decide their own predictor, move their noises most.
                 influence = ((cavities.mean - mean) ** 2 / variance + cavities.variance / variance)[self._rows]
-                self._pairs = np.argsort(-influence)[:_MOST_PAIRS]
+                self._pairs = np.argsort(-influence)[: self._most_pairs]
             pairs = self._pairs
             chosen = self._rows[pairs]
             shift = (cavities.mean - mean)[chosen] / variance[chosen]
             inflation = (cavities.variance - variance)[chosen] / variance[chosen] ** 2
             self.corrections[chosen] = self._corrections(pairs, shift, inflation, noise_sites)
         return log_densities + self.corrections
+
+    def rows_passed_over(self) -> Ints:
+        """Return the rows that had no room to have their noise integrated, if the last that did suggest a need."""
+        if self._pairs is None:
+            return np.zeros(0, np.int64)
+        others = np.delete(self._rows, self._pairs)
+        least_influential = self._rows[self._pairs[-len(self._pairs) // 10 :]]
+        is_material = abs(self.corrections[least_influential].mean()) * len(others) > _LEAST_MATERIAL
+        return others if is_material else others[:0]
 
     def _corrections(self, pairs: Ints, shift: Floats, inflation: Floats, noise_sites: Sites) -> Floats:
         """Without its row, a noise's mean moves by covariance × shift, and its variance by covariance² × inflation."""
