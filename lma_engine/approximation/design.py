@@ -57,6 +57,13 @@ class Design:
         return float(1 / np.sum(self.weights**2))
 
     @property
+    def mismatches(self) -> tuple[float, float]:
+        """The means over θ of the sites' mismatch, and of what they cannot match."""
+        usable = self.weights > 0
+        mismatch, unmatched = self.weights[usable] @ np.array([(p.mismatch, p.unmatched) for p in self.points])[usable]
+        return float(mismatch), float(unmatched)
+
+    @property
     def covers_theta(self) -> bool:
         return len(self.points) == 1 or self.effective_points >= _FEWEST_EFFECTIVE_POINTS
 

@@ -122,7 +122,7 @@ class IndependentDraws:
         normals = self._rng.standard_normal((count, len(theta)))
         z = density.to_normals(theta[None])
         if self._map_fits:
-            return density.from_normals(_MEMORY_OF_A_POINT * z + math.sqrt(1 - _MEMORY_OF_A_POINT**2) * normals).copy()
+            return density.from_normals(_MEMORY_OF_A_POINT * z + math.sqrt(1 - _MEMORY_OF_A_POINT**2) * normals)
         return theta + _JITTER * density.transport.spread[np.argsort(density.order)] / 2 * normals
 
     def doubtful_rows(self) -> Ints:

@@ -18,7 +18,7 @@ from lma_engine.evidence.assessment import (
     Settling,
     why_no_evidence,
 )
-from lma_engine.evidence.other_priors import under_other_priors
+from lma_engine.evidence.from_quick_fit import quick_evidence
 from lma_engine.model.hyperparameters import free_parameters
 from lma_engine.model.model import Model
 from lma_engine.results.draws import ChainDraws
@@ -30,7 +30,7 @@ _UPDATES_PER_POINT = {True: 6, False: 2}  # by whether the noise is heavy-tailed
 _FEWEST_POINTS = 28
 _POINTS_PER_COORDINATE = 4
 _MOST_POINTS = 300
-_LARGEST_MISMATCH = 0.4  # beyond this, the log evidence has been off by more than 1
+_LARGEST_MISMATCH = 0.4  # beyond this, sds are too small beside the spikes, and EP's own evidence is off by over 1
 _MISMATCH_PER_SITE = 6e-5
 
 
@@ -55,12 +55,16 @@ def quick_fit(model: Model, seed: int, name: str, chains: int, draws: int | None
             if len(slots):
                 drawn.add(visits.return_to(point), slots)
     remark = why_no_evidence(model)
-    evidence = UNKNOWN if remark else Estimate(design.log_evidence, design.log_evidence_error)
+    evidence = UNKNOWN
+    under_other_priors: tuple[Estimate, ...] = ()
+    if not (remark or is_fold):
+        with np.errstate(all="ignore"):
+            evidence, under_other_priors = quick_evidence(propagation, design, rng)
     assessment = Assessment(
         log_evidence=evidence,
         is_approximate=True,
         remark=remark,
-        under_other_priors=under_other_priors(model, evidence, design.thetas, design.weights, design.effective_points),
+        under_other_priors=under_other_priors,
         draws=np.arange(0, length, drawn.assessed_stride),
         log_densities=drawn.log_densities,
         beyond=np.concatenate(drawn.beyond),
@@ -86,8 +90,7 @@ def _allotted(weights: Floats, count: int, rng: np.random.Generator) -> list[Int
 
 
 def _settling(model: Model, design: Design) -> Settling:
-    usable = design.weights > 0
-    mismatch, unmatched = design.weights[usable] @ np.array([(p.mismatch, p.unmatched) for p in design.points])[usable]
+    mismatch, unmatched = design.mismatches
     allowance = _MISMATCH_PER_SITE * len(model.operator.weights)  # for the updates that a large model is spared
     has_settled = max(mismatch - allowance, 0) + unmatched < _LARGEST_MISMATCH
     return Settling(

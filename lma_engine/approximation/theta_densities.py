@@ -38,7 +38,7 @@ class MapDensity:
     width: float = 1.0
 
     def from_normals(self, normals: Floats) -> Floats:
-        return self.transport.from_normals(self.width * normals)[:, np.argsort(self.order)]
+        return np.ascontiguousarray(self.transport.from_normals(self.width * normals)[:, np.argsort(self.order)])
 
     def to_normals(self, thetas: Floats) -> Floats:
         return self.transport.to_normals(thetas[:, self.order])[0] / self.width

@@ -9,6 +9,7 @@ from lma_engine.arrays import Floats
 from lma_engine.evidence.assessment import UNKNOWN, Estimate
 from lma_engine.results.effective_draws import mean_ess
 
+_OUT_OF_REACH = 60.0
 _MOST_ROUNDS = 200
 _FEWEST_FOR_AN_AUTOCORRELATION = 8
 
@@ -18,11 +19,14 @@ def bridge(at_posterior: Floats, at_proposal: Floats) -> Estimate:
 
     The error is Frühwirth-Schnatter's (2004), with the chains' own effective sample size.
     """
-    if not (np.isfinite(at_posterior).all() and np.isfinite(at_proposal).any()):
+    if not (np.isfinite(np.median(at_posterior)) and np.isfinite(at_proposal).any()):
         return UNKNOWN
+    # A draw that the proposal all but cannot reach must not swamp the autocorrelations.
+    middle = float(np.median(at_posterior))
+    at_posterior = np.minimum(at_posterior, middle + _OUT_OF_REACH)
     effective = _effective(at_posterior)
     log_odds = math.log(effective / len(at_proposal))
-    estimate = float(np.median(at_posterior))
+    estimate = middle
     for _ in range(_MOST_ROUNDS):
         # Each is the chance that a draw, had it come from the pooled sample, would be of the other kind.
         of_proposal = special.expit(at_proposal - estimate + log_odds)

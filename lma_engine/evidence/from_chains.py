@@ -16,6 +16,7 @@ from lma_engine.arrays import Floats, Ints
 from lma_engine.errors import SamplingError
 from lma_engine.evidence.assessment import UNKNOWN, Assessment, Estimate, most_draws_to_leave_out, why_no_evidence
 from lma_engine.evidence.bridge import bridge
+from lma_engine.evidence.from_quick_fit import quick_evidence
 from lma_engine.evidence.left_out import LeftOut
 from lma_engine.evidence.other_priors import under_other_priors
 from lma_engine.evidence.proposal import Proposal
@@ -37,6 +38,7 @@ _DRAWS_ON_A_MESH = (400, 1024)
 _SECONDS_FOR_A_GRF = 0.15
 _SECONDS_FOR_OTHERS = 1.0
 _MOST_PAIRS = 400  # for the other rows, importance sampling over U does the same work
+_MOST_DRAWS_OF_U = 20
 _FIRST_PROPOSALS = 128
 _WANTED_ERROR = 0.035
 _MOST_PROPOSALS_PER_DRAW = 3
@@ -87,7 +89,7 @@ def _assess(model: Model, sample: ChainSample, seed: int) -> Assessment:
     to_coordinates = _ToCoordinates(propagation)
     for chain, k in np.ndindex(chains, per_chain):
         x = to_coordinates(sample.latent[chain, chosen[k]], sample.traces[chain, numbers[k]])
-        log_ratios[chain, k] = proposal.log_ratio(thetas[chain, numbers[k]], x)
+        log_ratios[chain, k] = _ratio_at_a_draw(proposal, thetas[chain, numbers[k]], x)
         beyond.append(np.packbits(np.abs(gaussian.spikes(gaussian.noises_at(x))) > SPIKE_THRESHOLD))
         if room:
             log_densities[chain, k] = left_out.log_densities(proposal.noise_sites, proposal.row_sites)
@@ -95,12 +97,20 @@ def _assess(model: Model, sample: ChainSample, seed: int) -> Assessment:
     evidence = UNKNOWN if remark else _bridged(proposal, log_ratios[:, numbers >= min(fitted_up_to, numbers[-1])])
     is_approximate = not remark and not evidence.error < _LARGEST_ERROR
     if is_approximate:
-        evidence = Estimate(design.log_evidence, design.log_evidence_error)
+        evidence = quick_evidence(propagation, design, rng)[0]
         remark = _TOO_LITTLE_OVERLAP
     others = _under_other_priors(model, evidence, thetas)
     return Assessment(
         evidence, is_approximate, remark, others, numbers, log_densities, np.array(beyond), np.zeros(0, np.int64)
     )
+
+
+def _ratio_at_a_draw(proposal: Proposal, theta: Floats, x: Floats) -> float:
+    """U is drawn afresh, and drawn again if P will not factorise there, since the chains refuse such a U too."""
+    for _ in range(_MOST_DRAWS_OF_U):
+        if (log_ratio := proposal.log_ratio(theta, x)) > -math.inf:
+            return log_ratio
+    raise SamplingError("P will not factorise at a draw of the chains.")
 
 
 def _draws_to_assess(model: Model, update_seconds: float) -> float:

@@ -41,7 +41,7 @@ class LeftOut:
             self._noises = noise_of_node[nodes[self._rows]]
         if not len(self._rows):
             return
-        # K above B, so that a noise and a row can be projected together. The coefficients' zeros are stored too.
+        # K above B, so that a noise and a row can be projected together.
         data = gaussian.system.data
         k_rows = gaussian.system.field.rows
         size = gaussian.system.pattern.size

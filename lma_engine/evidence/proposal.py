@@ -75,13 +75,13 @@ class Proposal:
             )
             gaussian.set_row_sites(self.row_sites)
         total += of_noise + gaussian.factorise(self.noise_sites)
-        if not math.isfinite(total):
+        if not total > -math.inf:
             return -math.inf
         if gaussian.has_row_sites:
             if predictor is None:
                 predictor = gaussian.predictor(gaussian.draw(self._rng.standard_normal(len(gaussian.mean))))
             total += of_rows(predictor)
-        return total if math.isfinite(total) else -math.inf
+        return total if total > -math.inf else -math.inf
 
     def _condition_noise(self, shares: Floats, x: Floats | None) -> tuple[Sites, float]:
         """Draw U, and return the noises' sites given it, with their part of the log ratio."""

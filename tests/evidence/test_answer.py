@@ -107,6 +107,13 @@ def test_a_quick_fit_whose_sites_cycle_says_so_and_offers_the_chains():
     assert fits["grf"].converged and not fits["lma"].converged
 
 
+@pytest.mark.filterwarnings("ignore::lma_engine.ConvergenceWarning")
+def test_where_spikes_have_rivals_a_quick_fit_does_not_overstate_the_evidence():
+    """Converged chains give 46.4 ± 0.15, and EP's own evidence gives 49.5."""
+    evidence = lma.fit(sample("hot_spots", method="quick", draws=10)).evidence().log_evidence
+    assert 44.4 < evidence["lma"] - evidence["grf"] < 47.4
+
+
 def test_rivals_for_one_spike_are_one_group_with_the_probability_of_either():
     # Noises 0 and 1 take turns. 2 is a spike of its own beside them, 3 is its flank, and 9 is unlikely.
     draws = np.zeros((100, 10), bool)

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from scipy import linalg, special, stats
 
 from lma_engine.approximation.quick_fit import quick_fit
@@ -210,6 +211,7 @@ QUICK_KINDS = [
 )
 def test_a_quick_fit_is_near_the_chains_for_every_family_field_term_and_space(kind):
     model = small_model(kind, priors_for(kind))[0]
+    model = dataclasses.replace(model, latent_pairs=sp.csr_array(np.tri(model.latent_size)))
     loadings = model.loadings(model.rows)
     (mean, sd), (quick_mean, quick_sd) = (
         predictor_moments(pooled_moments(chains), model.latent_pairs, loadings, model.rows.design)
