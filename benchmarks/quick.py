@@ -3,7 +3,8 @@
     .venv/bin/python -m benchmarks.quick [--cases FOLDER] [--published FOLDER] [--keep FOLDER] [NAME ...]
 
 It runs the samples, each analysis file in --cases, and the examples of benchmarks/published.py. With --keep, the
-chains' runs are saved there, and are not made again.
+chains' runs are saved there, and are not made again. A star marks chains whose evidence is approximate, or that
+have not converged.
 """
 
 import argparse
@@ -55,7 +56,7 @@ def table_line(name: str, exact: dict[str, Posterior], quick: dict[str, Posterio
     low, high = np.quantile(quick["lma"].predictor[1] / exact["lma"].predictor[1], [0.05, 0.95])
     cells = [
         name,
-        f"{factor.estimate.value:z.2f} ± {factor.estimate.error:.2f}" + (" (rough)" if is_rough else ""),
+        f"{factor.estimate.value:z.2f} ± {factor.estimate.error:.2f}" + ("\\*" if is_rough else ""),
         f"{quick_factor.estimate.value:z.2f}",
         ", ".join(f"{shift(exact[field], quick[field]):.2f}" for field in FIELDS),
         f"{low:.2f} to {high:.2f}",

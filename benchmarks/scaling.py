@@ -1,6 +1,6 @@
 """How an iteration's CPU time, and a worker's memory, grow with nodes, rows and draws.
 
-    .venv/bin/python -m benchmarks.scaling
+    .venv/bin/python -m benchmarks.scaling [quick]
 
 Each model runs in a new process, which holds the model and does what a worker does. Memory is its peak resident size.
 """
@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.made_up import made_up_model
+from lma_engine.approximation.quick_fit import quick_fit
 from lma_engine.sampling.chain import ChainRunner, first_state
 from lma_engine.sampling.kernels import load_kernels
 
@@ -23,7 +24,7 @@ NODES, ROWS = (2000, 10_000, 50_000), (10_000, 100_000)
 
 
 class Cost(NamedTuple):
-    seconds: list[float]  # of one iteration, for each field
+    seconds: list[float]  # of one iteration for each field, or of a whole quick fit
     gigabytes: float
 
 
@@ -38,13 +39,31 @@ def _cost(draws: dict[str, int], family: str, nodes: int, rows: int, warmup: int
             segment = runner.advance(state, warmup + count, 20.0)
             state, total = segment.state, total + segment.cpu_seconds
         seconds.append(total / count)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(seconds, peak / 1e9)
+    return Cost(seconds, _peak_gigabytes())
+
+
+def _peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def cost(draws: dict[str, int], family: str, nodes: int, rows: int, warmup: int) -> Cost:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(_cost, draws, family, nodes, rows, warmup).result()
+
+
+def _quick_cost(field: str, nodes: int, rows: int) -> Cost:
+    load_kernels()
+    fit = quick_fit(made_up_model(field, "gaussian", nodes, rows), 1, field, 4, None)
+    return Cost([sum(chain.cpu_seconds for chain in fit.chains)], _peak_gigabytes())
+
+
+def quick_fits() -> None:
+    print("| nodes | field | quick fit, CPU s | GB |\n| --- | --- | --- | --- |")
+    for nodes in NODES[::2]:
+        for field in ("grf", "lma"):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                (seconds,), gigabytes = process.submit(_quick_cost, field, nodes, 5000).result()
+            print(f"| {nodes:,} | {field.upper()} | {seconds:.1f} | {gigabytes:.2f} |", flush=True)
 
 
 def main() -> None:
@@ -74,4 +93,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:] == ["quick"]:
+        quick_fits()
+    else:
+        main()
