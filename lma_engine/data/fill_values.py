@@ -8,6 +8,8 @@ from lma_engine.arrays import Floats
 from lma_engine.errors import listing, rows_named
 
 _FAR = 3  # times the furthest other value, on the same side of zero
+_MANY = 20
+_USUAL_GAPS = 1.5
 _VERY_FAR = 1000  # a value that recurs this far out needs no look of a code
 _ENDS = 20  # distinct values that are examined, at each end of a column
 _HUGE = 1e19  # beyond anything that is measured, and any 64-bit count
@@ -52,6 +54,8 @@ def _is_far(value: float, rest: Floats) -> bool:
     """`rest` is sorted."""
     low, high = rest[0], rest[-1]
     largest = max(-low, high)
+    if value < low < 0 and len(rest) > _MANY and low - value < _USUAL_GAPS * np.median(np.diff(rest)):
+        return False  # negative values run up to it, in steps of their usual size
     if _is_plain_code(value):
         if value < 0:
             return bool(value < _FAR * min(low, 0))
