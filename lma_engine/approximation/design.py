@@ -7,13 +7,14 @@ Gaussian limit, draws the later points after it.
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from lma_engine.approximation.propagation import FixedPoint
 from lma_engine.approximation.search import find_mode
-from lma_engine.approximation.theta_densities import Blend, Density, MapDensity, MixtureDensity
+from lma_engine.approximation.theta_densities import USUAL_LEAST_POWER, Blend, Density, MapDensity, MixtureDensity
 from lma_engine.approximation.visits import FIRST_UPDATES, Visits
 from lma_engine.arrays import Floats, Ints
 from lma_engine.model.hyperparameters import LARGEST_LOG, free_parameters, starting_region
@@ -23,7 +24,7 @@ from lma_engine.sampling.adaptation.transport_map import Differences, TransportM
 
 _STAGES = (0.25, 0.3, 0.45)  # the share of the points in each
 _MOST_EXTRA_STAGES = 2
-_WIDENING = (0.3, 0.15, 0.1)  # of each stage's sds, in up to four dimensions
+_MANY_POINTS = 150
 _GOOD_EFFECTIVE_SHARE = 0.3
 _FEWEST_EFFECTIVE_POINTS = 12
 _POINTS_PER_COORDINATE = 10  # effective ones, to which a mixture can be fitted
@@ -36,6 +37,17 @@ _SHORT_STEP = 0.01  # in sds, over which a gradient stands for a difference
 _WEIGHT_OF_A_GRADIENT = 0.25  # against a value, for a step of one sd
 _STEEP = 4.0  # in log density for each sd
 _UPDATES_AT_A_LONE_POINT = 120
+
+
+class _Reach(NamedTuple):
+    """How far beyond the fitted densities the points are spread."""
+
+    widenings: tuple[float, ...]  # of each stage's sds, in up to four dimensions
+    least_power: float
+
+
+_OF_FEW_POINTS = _Reach((0.3, 0.15, 0.1), USUAL_LEAST_POWER)
+_OF_MANY_POINTS = _Reach((0.5, 0.3, 0.2), 0.9)  # they can afford to look for the thin arms of an L
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +125,9 @@ def _in_stages(visits: Visits, centre: Floats, covariance: Floats, count: int, r
     points: list[FixedPoint] = []
     sources: list[tuple[Density, float]] = []
     design = None
+    reach = _OF_MANY_POINTS if count >= _MANY_POINTS else _OF_FEW_POINTS
     for stage, share in enumerate((*_STAGES, *[_STAGES[-1]] * _MOST_EXTRA_STAGES)):
-        for source, part in _sources(model, density, design, stage, rng):
+        for source, part in _sources(model, density, design, stage, reach, rng):
             thetas = source.draw(rng, math.ceil(part * share * count))
             # Those near the centre go first, so that each has a neighbour to start from.
             for theta in thetas[np.argsort((((thetas - centre) / visits.scale) ** 2).sum(axis=1))]:
@@ -134,17 +147,19 @@ def _in_stages(visits: Visits, centre: Floats, covariance: Floats, count: int, r
 
 
 def _sources(
-    model: Model, density: MapDensity, design: Design | None, stage: int, rng: np.random.Generator
+    model: Model, density: MapDensity, design: Design | None, stage: int, reach: _Reach, rng: np.random.Generator
 ) -> list[tuple[Density, float]]:
     """Return the densities of a stage, each with its share of the points."""
     size = len(density.order)
-    widening = 1 + _WIDENING[min(stage, len(_WIDENING) - 1)] * min(1, 2 / math.sqrt(size))
+    widening = 1 + reach.widenings[min(stage, len(_STAGES) - 1)] * min(1, 2 / math.sqrt(size))
     if design and design.effective_points > _POINTS_PER_COORDINATE * size:
-        mixture = MixtureDensity.fitted(model, design.thetas, design.weights, design.effective_points, widening**3)
+        mixture = MixtureDensity.fitted(
+            model, design.thetas, design.weights, design.effective_points, widening**3, reach.least_power
+        )
         share = _SHARE_OF_A_FITTED_MIXTURE
     else:
         thetas = np.clip(density.draw(rng, 100 * size), -LARGEST_LOG, LARGEST_LOG)
-        mixture = MixtureDensity.fitted(model, thetas, np.ones(len(thetas)), size, widening**3)
+        mixture = MixtureDensity.fitted(model, thetas, np.ones(len(thetas)), size, widening**3, reach.least_power)
         share = _SHARE_OF_A_GUARD
     wider = replace(density, width=widening)
     return [(wider, 1 - share), (mixture, share)] if mixture else [(wider, 1.0)]

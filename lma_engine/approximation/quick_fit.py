@@ -29,7 +29,8 @@ _SECONDS_FOR_POINTS = 0.2
 _UPDATES_PER_POINT = {True: 6, False: 2}  # by whether the noise is heavy-tailed on a mesh
 _FEWEST_POINTS = 28
 _POINTS_PER_COORDINATE = 4
-_MOST_POINTS = 300
+_MOST_POINTS = 400
+_MOST_EXACT_POINTS = 800  # where there are no sites, a point costs one factorisation
 _LARGEST_MISMATCH = 0.4  # beyond this, sds are too small beside the spikes, and EP's own evidence is off by over 1
 _MISMATCH_PER_SITE = 6e-5
 
@@ -79,7 +80,7 @@ def _point_count(propagation: Propagation) -> int:
     updates = _UPDATES_PER_POINT[model.field.mixing is not None and model.operator.continuous]
     affordable = _SECONDS_FOR_POINTS / (updates * propagation.gaussian.update_seconds)
     fewest = _FEWEST_POINTS + _POINTS_PER_COORDINATE * len(free_parameters(model))
-    return int(max(min(affordable, _MOST_POINTS), fewest))
+    return int(max(min(affordable, _MOST_EXACT_POINTS if propagation.is_exact else _MOST_POINTS), fewest))
 
 
 def _allotted(weights: Floats, count: int, rng: np.random.Generator) -> list[Ints]:

@@ -13,7 +13,7 @@ from lma_engine.model.model import Model
 from lma_engine.sampling.adaptation.gaussian_mixture import GaussianMixture, fit_mixture, fit_powers
 from lma_engine.sampling.adaptation.transport_map import TransportMap
 
-_LEAST_POWER = 0.6  # of a quantity whose prior has its mode at zero, so that a tail towards zero is covered
+USUAL_LEAST_POWER = 0.6  # of a quantity whose prior has its mode at zero, so that a tail towards zero is covered
 _OUTSIDE = 1e3  # stands for a draw that no θ maps to. No prior has any density there.
 
 
@@ -62,7 +62,13 @@ class MixtureDensity:
 
     @classmethod
     def fitted(
-        cls, model: Model, thetas: Floats, weights: Floats, effective_draws: float, widening: float
+        cls,
+        model: Model,
+        thetas: Floats,
+        weights: Floats,
+        effective_draws: float,
+        widening: float,
+        least_power: float = USUAL_LEAST_POWER,
     ) -> "MixtureDensity | None":
         """Return None where the points do not span θ. `widening` multiplies the variances."""
         thetas = thetas[weights > 0]
@@ -70,7 +76,7 @@ class MixtureDensity:
         priors = [model.priors[name] for name in free_parameters(model)]
         may_vanish = [prior.law.name in ("exponential", "halfnormal") and prior.power == 1 for prior in priors]
         origin = weights @ thetas / weights.sum()
-        powers = np.maximum(fit_powers(thetas - origin, weights), np.where(may_vanish, _LEAST_POWER, -np.inf))
+        powers = np.maximum(fit_powers(thetas - origin, weights), np.where(may_vanish, least_power, -np.inf))
         mixture = fit_mixture(np.expm1(powers * (thetas - origin)) / powers, weights, effective_draws)
         return mixture and cls(origin, powers, mixture._replace(covariances=widening * mixture.covariances))
 
