@@ -1,5 +1,6 @@
 """The app, as a person works it. With LMA_SCREENSHOTS set to a folder, each step is photographed at two sizes."""
 
+import contextlib
 import io
 import os
 import re
@@ -45,8 +46,14 @@ class App:
 
     def step(self, title):
         """Open a step, and wait until it has unfolded, since a click on a moving control can miss."""
-        self.page.get_by_text(title, exact=True).click()
-        expect(self.page.get_by_role("button", name=title)).to_have_attribute("aria-expanded", "true")
+        heading = self.page.get_by_role("button", name=title)
+        for _ in range(5):
+            self.page.get_by_text(title, exact=True).click()
+            # The click is lost if the step above grows under it.
+            with contextlib.suppress(AssertionError):
+                expect(heading).to_have_attribute("aria-expanded", "true", timeout=4000)
+                break
+        expect(heading).to_have_attribute("aria-expanded", "true")
         expect(self.page.locator(".MuiCollapse-root:not(.MuiCollapse-entered, .MuiCollapse-hidden)")).to_have_count(0)
 
     def tab(self, name):

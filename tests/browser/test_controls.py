@@ -204,6 +204,7 @@ def test_pickers_and_text_stay_in_step_and_a_wrong_entry_is_explained_beside_it(
     expect(app.page.locator("img[src=x]")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     app.open(address)
     app.pick("Data set", "Columbus")
@@ -266,6 +267,7 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     assert Image.open(app.download("Forest plot")).format == "PNG"
 
 
+@pytest.mark.slow
 def test_the_keyboard_reaches_a_fit_a_layer_and_the_dark_theme_and_tiles_are_opt_in(app, address):
     def press_on(name):
         focused = """() => {

@@ -63,6 +63,7 @@ def test_tails_grow_with_spikiness_and_skew_while_the_variograms_agree(app, addr
     app.photograph()
 
 
+@pytest.mark.slow
 def test_a_coarser_mesh_loses_more_of_the_field(app, address):
     visit(app, address, "lesson=noise")
     app.click_on("noise coarse", (20, 80))
@@ -124,6 +125,7 @@ def test_a_truth_is_sampled_recovered_and_sent_to_the_explorer(app, address):
     expect(app.page.locator(".verdict")).to_contain_text("A coordinate reference system")
 
 
+@pytest.mark.slow
 def test_the_collapsed_sampler_wins_the_race(app, address):
     visit(app, address, "lesson=race")
     app.page.get_by_role("slider", name="Seconds").press("Home")

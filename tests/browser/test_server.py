@@ -3,6 +3,7 @@
 import json
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from lma_engine.runs.storage.saved import read_run
@@ -68,6 +69,7 @@ def test_a_run_outlives_a_stop_a_reload_and_the_server_and_travels_both_ways(app
     app.until(lambda: app.is_painted("lma"))
 
 
+@pytest.mark.slow
 def test_under_panel_serve_with_a_login_work_follows_the_user_and_waits_its_turn(visitor, tmp_path):
     (tmp_path / "class.json").write_text(json.dumps({"first": "one", "second": "two"}))
     options = ("--basic-auth", tmp_path / "class.json", "--cookie-secret", "only for this test")

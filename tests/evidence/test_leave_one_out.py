@@ -28,7 +28,8 @@ def test_arviz_reads_our_files_and_finds_our_scores(columbus):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*[Pp]areto")
         found = {field: az.loo(tree, pointwise=True, reff=1.0) for field, tree in trees.items()}
-        ranked = az.compare(trees, round_to="none")
+        ranked = az.compare(found, round_to="none")
+        assert az.compare(trees).index.tolist() == ranked.index.tolist()
     for field, theirs in found.items():
         ours = leave_one_out(fits[field]._posterior.assessed())
         np.testing.assert_allclose(ours.log_densities, theirs.elpd_i, atol=0.01)

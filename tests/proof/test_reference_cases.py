@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import SHARED, command, needs_shared
 
-LONG = ("lagos", "counties")
+LONG = ("lagos", "counties", "joker", "rongelap_defaults")
 CASES = sorted(path.stem for path in (SHARED / "cases").glob("*.toml")) or ["absent"]
 
 

@@ -65,7 +65,7 @@ def test_the_standard_error_is_that_of_the_paired_difference(logged):
     gaps = (of_arviz[0].elpd_i - of_arviz[1].elpd_i).to_numpy()
     line = lma.compare(logged).loc["No field"]
     assert line["elpd_difference"] == pytest.approx(gaps.sum(), rel=0.01)
-    assert line["elpd_difference_error"] == pytest.approx(math.sqrt(len(gaps)) * gaps.std(), rel=0.01)
+    assert line["elpd_difference_error"] == pytest.approx(math.sqrt(len(gaps)) * gaps.std(ddof=1), rel=0.01)
 
 
 def test_count_families_compare_and_other_covariates_get_a_caution():
