@@ -158,6 +158,16 @@ class Analysis:
         if not isinstance(self.folds, str):
             check_whole("cv.folds", self.folds, 2, 10**7)
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether this is fitted by the quick approximation, and not by chains."""
+        return self.method == "quick"
+
+    @property
+    def warmup_iterations(self) -> int:
+        """The warm-up that each chain runs. A quick fit has none, whatever `warmup` says."""
+        return 0 if self.is_quick else self.warmup
+
     def replace(self, **changes: Any) -> Self:
         """Return a copy with these arguments changed."""
         return dataclasses.replace(self, **changes)

@@ -82,7 +82,7 @@ class Comparison:
 
     @property
     def is_approximate(self) -> bool:
-        return self.problem.analysis.method == "quick"
+        return self.problem.analysis.is_quick
 
     @cached_property
     def rows(self) -> dict[str, pd.DataFrame]:

@@ -33,7 +33,7 @@ class Posterior:
         ]
         self.draws_per_chain = min(chain.state.draws for chain in chains)
         self.warmup = chains[0].state.warmup
-        self.is_approximate = problem.analysis.method == "quick"
+        self.is_approximate = problem.analysis.is_quick
         self.assessment: Assessment | None = None  # its job sets this, once the draws have ended
 
     def assessed(self) -> Assessment:

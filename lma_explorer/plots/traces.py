@@ -61,7 +61,7 @@ class TracePlots:
         self._window = (0, 1)
 
     def update(self, posterior: Posterior, diagnostics: Diagnostics | None) -> None:
-        first = posterior.problem.analysis.warmup if posterior.draws_per_chain else 0
+        first = posterior.warmup if posterior.draws_per_chain else 0
         longest = max(chain.state.done for chain in posterior.chains) - first
         stride = 1 << (longest // _MOST_POINTS).bit_length()
         self.x_range.end = max(longest, 1)

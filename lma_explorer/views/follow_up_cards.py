@@ -30,7 +30,7 @@ def follow_up_card(name: str, runs: Runs, problem: Problem) -> str:
     else:
         body = _power(work, obstacle) if isinstance(work, Power) else _heavy_errors(work, obstacle)
     control = button("Stop", "halt", name, "link") if work.running else button("Close", "close", name, "link")
-    is_approximate = isinstance(work, Power) or problem.analysis.method == "quick"
+    is_approximate = isinstance(work, Power) or problem.analysis.is_quick
     title = f'<b class="grow">{QUESTIONS[name]} {APPROXIMATE * is_approximate}</b>'
     return box(f"follow-up small of-{name}", line(title, control, style="align-items: start"), body)
 
