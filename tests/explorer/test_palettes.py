@@ -25,7 +25,8 @@ def test_shades_rise_with_the_values_and_each_tick_names_its_own_shade(case, spa
     assert not (np.diff(shades) < 0).any()
     assert scale.shades([-np.inf, np.inf]).tolist() == [0, 1]
     assert scale.centre is None or scale.shades(scale.centre) == pytest.approx(0.5)
-    assert len(ticks := scale.ticks()) >= 2
+    ticks = scale.ticks()
+    assert len(ticks) >= 2
     for shade, text in ticks.items():
         assert scale.shades(float(text.replace("−", "-").replace(",", ""))) == pytest.approx(shade)
 
