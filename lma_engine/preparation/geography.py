@@ -23,7 +23,7 @@ from lma_engine.data.table import Table
 from lma_engine.errors import InputError, rounded, rows_named
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
-from lma_engine.space.mesher import generate_mesh
+from lma_engine.space.mesher import GeneratedMesh, generate_mesh
 from lma_engine.space.node_edits import with_nodes_edited
 
 
@@ -156,10 +156,7 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
         region = generated.region
         notes += generated.notes
         if generated.sites_kept < generated.sites:
-            notes.append(
-                f"The mesh has nodes at {generated.sites_kept:,} of the {generated.sites:,} sites. "
-                f"Sites within {rounded(settings.cutoff or 0)} {sites.plane.unit_name} of a node get none of their own."
-            )
+            notes.append(_note_on_shared_nodes(generated, sites))
     if settings.add_nodes or settings.remove_nodes:
         added, removed = (
             sites.plane.from_user(np.reshape(each or [], (-1, 2)))
@@ -175,3 +172,12 @@ def _point_geography(table: Table, analysis: Analysis, notes: list[str]) -> Geog
     analysis = analysis.replace(x=sites.x, y=sites.y, crs=sites.plane.crs, unit=sites.plane.unit, mesh=settings)
     table = _placed(table, sites.points[:, 0] + 1j * sites.points[:, 1], sites.located)  # a point as one number
     return Geography(table, sites, mesh, projection, analysis, notes, region)
+
+
+def _note_on_shared_nodes(generated: GeneratedMesh, sites: Sites) -> str:
+    rows = np.flatnonzero(sites.located)[~generated.has_node]
+    return (
+        f"The mesh has nodes at {generated.sites_kept:,} of the {generated.sites:,} sites. Sites within "
+        f"{rounded(generated.settings.cutoff or 0)} {sites.plane.unit_name} of a node get none of their own, and "
+        f"share those nearby: {rows_named(rows)}."
+    )

@@ -1,4 +1,4 @@
-"""The automatic mesh: a node at each site, fine over the data, with a coarser margin."""
+"""The automatic mesh: a node at each site, graded to their spacing, with a coarser margin."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,18 +11,25 @@ from scipy.spatial import KDTree
 from lma_engine.analysis.mesh_settings import MeshSettings
 from lma_engine.arrays import Bools, Floats, Ints
 from lma_engine.errors import InputError, counted
+from lma_engine.space.grading import Spacing, grading_nodes, with_feet
 from lma_engine.space.mesh import MOST_NODES, Mesh, distinct_places
 from lma_engine.space.outline import TOLERANCE, corners_in, is_detailed, simplified
 from lma_engine.space.triangulation import Refinement, triangulate
 
 # With no cutoff given, sites are thinned until at most this many remain.
-SITE_BUDGET = 600
+SITE_BUDGET = 20_000
+# Of the sites' diagonal. Nearer sites share a node: the precision matrix grows as 1/edge², and would lose its digits.
+LEAST_CUTOFF = 1e-5
 # Coordinates are scaled to a unit diagonal and rounded, so that neither their unit nor origin changes the mesh.
 _DIGITS = 9
-_LEAST_CUTOFF = 1e-4
+_AT_A_NODE = 2 * 10.0**-_DIGITS
+_LEAST_REFINED_CUTOFF = 1e-4  # refinement to an angle makes edges well below the cutoff
+_USUAL_ANGLE = 21.0
 _LONGEST = 1e6
 _WIDEST_MARGIN = 1e3
 _SPLITTING_ROUNDS = 12
+_GRADING_ROUNDS = 40
+_SAMPLED_SITES = 100_000
 _CELLS_IN_REACH = 25  # of half the cutoff, within the cutoff of one site
 _SMALLEST_TILE = 16  # in points of a lattice
 _CONCAVITY = 0.15
@@ -37,6 +44,7 @@ class GeneratedMesh:
     settings: MeshSettings  # with every default filled in
     sites: int  # distinct places in the data
     sites_kept: int  # those that became nodes
+    has_node: Bools  # over the points as they were given
     region: shapely.Geometry  # the finely meshed part
     notes: tuple[str, ...] = ()
 
@@ -60,12 +68,17 @@ def generate_mesh(
     def length(given: float | None, default: float) -> float:
         return round(default if given is None else min(given / diagonal, _LONGEST), _DIGITS)
 
-    sites = distinct_places(scaled(points))[0]
+    sites, site_of_point = distinct_places(scaled(points))
     max_edge = max(length(settings.max_edge, 1 / 16), 10.0**-_DIGITS)
     outer_edge = max(length(settings.outer_edge, 3 * max_edge), max_edge)
     extension = length(settings.extension, 0.25 if boundary is None else 0.0)
-    cutoff = max(length(settings.cutoff, max_edge / (2.5 if coarse else 10)), _LEAST_CUTOFF)
-    min_angle = 21.0 if settings.min_angle is None else settings.min_angle
+    min_angle = settings.min_angle
+    if min_angle is None:
+        min_angle = _USUAL_ANGLE if coarse or settings.cutoff is not None else 0.0
+    if min_angle > 0:
+        cutoff = max(length(settings.cutoff, max_edge / (2.5 if coarse else 10)), _LEAST_REFINED_CUTOFF)
+    else:
+        cutoff = max(length(settings.cutoff, max_edge / 2.5 if coarse else 0.0), LEAST_CUTOFF)
 
     _check_size(1 / max_edge)
     outline = None if boundary is None else shapely.transform(boundary, scaled)
@@ -93,28 +106,33 @@ def generate_mesh(
     rim_edge, rim = outer_edge if extension > 0 else max_edge, domain.boundary
     _check_size(max(domain.length / rim_edge, shapely.get_num_coordinates(domain)))
     rings = _rings(domain, rim_edge)
-    shapely.prepare([rim, inner])
+    shapely.prepare([rim, inner, domain])
     clear = ~_near(rim, kept, min(cutoff, max_edge) / 4)
     nodes = kept[clear & shapely.contains_xy(domain, *kept.T)]
-    sites_kept = len(nodes)
+    spacing = Spacing(kept, max_edge)
     nodes = _filled(nodes, inner.intersection(domain.buffer(-0.4 * max_edge)), max_edge)
     nodes = _filled(nodes, domain.buffer(-0.4 * outer_edge).difference(inner), outer_edge)
 
     budget = min(4 * (len(nodes) + sum(map(len, rings))) + 1000, MOST_NODES)
+    newest = kept
     for _ in range(_SPLITTING_ROUNDS):
         _check_size(len(nodes) + sum(map(len, rings)))
-        mesh = _triangulated(rings, nodes, Refinement(min_angle, budget, min(cutoff, max_edge) / 4))
+        if min_angle > 0:
+            mesh = _triangulated(rings, nodes, Refinement(min_angle, budget, min(cutoff, max_edge) / 4))
+        else:
+            rings = [with_feet(ring, newest, spacing, rim_edge, cutoff) for ring in rings]
+            mesh = _graded(rings, nodes, spacing, domain)
         _check_size(len(mesh.vertices))
-        extra = _long_edge_midpoints(mesh, inner, rim, max_edge, outer_edge)
-        if not len(extra):
+        newest = _long_edge_midpoints(mesh, inner, rim, max_edge, outer_edge)
+        if not len(newest):
             break
-        nodes = np.vstack([mesh.vertices[~_near(rim, mesh.vertices, 10.0**-_DIGITS)], extra])
+        nodes = np.vstack([mesh.vertices[~_near(rim, mesh.vertices, 10.0**-_DIGITS)], newest])
     lengths = {"max_edge": max_edge, "outer_edge": outer_edge, "extension": extension, "cutoff": cutoff}
     resolved = replace(settings, min_angle=min_angle, **{name: value * diagonal for name, value in lengths.items()})  # type: ignore[arg-type]
     region = shapely.transform(inner, lambda corners: corners * diagonal + origin)
-    return GeneratedMesh(
-        Mesh(mesh.vertices * diagonal + origin, mesh.triangles), resolved, len(sites), sites_kept, region, tuple(notes)
-    )
+    has_node = KDTree(mesh.vertices).query(sites, distance_upper_bound=_AT_A_NODE)[0] < _AT_A_NODE
+    mesh = Mesh(mesh.vertices * diagonal + origin, mesh.triangles)
+    return GeneratedMesh(mesh, resolved, len(sites), int(has_node.sum()), has_node[site_of_point], region, tuple(notes))
 
 
 def _simplified_with_note(
@@ -205,13 +223,10 @@ def _thinned(sites: Floats, cutoff: float) -> Floats:
 
 def _thinned_to_budget(sites: Floats, cutoff: float) -> tuple[Floats, float]:
     """Raise the cutoff by steps until few enough sites remain, and return them and it."""
-    sample = sites[:: len(sites) // (4 * _CELLS_IN_REACH * SITE_BUDGET) + 1]
-    # While a sample fills more cells than the budget's sites could clear, there is no need to thin and count.
-    while (
-        len(_one_per_cell(sample, cutoff)) > _CELLS_IN_REACH * SITE_BUDGET
-        or len(kept := _thinned(sites, cutoff)) > SITE_BUDGET
-    ):
-        cutoff = round(cutoff * 1.1, _DIGITS)
+    # A sample takes the cutoff most of the way, at a small part of the cost.
+    for some in (sites[:: len(sites) // _SAMPLED_SITES + 1], sites):
+        while len(kept := _thinned(some, cutoff)) > SITE_BUDGET:
+            cutoff = round(cutoff * max(math.sqrt(len(kept) / SITE_BUDGET), 1.05), _DIGITS)
     return kept, cutoff
 
 
@@ -252,11 +267,22 @@ def _lattice_cells(region: shapely.Geometry, steps: Floats, columns: int, rows: 
     return tiles
 
 
-def _triangulated(rings: list[Floats], nodes: Floats, refinement: Refinement) -> Mesh:
+def _triangulated(rings: list[Floats], nodes: Floats, refinement: Refinement | None = None) -> Mesh:
     ends = np.cumsum([len(ring) for ring in rings])
     loops = np.split(np.arange(ends[-1]), ends[:-1])
     edges = np.vstack([np.column_stack([loop, np.roll(loop, -1)]) for loop in loops])
     return triangulate(np.vstack([*rings, nodes]), edges, refinement)
+
+
+def _graded(rings: list[Floats], nodes: Floats, spacing: Spacing, domain: shapely.Geometry) -> Mesh:
+    for _ in range(_GRADING_ROUNDS):
+        mesh = _triangulated(rings, nodes)
+        layer = grading_nodes(mesh, spacing, domain)
+        if not len(layer):
+            break
+        nodes = np.vstack([nodes, layer])
+        _check_size(len(nodes))
+    return mesh
 
 
 def _long_edge_midpoints(
