@@ -85,7 +85,7 @@ def opening_example(browser: Any, folder: Path) -> dict[str, list[float]]:
         painted = " && ".join(f"{_MODEL.format(f'{field} surface')}?.data.image.length" for field in ("grf", "lma"))
         times = {"page": [load], "draws": [timed(app, app.button("Fit both").click, painted)]}
         times["layer"] = [change_layer(app, number) for number in (0, 2, 3) * 3]
-        app.tab("Data")
+        app.tab("Overview")
         app.step("3. Model")
         app.see("Let spikes favour")
         app.see("Gaussian family")

@@ -11,4 +11,5 @@ from lma_explorer.views.tabs import Tabs
 def create_app(server: Server | None = None) -> pmui.Page:
     session = Session(server)
     links = {"Learn": "learn", "Glossary": "learn?lesson=glossary"}
-    return session.page("LMA Explorer", links, Tabs(session.state), Steps(session.state))
+    tabs = Tabs(session.state)
+    return session.page("LMA Explorer", links, tabs, Steps(session.state), header=[tabs.header])

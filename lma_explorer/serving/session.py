@@ -4,18 +4,20 @@ import contextlib
 import re
 import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
 from lma_explorer.serving.server import Server, shared_server
-from lma_explorer.views.base import View, column
+from lma_explorer.views.base import ON_A_PHONE, View, column
 from lma_explorer.web.components import Browser, Markup
 from lma_explorer.web.page import page
 
 _TICK_MILLISECONDS = 250
 _COOKIE = "lma_visitor"
+_ABOVE_THE_FOOT = f"{ON_A_PHONE} {{ :host {{ padding-bottom: 64px; }} }}"
 
 
 class Session:
@@ -31,6 +33,7 @@ class Session:
         links: dict[str, str],
         main: View,
         sidebar: View | None = None,
+        header: Sequence[Any] = (),
         on_close: Callable[[], None] = lambda: None,
     ) -> pmui.Page:
         """`links` go in the header. A page with a sidebar edits the analysis, and so has the keys to undo that."""
@@ -43,9 +46,12 @@ class Session:
         return page(
             title,
             browser,
-            header=[Markup(f"<nav>{anchors}</nav>", align="center")],
+            header=[
+                *header,
+                Markup(f"<nav>{anchors}</nav>", align="center", **{"sizing_mode": None} if header else {}),
+            ],
             sidebar=[sidebar.layout] if sidebar else [],
-            main=[column(main.layout, browser, margin=(0, 16))],
+            main=[column(main.layout, browser, margin=(0, 16), stylesheets=[_ABOVE_THE_FOOT])],
         )
 
     def _keep_drawn(self, views: list[View], on_close: Callable[[], None]) -> None:

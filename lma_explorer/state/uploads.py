@@ -28,6 +28,7 @@ from lma_engine.errors import InputError, listing
 from lma_explorer.state.formula_text import quoted
 
 MOST_BYTES = 100 * 10**6
+TOO_LARGE = "The upload is over 100 MB, which is the limit. Use the command line for larger data."
 _INDEX_PARTS = (".sbn", ".sbx", ".qix", ".qpj", ".qmd", ".xml")  # these come along with a shapefile, and are not needed
 ACCEPTED = tuple(dict.fromkeys((*SUFFIXES, *SHAPEFILE_PARTS, *_INDEX_PARTS, *NEIGHBOUR_SUFFIXES)))
 _DEVICE_ON_WINDOWS = re.compile(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)\.")
@@ -43,7 +44,7 @@ def draft_from_upload(files: dict[str, bytes], folder: Path, current: Draft, as_
     files. Neighbours, a mesh, or a boundary (`as_boundary`) join the table that comes with them, or the current one.
     """
     if sum(map(len, files.values())) > MOST_BYTES:
-        raise InputError("The upload is over 100 MB, which is the limit. Use the command line for larger data.")
+        raise InputError(TOO_LARGE)
     # A folder of its own keeps a bad file from overwriting the good one of the same name.
     own = Path(tempfile.mkdtemp(dir=folder))
     try:

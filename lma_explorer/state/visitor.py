@@ -49,6 +49,7 @@ class State:
         self.display, self.runs = Display(), Runs(queue, library, self.poke)
         self.live = Live(self.runs, self._live_fit_ended)
         self.refusal = ""  # why the last change was turned away
+        self.is_receiving = False  # whether a file is on its way from the browser
         self.unread: tuple[Question, dict[str, Any]] | None = None  # an upload that awaits an answer
         self.past: list[Draft] = []
         self.future: list[Draft] = []
@@ -254,7 +255,7 @@ class State:
             self.display.tab = tab
 
     def _turn_to_results(self) -> None:
-        if self.display.tab in ("data", "space", "priors", "history", "export"):
+        if self.display.tab in ("data", "table", "space", "priors", "history", "export", "figures"):
             self.display.tab = "maps"
 
     def _live_fit_ended(self) -> None:

@@ -1,30 +1,89 @@
 """What views share."""
 
+import contextlib
 import logging
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import panel as pn
+import panel_material_ui as pmui
+import param
 
 from lma_engine.errors import InputError
 from lma_explorer.state.visitor import State
+from lma_explorer.views import controls
 from lma_explorer.web.components import Markup
 
 EQUAL_SHARE = {"min-width": "0", "flex": "1 1 0"}
+ON_A_PHONE = "@media (max-width: 700px)"
+_STACKED = f"{ON_A_PHONE} {{ :host {{ display: grid !important; grid-template-columns: minmax(0, 1fr); }} }}"
 _helpers = ThreadPoolExecutor(4)
 
 
-class View(ABC):
+class View(param.ParameterizedABC):
+    """A part of the page. It declares its controls as parameters, and keeps them in step with the state."""
+
     layout: Any
 
     def __init__(self, state: State) -> None:
+        super().__init__()
         self.state = state
+        self._is_silent = False
 
     @abstractmethod
     def refresh(self) -> None:
         """Bring the page into line with the state. This is called several times a second, so it must be quick."""
+
+    def control(
+        self, name: str, make: Callable[..., Any], act: Callable[[Any], object] | None = None, **options: Any
+    ) -> Any:
+        """Return a widget for a parameter. When the user changes it, `act` gets the value, and the page is redrawn."""
+
+        def changed(event: param.parameterized.Event) -> None:
+            if not self._is_silent:
+                if act:
+                    act(event.new)
+                self.state.poke()
+
+        self.param.watch(changed, name)
+        with self.silently():
+            return make(self.param[name], **options)
+
+    def button(self, label: str, act: Callable[[], object], **options: Any) -> pmui.Button:
+        def clicked(_: object) -> None:
+            act()
+            self.state.poke()
+
+        return controls.button(label, on_click=clicked, **options)
+
+    @contextlib.contextmanager
+    def silently(self) -> Iterator[None]:
+        """Within this, a change of a control is the view's own, and not the user's."""
+        was_silent = self._is_silent
+        self._is_silent = True
+        try:
+            yield
+        finally:
+            self._is_silent = was_silent
+
+    def put(self, **values: Any) -> None:
+        with self.silently():
+            for name, value in values.items():
+                if getattr(self, name) != value:
+                    setattr(self, name, value)
+
+    def offer(self, name: str, options: Mapping[str, Any], chosen: Any) -> None:
+        """Set a selector's options, from label to value, and its choice. A choice that is not among them is added."""
+        labelled = dict(options)
+        for value in chosen if isinstance(chosen, list) else [chosen]:
+            if value not in labelled.values():
+                labelled[str(value)] = value
+        with self.silently():
+            if list(self.param[name].get_range().items()) != list(labelled.items()):
+                self.param[name].objects = labelled
+        self.put(**{name: chosen})
 
     def markup(self, actions: dict[str, Callable[..., object]] | None = None, **options: Any) -> Markup:
         """Return HTML whose controls call these actions, after each of which the page is redrawn."""
@@ -76,9 +135,19 @@ def column(*parts: Any, **options: Any) -> pn.Column:
     return pn.Column(*parts, **{"sizing_mode": "stretch_width", "margin": 0} | options)
 
 
-def row(*parts: Any, gap: int = 12, **options: Any) -> pn.Row:
+def row(*parts: Any, gap: int = 12, stacks: bool = False, **options: Any) -> pn.Row:
+    """With `stacks`, the parts go one under another on a phone."""
     styles = {"gap": f"{gap}px"} | options.pop("styles", {})
-    return pn.Row(*parts, styles=styles, **{"sizing_mode": "stretch_width", "margin": 0} | options)
+    stylesheets = [_STACKED] * stacks + options.pop("stylesheets", [])
+    options = {"sizing_mode": "stretch_width", "margin": 0} | options
+    return pn.Row(*parts, styles=styles, stylesheets=stylesheets, **options)
+
+
+def toolbar(*parts: Any, **options: Any) -> pn.Row:
+    """Return controls in a line, which wraps where it must. None is a gap that pushes the rest to the right."""
+    spaced = [pn.HSpacer(margin=0, min_width=0) if part is None else part for part in parts]
+    styles = {"align-items": "center", "flex-wrap": "wrap", "row-gap": "6px"} | options.pop("styles", {})
+    return row(*spaced, gap=8, styles=styles, **options)
 
 
 def beside(part: Any, width: str) -> pn.Column:

@@ -8,9 +8,9 @@ import panel_material_ui as pmui
 
 from lma_engine.analysis.description import GEOGRAPHY_KEYS, Analysis
 from lma_explorer.state.drafts import Draft
-from lma_explorer.state.uploads import ACCEPTED, MOST_BYTES
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import View
+from lma_explorer.views.uploader import uploader
 
 CONTROL: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0), "size": "small"}
 SELECT: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0), "visual_size": "small"}
@@ -59,23 +59,7 @@ class Step(View):
         self._explained[key] = self._explained[key][0], hint
 
     def uploader(self, label: str, as_boundary: bool = False) -> pmui.FileInput:
-        widget = pmui.FileInput(
-            label=label,
-            uploaded_label=label,
-            accept=",".join(ACCEPTED),
-            multiple=True,
-            max_total_file_size=MOST_BYTES,
-            variant="outlined",
-            sizing_mode="stretch_width",
-            margin=(6, 0, 2, 0),
-        )
-
-        def upload(contents: list[bytes] | None) -> None:
-            if contents:
-                self.state.upload(dict(zip(widget.filename, contents, strict=True)), as_boundary)
-                widget.clear()  # otherwise the same file, chosen again, would be no change
-
-        return self.on_change(widget, upload)
+        return uploader(self.state, label, lambda files: self.state.upload(files, as_boundary))
 
     def setting(self, key: str) -> Any:
         """Return an argument as it was given, or else as it was inferred, or else its default."""

@@ -8,6 +8,12 @@ export function render({model, view}) {
     document.cookie = `${model.cookie}; Max-Age=${A_YEAR}; Path=/; SameSite=Lax${secure}`
   }
 
+  // On a phone the steps would cover the page.
+  const phone = matchMedia("(max-width: 599px)")
+  const placeSteps = () => (view.root.model.data.sidebar_open = !phone.matches)
+  placeSteps()
+  phone.addEventListener("change", placeSteps)
+
   const scheme = () => (document.documentElement.style.colorScheme = model.dark ? "dark" : "light")
   scheme()
   model.on("dark", scheme)

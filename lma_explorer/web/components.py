@@ -13,11 +13,15 @@ from lma_explorer.plots.markup import STYLE
 _FOLDER = Path(__file__).parent
 
 
+def style_sheet(name: str) -> str:
+    return (_FOLDER / name).read_text(encoding="utf-8")
+
+
 class Markup(JSComponent):
     """HTML whose controls call back. An action written as "name:key" passes its key before the value."""
 
     text = param.String()
-    height_variable = param.String(doc="A CSS variable that is kept equal to this component's height.")
+    height_variable = param.String(doc="A CSS variable that is kept equal to the height of the layout around this.")
     query = param.String(doc="A query that is kept in the page's address.")
 
     _esm = (_FOLDER / "markup.js").read_text(encoding="utf-8")
@@ -32,6 +36,10 @@ class Markup(JSComponent):
 
     def download(self, name: str, content: bytes) -> None:
         self._send_msg({"name": name, "content": base64.b64encode(content).decode()})
+
+    def copy(self, text: str, note: str) -> None:
+        """Put text on the clipboard, and show the note for a moment."""
+        self._send_msg({"copy": text, "note": note})
 
     def go_to(self, address: str) -> None:
         self._send_msg({"address": address})

@@ -32,6 +32,21 @@ function save({name, content}) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60000)
 }
 
+// A page that is not served by HTTPS or from localhost has no `navigator.clipboard`.
+async function copy(text) {
+  try {
+    await navigator.clipboard.writeText(text)
+    return true
+  } catch {
+    const box = Object.assign(document.createElement("textarea"), {value: text, style: "position: fixed; opacity: 0"})
+    document.body.append(box)
+    box.select()
+    const isCopied = document.execCommand("copy")
+    box.remove()
+    return isCopied
+  }
+}
+
 function moveAmongSiblings(event) {
   const step = {ArrowRight: 1, ArrowLeft: -1}[event.key]
   const group = event.target.closest("[role=tablist], [role=radiogroup]")
@@ -42,7 +57,7 @@ function moveAmongSiblings(event) {
   next.click()
 }
 
-export function render({model}) {
+export function render({model, view}) {
   const root = document.createElement("div")
   root.className = "markup"
   const show = () => {
@@ -52,13 +67,20 @@ export function render({model}) {
   }
   show()
   model.on("text", show)
-  model.on("msg:custom", (message) => (message.address ? location.assign(message.address) : save(message)))
+  model.on("msg:custom", async (message) => {
+    if (message.address) return location.assign(message.address)
+    if (message.name) return save(message)
+    const note = Object.assign(document.createElement("span"), {className: "muted small", role: "status"})
+    note.textContent = (await copy(message.copy)) ? message.note : "The browser refused to copy"
+    root.replaceChildren(note)
+    setTimeout(() => note.remove(), 4000)
+  })
   const keepQuery = () => model.query && history.replaceState(null, "", `?${model.query}`)
   keepQuery()
   model.on("query", keepQuery)
   root.addEventListener("click", ({target}) => {
     const control = target.closest("[data-action]:not(input, select), [data-copy]")
-    if (control?.dataset.copy) navigator.clipboard?.writeText(root.querySelector(control.dataset.copy).textContent)
+    if (control?.dataset.copy) copy(root.querySelector(control.dataset.copy).textContent)
     else if (control) model.send_msg([control.dataset.action, control.dataset.value ?? ""])
   })
   root.addEventListener("input", ({target}) => {
@@ -70,8 +92,9 @@ export function render({model}) {
   })
   root.addEventListener("keydown", moveAmongSiblings)
   if (model.height_variable) {
-    const publish = () => document.documentElement.style.setProperty(model.height_variable, `${root.offsetHeight}px`)
-    new ResizeObserver(publish).observe(root)
+    const around = view.parent.el
+    const publish = () => document.documentElement.style.setProperty(model.height_variable, `${around.offsetHeight}px`)
+    new ResizeObserver(publish).observe(around)
   }
   return root
 }

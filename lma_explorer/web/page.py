@@ -12,6 +12,19 @@ _SHARED = {
     "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
     "components": {
         "MuiToolbar": {"styleOverrides": {"root": _HEADER}},
+        "MuiButton": {
+            "styleOverrides": {
+                "root": {"whiteSpace": "nowrap", "boxShadow": "none", "&:hover": {"boxShadow": "none"}},
+                "sizeSmall": {"minWidth": 0, "fontSize": 13, "lineHeight": "16px", "letterSpacing": 0},
+            }
+        },
+        "MuiToggleButtonGroup": {"styleOverrides": {"root": {"flexWrap": "wrap", "rowGap": 4}}},
+        "MuiToggleButton": {
+            "styleOverrides": {
+                "root": {"width": "auto", "flex": "1 0 auto", "whiteSpace": "nowrap", "letterSpacing": 0},
+                "sizeSmall": {"padding": "6px 11px", "fontSize": 13, "lineHeight": "16px"},
+            }
+        },
         "MuiFormHelperText": {
             "styleOverrides": {
                 "root": {"marginLeft": 2, "marginRight": 0, "fontSize": 12, "letterSpacing": 0, "lineHeight": 1.35}
@@ -34,6 +47,7 @@ def page(title: str, browser: Browser, **parts: Any) -> pmui.Page:
         theme_config=_THEME,
         dark_theme=browser.dark,
         busy_indicator=None,
+        sx={"& .title": {"whiteSpace": "nowrap"}, "@media (max-width: 1000px)": {"& .title": {"fontSize": 18}}},
         **parts,
     )
     shell.param.watch(lambda event: browser.param.update(dark=event.new), "dark_theme")

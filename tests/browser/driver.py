@@ -1,4 +1,4 @@
-"""The app, as a person works it. With LMA_SCREENSHOTS set to a folder, each step is photographed at two sizes."""
+"""The app, as a person works it. With LMA_SCREENSHOTS set to a folder, each step is photographed at three sizes."""
 
 import contextlib
 import io
@@ -10,8 +10,12 @@ import numpy as np
 from PIL import Image
 from playwright.sync_api import expect
 
+from lma_explorer.views.catalogue import GROUPS
+
 PATIENCE = 60_000  # milliseconds
-PROJECTOR, MONITOR = {"width": 1280, "height": 720}, {"width": 1920, "height": 1080}
+PHONE = {"width": 390, "height": 844}
+PROJECTOR = {"width": 1280, "height": 720}
+MONITOR = {"width": 1920, "height": 1080}
 _MODEL = "[...Bokeh.documents[0].all_models].find(model => model.name === name)"
 _TO_PIXELS = f"""([name, x, y]) => {{
     const view = Bokeh.index.find_one({_MODEL})
@@ -26,23 +30,35 @@ class App:
 
     def open(self, address):
         self.page.goto(address)
-        expect(self.page.get_by_role("tab", name="Data")).to_be_visible()
+        expect(self.page.get_by_role("tab", name="Data", exact=True)).to_be_visible()
 
     def photograph(self):
         if folder := os.environ.get("LMA_SCREENSHOTS"):
-            for size in (MONITOR, PROJECTOR):
-                self.page.set_viewport_size(size)
+            usual = self.page.viewport_size
+            for size in (MONITOR, PHONE, PROJECTOR):
+                self.resize(size)
                 self.page.wait_for_timeout(900)
                 self.page.screenshot(path=Path(folder, f"{self._name}-{self._photographs:02d}-{size['width']}.png"))
+            self.resize(usual)
             self._photographs += 1
+
+    def resize(self, size):
+        self.page.set_viewport_size(size)
 
     def button(self, name, role="button"):
         return self.page.get_by_role(role, name=name).first
 
     def choose(self, name):
         """Press one of a row of buttons, and wait until it is on."""
-        (choice := self.page.get_by_role("radio", name=name, exact=True)).click()
-        expect(choice).to_be_checked()
+        self.choice(name).click()
+        self.see_chosen(name)
+
+    def choice(self, name):
+        toggle = self.page.get_by_role("button", name=name, exact=True).and_(self.page.locator("[aria-pressed]"))
+        return toggle.or_(self.page.get_by_role("radio", name=name, exact=True))
+
+    def see_chosen(self, name):
+        expect(self.choice(name).and_(self.page.locator("[aria-pressed=true], [aria-checked=true]"))).to_be_visible()
 
     def step(self, title):
         """Open a step, and wait until it has unfolded, since a click on a moving control can miss."""
@@ -57,8 +73,13 @@ class App:
         expect(self.page.locator(".MuiCollapse-root:not(.MuiCollapse-entered, .MuiCollapse-hidden)")).to_have_count(0)
 
     def tab(self, name):
-        (tab := self.page.get_by_role("tab", name=name, exact=True)).click()
-        expect(tab).to_have_attribute("aria-selected", "true")
+        """Open a group of views, or a view by way of its group."""
+        groups = [group for group, tabs in GROUPS.items() if name in [tab.label for tab in tabs]]
+        for label in (*groups, name):
+            tab = self.page.get_by_role("tab", name=label, exact=True)
+            if tab.get_attribute("aria-selected") != "true":
+                tab.click()
+            expect(tab).to_have_attribute("aria-selected", "true")
 
     def pick(self, label, option):
         box = self.page.get_by_role("combobox", name=re.compile(f"^{label}")).locator("visible=true")
@@ -100,6 +121,13 @@ class App:
         with self.page.expect_download() as download:
             self.button(button).click()
         return download.value.path()
+
+    def copied(self):
+        """Press a table's Copy button, and return what is then on the clipboard."""
+        self.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+        self.page.get_by_role("button", name="Copy", exact=True).first.click()
+        self.see("Copied")
+        return self.page.evaluate("navigator.clipboard.readText()")
 
     def text(self, text):
         return self.page.get_by_text(text).locator("visible=true")

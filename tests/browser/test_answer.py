@@ -55,7 +55,7 @@ def test_a_quick_fit_is_marked_followed_up_made_exact_and_ranked(app, address):
     for tab, text in (
         ("Traces", "A quick fit has no traces"),
         ("Estimates", "LMA (approximate)"),
-        ("Export", "marked as approximate"),
+        ("Files", "marked as approximate"),
     ):
         app.tab(tab)
         app.see(text)
@@ -63,7 +63,7 @@ def test_a_quick_fit_is_marked_followed_up_made_exact_and_ranked(app, address):
     assert_columbus_has_its_reference_factor(app, "a")
     expect(app.text("approximate")).to_have_count(0)
 
-    app.tab("Compare")
+    app.tab("Cross-validation")
     app.pick("Folds", "2 folds")
     app.tab("Maps")
     app.button("Cross-validate by folds").click()

@@ -96,7 +96,7 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
     app.photograph()
     app.button("Go back to their settings").click()
     expect(app.text("outdated")).to_have_count(0)
-    app.tab("Checks")
+    app.tab("Fit checks")
     app.see("Residual correlation")
 
 
@@ -198,7 +198,7 @@ def test_pickers_and_text_stay_in_step_and_a_wrong_entry_is_explained_beside_it(
     for text in ("Skew (γ)", "Degrees of freedom", "not settled", f"kind[T.z{name}]"):
         app.see(text)
     app.photograph()
-    for tab, text in (("Traces", "Settled chains"), ("History", name), ("Export", name)):
+    for tab, text in (("Traces", "Settled chains"), ("History", name), ("Files", name)):
         app.tab(tab)
         app.see(text)
     expect(app.page.locator("img[src=x]")).to_have_count(0)
@@ -262,7 +262,7 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     app.see("What the covariates leave")
     app.tab("Neighbours")
     app.see("114 links")
-    app.tab("Export")
+    app.tab("Files")
     expect(app.page.locator("pre")).to_contain_text('method = "collapsed"')
     assert Image.open(app.download("Forest plot")).format == "PNG"
 

@@ -66,7 +66,7 @@ def test_points_a_boundary_with_a_hole_a_fit_and_the_top_spike(app, address, wel
     app.photograph()
 
     # The command line makes the same mesh from the saved analysis, and the same draws on it.
-    app.tab("Export")
+    app.tab("Files")
     zipfile.ZipFile(app.download("Run folder")).extractall(tmp_path)
     mesh = json.loads((tmp_path / "run/mesh.json").read_text())
     region = shapely.union_all(shapely.polygons(np.array(mesh["vertices"])[mesh["triangles"]]))
@@ -121,7 +121,7 @@ def test_polygons_an_island_a_prior_a_fit_and_the_verdict(app, address, tmp_path
     app.until(lambda: app.is_painted("grf") and app.is_painted("lma"))
     app.photograph()
 
-    app.tab("Compare")
+    app.tab("Cross-validation")
     app.pick("Folds", "5 folds")
     app.button("Cross-validate").click()
     app.see("5 folds by row")
@@ -130,7 +130,7 @@ def test_polygons_an_island_a_prior_a_fit_and_the_verdict(app, address, tmp_path
     expect(app.text("Provisional")).to_have_count(0)
     app.until(lambda: app.is_painted("compare"))
     app.photograph()
-    app.tab("Export")
+    app.tab("Files")
     for text in ('sd = "halfnormal(1)"', '"Craven"', "lma-explorer cv"):
         expect(app.page.locator("pre")).to_contain_text(text)
     assert "Run 1" in app.download("Report").read_text(encoding="utf-8")

@@ -55,7 +55,7 @@ def test_a_run_outlives_a_stop_a_reload_and_the_server_and_travels_both_ways(app
     app.page.get_by_role("row", name="Choose Run 2").get_by_role("button", name="Open").click()
     app.wait_for("stopped")
     expect(app.part(3)).to_contain_text("Leave-one-out")  # it was saved with no evidence, and is weighed now
-    app.tab("Export")
+    app.tab("Files")
     archive = app.download("Run folder").rename(tmp_path / "sent.zip")
     assert read_run(archive).fit.posterior("lma").draws_per_chain == app.draws("lma") > 0
     app.tab("History")
@@ -64,7 +64,7 @@ def test_a_run_outlives_a_stop_a_reload_and_the_server_and_travels_both_ways(app
         app.button("Delete for good").click()
         expect(names).to_have_count(left)
     assert not list(own_folder.rglob("*.npz"))
-    app.tab("Data")
+    app.tab("Overview")
     app.upload(archive)
     app.until(lambda: app.is_painted("lma"))
 

@@ -1,0 +1,72 @@
+"""Panel's widgets, in the app's one style. Each maker takes the parameter that its widget edits."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import panel_material_ui as pmui
+import param
+
+_FIELD: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0)}
+_INLINE: dict[str, Any] = {"margin": 0, "width": None, "align": "center"}
+
+
+def button(label: str, **options: Any) -> pmui.Button:
+    return pmui.Button(label=label, **_INLINE | {"variant": "outlined", "size": "small"} | options)
+
+
+def choice_row(parameter: param.Parameter, **options: Any) -> pmui.RadioButtonGroup:
+    """Return a row of buttons of which one is on. Its label is for screen readers."""
+    style = {"size": "small", "variant": "contained", "stylesheets": [".MuiFormLabel-root { display: none; }"]}
+    return pmui.RadioButtonGroup.from_param(parameter, **_INLINE | style | {"description": None} | options)
+
+
+def select(parameter: param.Parameter, **options: Any) -> pmui.Select:
+    return pmui.Select.from_param(parameter, **_field(parameter, {"visual_size": "small"} | options))
+
+
+def multi_select(parameter: param.Parameter, **options: Any) -> pmui.MultiChoice:
+    return pmui.MultiChoice.from_param(parameter, **_field(parameter, {"visual_size": "small"} | options))
+
+
+def text_box(parameter: param.Parameter, **options: Any) -> pmui.TextInput:
+    return pmui.TextInput.from_param(parameter, **_field(parameter, {"size": "small"} | options))
+
+
+def number_box(parameter: param.Parameter, **options: Any) -> pmui.NumberInput:
+    kind = pmui.IntInput if isinstance(parameter, param.Integer) else pmui.FloatInput
+    return kind.from_param(parameter, **_field(parameter, {"size": "small"} | options))
+
+
+def switch(parameter: param.Parameter, **options: Any) -> pmui.Switch:
+    return pmui.Switch.from_param(parameter, **_INLINE | {"size": "small", "margin": (0, 0, 0, 6)} | options)
+
+
+def tab_row(parameter: param.Selector, **options: Any) -> pmui.TabMenu:
+    """Return tabs, which scroll sideways where they do not fit."""
+    owner: Any = parameter.owner
+    name = str(parameter.name)
+    menu = pmui.TabMenu(**{"variant": "scrollable", "sizing_mode": "stretch_width"} | options)
+
+    def values() -> Sequence[Any]:
+        return list(parameter.get_range().values())
+
+    def show(*_: object) -> None:
+        menu.items = [{"label": label} for label in parameter.get_range()]
+        if (value := getattr(owner, name)) in values():
+            menu.active = values().index(value)
+
+    def choose(event: param.parameterized.Event) -> None:
+        if event.new is not None and event.new < len(values()):
+            setattr(owner, name, values()[event.new])
+
+    show()
+    owner.param.watch(show, name)
+    owner.param.watch(show, name, "objects")
+    menu.param.watch(choose, "active")
+    return menu
+
+
+def _field(parameter: param.Parameter, options: dict[str, Any]) -> dict[str, Any]:
+    """A parameter's doc is the line of help under its widget. One that is given a width does not stretch."""
+    fixed = {"sizing_mode": None} if "width" in options else {}
+    return _FIELD | fixed | {"helper_text": parameter.doc or "", "description": None} | options
