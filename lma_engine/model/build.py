@@ -42,8 +42,9 @@ def build_model(
 ) -> Model:
     """Return the model for these rows, whose default priors depend on them alone.
 
-    `diagonal` is that of the sites' bounding box, in the mesh's unit. `constant` are coefficients that make the
-    predictor 1, where no column does that alone. `gross_outliers` do not count in the default priors.
+    `diagonal` is that of the sites' bounding box, or of one cluster of them, in the mesh's unit. `constant` are
+    coefficients that make the predictor 1, where no column does that alone. `gross_outliers` do not count in the
+    default priors.
     """
     # A model that is only to be simulated from has no response, and takes the link's own scale for its priors.
     observed = not np.isnan(rows.response).all()

@@ -38,6 +38,8 @@ class Geography:
     analysis: Analysis  # with the keys of [data] and [mesh] filled in
     notes: list[str]
     region: shapely.Geometry | None = None  # the fine part of a generated mesh
+    # A saved run's own, since its prior on the range rests on it: 0 for none. Otherwise it follows the fitted sites.
+    cluster_scale: float | None = None
 
     @property
     def support(self) -> str:

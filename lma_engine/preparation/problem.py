@@ -21,17 +21,17 @@ from lma_engine.model.latent_pairs import latent_pairs, without_rounding
 from lma_engine.model.model import Model, latent_loadings
 from lma_engine.model.outliers import GROSS, gross_outliers
 from lma_engine.model.parameters import Parameter, Scales
-from lma_engine.model.priors import with_defaults_written, with_term_keys_matched
+from lma_engine.model.priors import DEFAULT, with_defaults_written, with_term_keys_matched
 from lma_engine.model.rows import Rows
 from lma_engine.model.terms.base import Setting, Term
 from lma_engine.model.terms.building import build_terms
 from lma_engine.preparation.geography import Geography, read_geography
-from lma_engine.preparation.resolution import resolution_warnings
+from lma_engine.preparation.resolution import cluster_scale, resolution_warnings
 from lma_engine.space.differences import graph_operator, intrinsic_operator
 from lma_engine.space.elements import mesh_operator
 from lma_engine.space.graph import Graph
 from lma_engine.space.laplace_variance import laplace_variance_ratio
-from lma_engine.space.mesh import Mesh
+from lma_engine.space.mesh import Mesh, diagonal_of
 from lma_engine.space.operator import Operator
 
 
@@ -94,14 +94,29 @@ class Problem:
         )
         return build_terms([term.call for term in data.formula.terms], setting)
 
+    @property
+    def fitted_points(self) -> Floats:
+        """Each fitted row's place on the plane. Areas have none."""
+        places = self.geography.places
+        if not isinstance(places, Sites):
+            return np.zeros((0, 2))
+        return places.points[self.dataset.kept[self.dataset.fitted]]
+
+    @cached_property
+    def cluster_scale(self) -> float:
+        """The length that takes the diagonal's place in the range's default prior, or 0 if sites are not clustered."""
+        space = self.geography.space
+        if self.geography.cluster_scale is not None:
+            return self.geography.cluster_scale
+        if not isinstance(space, Mesh):
+            return 0.0
+        return cluster_scale(self.fitted_points, space, self.projection[self.dataset.fitted].indices)
+
     @cached_property
     def models(self) -> dict[str, Model]:
         data = self.dataset
         analysis = self.analysis
-        places = self.geography.places
-        diagonal = 1.0
-        if isinstance(places, Sites):
-            diagonal = float(np.hypot(*np.ptp(places.points[data.kept[data.fitted]], axis=0)))
+        diagonal = diagonal_of(self.fitted_points) if self.geography.support == "points" else 1.0
         if diagonal == 0:
             raise InputError("All rows that can be fitted lie at one place, so there is no spatial structure.")
         fitted = self.rows.take(np.flatnonzero(data.fitted))
@@ -119,7 +134,7 @@ class Problem:
                 terms=self.terms,
                 nugget=analysis.nugget,
                 skew=analysis.skew,
-                diagonal=diagonal,
+                diagonal=self.cluster_scale or diagonal,
                 constant=constant,
                 gross_outliers=self.gross_outliers,
                 latent_pairs=self._latent_pairs(FIELDS[name].spatial),
@@ -185,7 +200,7 @@ class Problem:
         """Return the problem with a fold's responses withheld. Its default priors come from the other rows."""
         dataset = replace(self.dataset, fitted=self.dataset.fitted & ~fold.rows)
         problem = replace(self, analysis=self.analysis.replace(warmup=warmup), dataset=dataset, fold=fold)
-        shared = ("projection", "rows", "operator", "terms", "loadings")  # these need no computing again
+        shared = ("projection", "rows", "operator", "terms", "loadings", "cluster_scale")  # the same in a fold
         vars(problem).update({name: getattr(self, name) for name in shared})
         return problem
 
@@ -277,5 +292,10 @@ def _notes_on_models(problem: Problem) -> list[str]:
                 )
     spatial = [model for model in problem.models.values() if model.field.spatial]
     if spatial:
+        if problem.cluster_scale and problem.analysis.priors.get("range") == DEFAULT:
+            notes.append(
+                "The sites lie in clusters, so the default prior on the range allows for variation within one: "
+                f"{spatial[0].priors['kappa'].text}."
+            )
         notes += resolution_warnings(problem.geography, spatial[0])
     return notes

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Floats, Ints
 from lma_engine.errors import counted, rounded
 from lma_engine.model.model import Model
 from lma_engine.preparation.geography import Geography
-from lma_engine.space.mesh import Mesh, distinct_places
+from lma_engine.space.clusters import find_clusters
+from lma_engine.space.mesh import Mesh, diagonal_of, distinct_places
 
 EDGES_PER_RANGE = 3
 _DOMAINS_PER_RANGE = 10  # a prior median beyond this is a mistake of units
@@ -17,6 +18,7 @@ _DOMAINS_PER_RANGE = 10  # a prior median beyond this is a mistake of units
 _SPACINGS_PER_EDGE = 8
 _SITES_PER_NODE = 4
 _MOST_CLUSTERS = 200
+_EDGES_PER_CLUSTER = 10
 _SITES_TO_RESOLVE = 1500
 _LEAST_CUTOFF = 1e-4  # of the sites' diagonal: the mesher's floor
 
@@ -29,6 +31,18 @@ class Clusters(NamedTuple):
     width: float  # of a typical cluster
     cutoff: float  # that would give most sites a node of their own
     diagonal: float  # of all the sites
+
+
+def cluster_scale(points: Floats, mesh: Mesh, nodes: Ints) -> float:
+    """Return the size of one cluster of these points, which lie at these nodes, or 0 if they are not clustered.
+
+    The range's default prior begins at a twentieth of it, so it is kept to what the mesh can show.
+    """
+    clusters = find_clusters(points)
+    if clusters is None:
+        return 0.0
+    scale = max(clusters.width, _EDGES_PER_CLUSTER * mesh.typical_edge(nodes))
+    return scale if scale < diagonal_of(points) / 2 else 0.0
 
 
 def resolution_warnings(geography: Geography, model: Model) -> list[str]:

@@ -41,7 +41,7 @@ def expected_cost(problem: Problem, workers: int) -> Cost:
 
 def expected_cpu_seconds(problem: Problem) -> float:
     models = problem.models.values()
-    if problem.analysis.method == "quick":
+    if problem.analysis.is_quick:
         return sum(_quick_seconds(model, quick_draws(problem.analysis)) for model in models)
     return _iterations(problem) * sum(map(_iteration_seconds, models))
 
@@ -53,7 +53,7 @@ def quick_draws(analysis: Analysis) -> int:
 
 def _iterations(problem: Problem) -> int:
     analysis = problem.analysis
-    if analysis.method == "quick":
+    if analysis.is_quick:
         return quick_draws(analysis)
     return analysis.chains * (analysis.warmup + (analysis.draws or min(_USUAL_DRAWS, analysis.max_draws)))
 

@@ -111,7 +111,7 @@ class Job(Background):
         if chains.finished or not running:
             return Progress("finished" if chains.finished else "stopped", done, planned, self._tested.get(field))
         phase: Phase = "warm-up" if done else "starting"
-        if self.problem.analysis.method == "quick":
+        if self.problem.analysis.is_quick:
             phase = "approximating"
         elif field in self._assessing:
             phase = "weighing"
@@ -121,7 +121,7 @@ class Job(Background):
 
     def _work(self) -> None:
         try:
-            if self.problem.analysis.method == "quick":
+            if self.problem.analysis.is_quick:
                 self._start_quick_fits()
             else:
                 self._start_chains()
@@ -209,6 +209,6 @@ def _stream_name(problem: Problem, field: str) -> str:
 def _new_chains(problem: Problem, field: str, tuned_by: Job | None) -> tuple[ChainDraws, ...]:
     analysis = problem.analysis
     name = _stream_name(problem, field)
-    warmup = 0 if analysis.method == "quick" else analysis.warmup
+    warmup = analysis.warmup_iterations
     tunings = [chain.state.arrays for chain in tuned_by.chains[field].each] if tuned_by else [None] * analysis.chains
     return tuple(ChainDraws(first_state(analysis.seed, name, i, warmup, each)) for i, each in enumerate(tunings))

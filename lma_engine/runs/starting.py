@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from lma_engine.analysis.description import Analysis
+from lma_engine.analysis.mesh_settings import MeshSettings
 from lma_engine.errors import InputError, listing
 from lma_engine.preparation.geography import read_data, read_geography
 from lma_engine.preparation.problem import Problem, prepare
@@ -14,7 +15,8 @@ from lma_engine.runs.execution.tasks import Executor
 from lma_engine.runs.run import Run
 from lma_engine.runs.settings import OPEN_ENDED, changes_between, with_settings
 from lma_engine.runs.stopping import shortfall
-from lma_engine.runs.storage.folder import RunFolder, check_destination, is_run, new_record, read_record
+from lma_engine.runs.storage.checkpoint import predates_graded_meshes
+from lma_engine.runs.storage.folder import CHECKPOINT, RunFolder, check_destination, is_run, new_record, read_record
 from lma_engine.runs.storage.inputs import inputs_of
 from lma_engine.runs.storage.saved import read_run
 
@@ -44,7 +46,7 @@ def start_run(
     check(problem)
     folds = make_folds(problem) if cross_validate else None
     if out and resume:
-        return _resumed(out, problem, executor, folds)
+        return _resumed(out, problem, analysis.mesh, executor, folds)
     record = new_record(problem, out.absolute().name if out else "Run")
     folder = RunFolder.for_new_run(out, problem, record, overwrite) if out else None
     return Run(problem, record, executor, folder=folder, folds=folds)
@@ -78,18 +80,21 @@ def _has_same_mesh_files(first: Analysis, second: Analysis) -> bool:
     return all(filecmp.cmp(one, other, shallow=False) for one, other in pairs if one and other)
 
 
-def _resumed(out: Path, wanted: Problem, executor: Executor, folds: Folds | None) -> Run:
+def _resumed(out: Path, wanted: Problem, given: MeshSettings, executor: Executor, folds: Folds | None) -> Run:
     folder = RunFolder(out)
     try:
         saved = read_run(out)
         changes = [change for change in changes_between(saved.problem, wanted) if change.key not in OPEN_ENDED]
         if _has_same_mesh_files(saved.problem.analysis, wanted.analysis):
             # The run keeps its own mesh, whatever another release's mesher makes of the same settings.
-            changes = [change for change in changes if change.key != "mesh"]
-        methods = [problem.analysis.method for problem in (saved.problem, wanted)]
-        if methods.count("quick") == 1:
+            ignored = ["mesh"]
+            if predates_graded_meshes(out / CHECKPOINT / "space.npz"):
+                ignored += [f"mesh.{key}" for key in ("cutoff", "min_angle") if getattr(given, key) is None]
+            changes = [change for change in changes if change.key not in ignored]
+        method = saved.problem.analysis.method
+        if saved.problem.analysis.is_quick != wanted.analysis.is_quick:
             raise InputError(
-                f'The run in {out} has method = "{methods[0]}", and chains and quick fits cannot go on from each '
+                f'The run in {out} has method = "{method}", and chains and quick fits cannot go on from each '
                 "other. Choose another folder, or replace it (--overwrite, or overwrite=True)."
             )
         if changes:

@@ -49,7 +49,7 @@ class Mesh:
 
     @property
     def diagonal(self) -> float:
-        return float(np.hypot(*np.ptp(self.vertices, axis=0)))
+        return diagonal_of(self.vertices)
 
     def typical_edge(self, nodes: Ints) -> float:
         """Return the median length of the edges at these nodes."""
@@ -93,6 +93,11 @@ class Mesh:
         projection = sp.csr_array((weights.ravel(), entries), shape=(len(points), len(self.vertices)))
         projection.eliminate_zeros()
         return projection, inside
+
+
+def diagonal_of(places: Floats) -> float:
+    """Return the diagonal of their bounding box."""
+    return float(np.hypot(*np.ptp(places, axis=0)))
 
 
 def distinct_places(places: Floats) -> tuple[Floats, Ints]:

@@ -58,7 +58,7 @@ def sample(
     _print_run(run, out, cross_validate)
     if run.error:
         print(f"The run failed. Its checkpoint is in {out}, and --resume goes on from there.", file=sys.stderr)
-        if run.problem.analysis.method == "quick":
+        if run.problem.analysis.is_quick:
             print(f"Chains may succeed where a quick fit cannot: {command_for_chains(out)}", file=sys.stderr)
         raise run.error
     if interrupted:
@@ -82,7 +82,7 @@ def _print_run(run: Run, out: Path, cross_validate: bool) -> None:
     if cross_validate and run.comparison:
         print_comparison(run.comparison)
         settled += [run.comparison.totals(field)["converged"] for field in posteriors]
-    if run.problem.analysis.method == "quick" and not all(settled):
+    if run.problem.analysis.is_quick and not all(settled):
         print_offer_of_chains(out)
 
 
@@ -103,7 +103,7 @@ def predict_rows(
     predictions = {f"{field}_": predict(posterior, wanted, threshold) for field, posterior in posteriors.items()}
     write_csv(out, side_by_side(wanted, predictions))
     print_notes(wanted.notes + [f"{p.model.field.label}: {text}" for p in posteriors.values() for text in p.cautions])
-    print_notes([APPROXIMATE] * (saved.problem.analysis.method == "quick"))
+    print_notes([APPROXIMATE] * saved.problem.analysis.is_quick)
     count = counted(len(wanted.usable), "prediction")
     print(f"Saved {count} of {saved.problem.dataset.response_name} in {out}", file=sys.stderr)
 
@@ -132,7 +132,7 @@ def export_layers(run: Path, out: Path, threshold: float | None, overwrite: bool
     out.mkdir(parents=True, exist_ok=True)
     for name, export in exports.items():
         write_bytes(out / name, export.make())
-    print_notes(["These come from quick fits, and so are approximate."] * (saved.problem.analysis.method == "quick"))
+    print_notes(["These come from quick fits, and so are approximate."] * saved.problem.analysis.is_quick)
     print(f"Saved {counted(len(exports), 'file')} in {out}", file=sys.stderr)
 
 

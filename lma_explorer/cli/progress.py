@@ -55,7 +55,7 @@ def watch(run: Run) -> bool:
     """Show a bar for each model, and one for the folds, until all ends. Return whether Ctrl-C ended it."""
     bars = _Bars()
     folds = run.folds_job
-    is_quick = run.problem.analysis.method == "quick"
+    is_quick = run.problem.analysis.is_quick
 
     def tick() -> None:
         obstacle = run.executor.obstacle if run.executor else ""
@@ -73,7 +73,7 @@ def watch_heavy_errors(study: HeavyErrors, executor: Executor) -> bool:
 
     def tick() -> None:
         if job := study.job:
-            bars.show_fit(study.name, job.progress("grf"), job.problem.analysis.method == "quick", executor.obstacle)
+            bars.show_fit(study.name, job.progress("grf"), job.problem.analysis.is_quick, executor.obstacle)
 
     return bars.follow(study, tick)
 

@@ -83,11 +83,11 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
 
 
 def describe_forecast(problem: Problem, workers: int) -> str:
-    return describe_cost(problem, workers) + ", for approximate results" * (problem.analysis.method == "quick")
+    return describe_cost(problem, workers) + ", for approximate results" * problem.analysis.is_quick
 
 
 def _sampler(analysis: Analysis) -> str:
-    if analysis.method == "quick":
+    if analysis.is_quick:
         return f"quick: an approximation, and {counted(quick_draws(analysis), 'independent draw')} from it"
     length = f"{analysis.draws:,} draws" if analysis.draws else f"draws until converged, up to {analysis.max_draws:,}"
     return f"{analysis.method}: {counted(analysis.chains, 'chain')}, {analysis.warmup:,} warm-up, then {length}"

@@ -14,7 +14,7 @@ _REFITS_AT_ONCE = 8
 
 def tasks_at_once(analysis: "Analysis", refits: bool = False) -> int:
     """Return how many workers can be kept busy. `refits` are those of folds, or of simulated data."""
-    if analysis.method == "quick":
+    if analysis.is_quick:
         return len(analysis.fields) * (_REFITS_AT_ONCE if refits else 1)
     return analysis.chains * len(analysis.fields) * (1 + refits)
 

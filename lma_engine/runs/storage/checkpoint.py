@@ -47,6 +47,7 @@ def write_space(path: Path, problem: Problem) -> None:
     header = {
         "region": geography.region and geography.region.wkb_hex,
         "laplace_variance_ratio": problem.operator.laplace_variance_ratio,
+        "cluster_scale": problem.cluster_scale,
     }
     _write(path, header, arrays | {"totals": _totals(problem)})
 
@@ -84,7 +85,16 @@ def with_space_of(path: Path, geography: Geography) -> Geography:
         return dataclasses.replace(geography, space=graph, places=dataclasses.replace(places, graph=graph))
     mesh = Mesh(arrays["vertices"], arrays["triangles"])
     region = shapely.from_wkb(header["region"])
-    return dataclasses.replace(geography, space=mesh, projection=mesh.locate(places.points)[0], region=region)
+    cluster_scale = float(header.get("cluster_scale", 0.0))
+    if not 0 <= cluster_scale < np.inf:
+        raise ValueError("the clusters' scale is not a length")
+    projection = mesh.locate(places.points)[0]
+    return dataclasses.replace(geography, space=mesh, projection=projection, region=region, cluster_scale=cluster_scale)
+
+
+def predates_graded_meshes(path: Path) -> bool:
+    """Return whether the run was begun when a mesh had other defaults for its cutoff and its smallest angle."""
+    return "cluster_scale" not in _read(path)[0]
 
 
 def write_chains(path: Path, problem: Problem, field: str, chains: Chains) -> None:
@@ -110,7 +120,7 @@ def read_chains(path: Path, problem: Problem, field: str) -> Chains:
     header, arrays = _read(path)
     model = problem.models[field]
     analysis = problem.analysis
-    warmup = 0 if analysis.method == "quick" else analysis.warmup
+    warmup = analysis.warmup_iterations
     each = []
     for number, saved in enumerate(header["chains"]):
         groups: dict[str, Any] = {group: _under(f"{number}/{group}/", arrays) or None for group in _ARRAY_GROUPS}

@@ -57,7 +57,7 @@ def read_run(path: Path) -> Run:
 def read_drawn_run(path: Path) -> Run:
     run = read_run(path)
     if not run.fit.drawn():
-        when = "before a quick fit had ended" if run.problem.analysis.method == "quick" else "in warm-up"
+        when = "before a quick fit had ended" if run.problem.analysis.is_quick else "in warm-up"
         raise InputError(f"{path} was stopped {when}, and has no draws. Resume it (fit --resume, or resume=True).")
     return run
 
