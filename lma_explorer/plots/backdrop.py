@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 import shapely
 
 from lma_engine.arrays import Bools, Floats, Ints
@@ -79,6 +80,13 @@ class Backdrop:
             shown[self.geography.projection.indices] = True
             return shown
         return np.isin(np.arange(len(self.nodes)), self.geography.space.edges)
+
+    @cached_property
+    def between_nodes(self) -> sp.csr_array:
+        """The projection to a few places all over a mesh's region, which help to set a colour scale."""
+        assert self.mesh is not None
+        projection = rasterise(self.nodes, self.mesh.triangles, self.region, self.bounds, _PIXELS // 10).projection
+        return projection[np.diff(projection.indptr) > 0]
 
     @cached_property
     def patches(self) -> Patches:

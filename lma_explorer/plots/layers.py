@@ -10,9 +10,11 @@ from lma_engine.arrays import Floats, Ints
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.layers import expected_responses, residuals
 from lma_engine.results.posterior import Posterior
+from lma_engine.results.uncertainty import ContinuousSd, has_continuous_sd
 from lma_engine.sampling.tally import SPIKE_THRESHOLD
 from lma_explorer.plots.backdrop import Backdrop, Places, backdrop_of
 from lma_explorer.plots.palettes import Scale, ascending, darkening, diverging
+from lma_explorer.plots.raster import Surface
 from lma_explorer.wording import response_label
 
 _LEAST_SPIKE_DRAWN = 0.06  # of the colour scale's reach
@@ -25,6 +27,7 @@ class Picture:
     nodes: Floats | None = None
     dots: Places | None = None
     sizes: Floats | None = None  # what the dots' areas stand for, where they differ
+    surface: Surface | None = None  # what lies between a mesh's nodes, where that is not a straight line
 
     @property
     def values(self) -> Floats:
@@ -64,6 +67,13 @@ def of_the_data(problem: Problem) -> Painting:
 def link_scale(problem: Problem) -> str:
     data = problem.dataset
     return f"in units of {data.response_name}" if data.family.link == "identity" else f"on the {data.family.link} scale"
+
+
+def _uncertainty(posterior: Posterior, _: float) -> Picture:
+    if not has_continuous_sd(posterior):
+        return Picture(posterior.field[1])
+    sd = ContinuousSd(posterior)
+    return Picture(sd.at_nodes, surface=sd.at)
 
 
 def _fitted(posterior: Posterior, _: float) -> Picture | None:
@@ -108,7 +118,7 @@ LAYERS = {
     "sd": Layer(
         "Uncertainty",
         "The posterior sd of the field. It is lowest where the data say most.",
-        lambda posterior, _: Picture(posterior.field[1]),
+        _uncertainty,
         lambda problem, _: f"Sd of the field, {link_scale(problem)}",
         "size",
     ),
@@ -194,4 +204,7 @@ def dot_sizes(picture: Picture, scale: Scale) -> Floats:
 
 
 def _scaled(picture: Picture, backdrop: Backdrop) -> Floats:
-    return picture.values if picture.nodes is None else picture.nodes[backdrop.scaled_nodes]
+    if picture.nodes is None:
+        return picture.values
+    between = picture.surface(backdrop.between_nodes) if picture.surface else np.zeros(0)
+    return np.concatenate([picture.nodes[backdrop.scaled_nodes], between])

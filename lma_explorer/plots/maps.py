@@ -21,6 +21,7 @@ from lma_explorer.plots.backdrop import Backdrop
 from lma_explorer.plots.frame import Frame
 from lma_explorer.plots.layers import Picture, dot_sizes
 from lma_explorer.plots.palettes import GREY, Scale
+from lma_explorer.plots.raster import Surface
 
 _FOUR_DIGITS = "return Number.isFinite(value) ? String(Number(value.toPrecision(4))) : 'no value'"
 _DARK = "#27313a"
@@ -59,7 +60,7 @@ class MapPlot:
         ]
         plot.add_tools(*self._hovers)
 
-    def _show_nodes(self, values: Floats | None) -> None:
+    def _show_nodes(self, values: Floats | None, surface: Surface | None = None) -> None:
         """Colour the surface by a value at each node, or leave it blank."""
         backdrop, source = self.backdrop, self._surface.data_source
         if not backdrop.mesh:
@@ -71,12 +72,12 @@ class MapPlot:
             raster = backdrop.raster(np.array(self.frame.zoomed) if self.frame.zoomed else None)
             left, bottom, right, top = raster.bounds
             place = {"x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
-            source.data = {"image": [raster.image(values)]} | place
+            source.data = {"image": [raster.image(values, surface)]} | place
 
     def show(self, picture: Picture, scale: Scale, legend: str, hover_values: bool = True) -> None:
         self.frame.colour(scale)
         self.legend.update(title=plain(legend), visible=bool(legend))
-        self._show_nodes(picture.nodes)
+        self._show_nodes(picture.nodes, picture.surface)
         if not self.backdrop.mesh:
             self._hovers[0].tooltips = "@label: @value{0}" if hover_values and picture.nodes is not None else "@label"
         if dots := picture.dots:

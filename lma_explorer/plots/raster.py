@@ -1,13 +1,18 @@
 """Values at a mesh's nodes, as pixels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 import shapely
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Bools, Floats
 from lma_engine.linalg.rows import ranges
+
+_STRIDE = 3  # in pixels; odd
+
+type Surface = Callable[[sp.csr_array], Floats]  # the values at the places to which a matrix projects from the nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +21,29 @@ class Raster:
     shape: tuple[int, int]  # rows, from the bottom, and columns
     projection: sp.csr_array  # from nodes to pixels; empty for a pixel that is not shown
 
-    def image(self, values: Floats) -> np.ndarray:
+    def image(self, values: Floats, surface: Surface | None = None) -> np.ndarray:
+        """Return the pixels of values at the nodes: along straight lines, unless a surface says what lies between."""
         shown = np.diff(self.projection.indptr) > 0
-        return np.where(shown, self.projection @ values, np.nan).astype(np.float32).reshape(self.shape)
+        pixels = self.projection @ values if surface is None else self._sampled(surface, shown)
+        return np.where(shown, pixels, np.nan).astype(np.float32).reshape(self.shape)
+
+    def _sampled(self, surface: Surface, shown: Bools) -> Floats:
+        """A surface is slow, so it is found on a lattice of pixels, and interpolated bilinearly."""
+        from scipy.ndimage import uniform_filter
+
+        def spread(values: Floats) -> Floats:
+            once = uniform_filter(values.reshape(self.shape), _STRIDE, mode="constant")
+            return uniform_filter(once, _STRIDE, mode="constant").ravel()
+
+        rows, columns = np.indices(self.shape).reshape(2, -1)
+        sampled = shown & (rows % _STRIDE == 0) & (columns % _STRIDE == 0)
+        pixels = np.zeros(len(shown))
+        pixels[sampled] = surface(self.projection[sampled])
+        weights = spread(sampled.astype(float))
+        reached = weights > 1e-9
+        pixels = spread(pixels) / np.where(reached, weights, 1.0)
+        pixels[shown & ~reached] = surface(self.projection[shown & ~reached])
+        return pixels
 
 
 def grid_shape(bounds: Floats, pixels: int) -> tuple[int, int]:

@@ -67,7 +67,9 @@ def _draw(axes: Axes, backdrop: Backdrop, picture: Picture, colours: ScalarMappa
         if picture.nodes is not None:
             raster = rasterise(backdrop.nodes, backdrop.mesh.triangles, backdrop.region, backdrop.bounds, _PIXELS)
             extent = tuple(backdrop.bounds[[0, 2, 1, 3]])
-            axes.imshow(raster.image(picture.nodes), colours.cmap, colours.norm, origin="lower", extent=extent)
+            axes.imshow(
+                raster.image(picture.nodes, picture.surface), colours.cmap, colours.norm, origin="lower", extent=extent
+            )
         for ring in shapely.get_rings(shapely.get_parts(backdrop.region)) if outline else ():
             axes.plot(*shapely.get_coordinates(ring).T, color=GREY, linewidth=0.8)
         if picture.dots is None or picture.sizes is not None:
