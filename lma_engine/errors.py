@@ -45,6 +45,13 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{float(f'{value:.{digits}g}'):,.10g}"
 
 
+def duration(seconds: float) -> str:
+    """Return a time, rounded as far as a forecast deserves."""
+    if seconds < 55:
+        return f"{max(round(seconds), 1) if seconds < 10 else 5 * round(seconds / 5)} s"
+    return f"{round(seconds / 60)} min" if seconds < 5400 else f"{rounded(seconds / 3600, 2)} h"
+
+
 def rows_named(positions: Iterable[int]) -> str:
     """Name rows as people count them: from 1, below the header."""
     numbers = [int(position) + 1 for position in positions]

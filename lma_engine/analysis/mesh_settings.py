@@ -1,6 +1,7 @@
 """The [mesh] section of an analysis."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,3 +51,6 @@ class MeshSettings:
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
+
+    def changed(self, changes: Mapping[str, Any]) -> "MeshSettings":
+        return MeshSettings(**self.given() | dict(changes))

@@ -10,7 +10,7 @@ from lma_engine.errors import ConvergenceWarning
 from lma_engine.interface.cross_validation import CrossValidation
 from lma_engine.interface.fit import Fits
 from lma_engine.runs.execution.executors import executor_for, tasks_at_once
-from lma_engine.runs.run import Run
+from lma_engine.runs.run import LongFitNotice, Run
 from lma_engine.runs.starting import start_run
 from lma_engine.runs.storage.saved import read_drawn_run
 
@@ -72,10 +72,17 @@ def _run(
         run = start_run(analysis, executor, None if out is None else Path(out), cross_validate, overwrite, resume)
         for note in run.notes_on_folds:
             warnings.warn(note, stacklevel=3)
-        run.follow()
+        notice = LongFitNotice(run, _warn_of_long_fit)
+        notice()
+        run.follow(notice)
     if run.error or len(run.fit.drawn()) < len(run.problem.models):
         raise run.error or KeyboardInterrupt
     return run
+
+
+def _warn_of_long_fit(warning: str) -> None:
+    offer = 'For that, interrupt, and fit analysis.replace(method="quick").'
+    warnings.warn(f"{warning} {offer}", stacklevel=2, skip_file_prefixes=(str(Path(__file__).parents[1]),))
 
 
 def _fits(run: Run) -> Fits:

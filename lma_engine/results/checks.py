@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from lma_engine.arrays import Floats, Ints
 from lma_engine.data.places.sites import Sites
 from lma_engine.errors import listing, rounded
-from lma_engine.preparation.resolution import EDGES_PER_RANGE, cluster_advice, edge_advice
+from lma_engine.preparation.resolution import advice_on_mesh
 from lma_engine.results.folds import sites_of
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.replicates import Replicates, replicate
@@ -51,13 +51,9 @@ def _range(posterior: Posterior) -> Iterator[Check]:
     reach = float(np.median(posterior.draws[..., posterior.names.index("range")]))
     unit = sites.plane.unit_name
     edge = mesh.typical_edge(posterior.model.rows.projection.indices)
-    fine = edge * EDGES_PER_RANGE <= reach
     text = f"Edges at the data are about {rounded(edge)} {unit} long, and the range is about {rounded(reach)}."
-    # Where clusters share a node, the fitted range is that between clusters, however the field varies within them.
-    remedy = cluster_advice(posterior.problem.geography)
-    if not (fine or remedy):
-        remedy = f"The mesh is too coarse to show this field. {edge_advice(reach)}"
-    yield Check("Mesh against range", not remedy, f"{text} {remedy}".strip())
+    advice = advice_on_mesh(posterior.problem.geography, posterior.model, reach)
+    yield Check("Mesh against range", not advice, f"{text} {advice.text}" if advice else text)
     diagonal = float(np.hypot(*(np.nanmax(sites.points, axis=0) - np.nanmin(sites.points, axis=0))))
     text = f"The range is {reach / diagonal:.0%} of the distance across the data."
     remedy = " The data cannot pin it down, and the mesh's edge distorts the field."

@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from lma_engine.results.comparison import Comparison
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.folds import Folds
 from lma_engine.results.unseen_levels import unseen_level_notes
+from lma_engine.runs.cost import expected_cost, long_fit_warning
 from lma_engine.runs.execution.background import Background
 from lma_engine.runs.execution.tasks import Executor
 from lma_engine.runs.folds_job import FoldsJob
@@ -47,7 +49,8 @@ class Run(Background):
         self._folder = folder
         self.fit = Job(problem, executor, resumed=chains)
         self.folds_job = FoldsJob(self.fit, folds, executor, comparison) if folds and executor else None
-        self._earlier, self._time_left = comparison, TimeLeft(self.fit)
+        self._earlier = comparison
+        self._time_left = TimeLeft(self.fit, executor.size if executor else 1)
         self._abandoned = False
         self._live: dict[str, Diagnostics] = {}
         if executor:
@@ -76,9 +79,22 @@ class Run(Background):
         return dataclasses.replace(
             progress,
             diagnostics=self._live.get(field),
-            seconds_left=self._time_left.seconds_left(field, self._live),
+            seconds_left=self._time_left.seconds_left(field, self._live) if progress.done else None,
             has_fixed_length=bool(self.problem.analysis.draws),
         )
+
+    @property
+    def seconds_left(self) -> float:
+        """The forecast for the chains on all rows. It begins as a guess from their size."""
+        return max(self._time_left.seconds_left(field, self._live) for field in self.problem.models)
+
+    def long_fit_warning(self) -> str:
+        """Return what to tell a user whose chains have long to go, or nothing."""
+        if not (self.executor and self.fit.running):
+            return ""
+        folds = len(self.folds_job.folds) if self.folds_job else 0
+        with_folds, without = (expected_cost(self.problem, self.executor.size, each).seconds for each in (folds, 0))
+        return long_fit_warning(self.problem, self.executor.size, folds, self.seconds_left + with_folds - without)
 
     def save(self, path: FilePath, overwrite: bool = False) -> None:
         """Write the run as it stands to another folder."""
@@ -134,3 +150,17 @@ class Run(Background):
         folder.checkpoint(self.problem, dict(self.fit.chains), self.comparison)
         if posteriors := self.fit.drawn():
             write_results(folder.path, self.problem, posteriors, self.comparison)
+
+
+class LongFitNotice:
+    """Called while a run goes on, it warns of a long fit once: at the start, or when that comes to light."""
+
+    def __init__(self, run: Run, say: Callable[[str], None]) -> None:
+        self._run = run
+        self._say = say
+        self._has_spoken = False
+
+    def __call__(self) -> None:
+        if not self._has_spoken and (warning := self._run.long_fit_warning()):
+            self._has_spoken = True
+            self._say(warning)

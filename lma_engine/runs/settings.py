@@ -23,7 +23,7 @@ class Change(NamedTuple):
 
 
 def with_settings(problem: Problem, **changes: Any) -> Problem:
-    """Return the problem with open-ended settings changed. It shares the prepared models."""
+    """Return the problem with changes to settings on which its models do not depend. It shares those."""
     changed = copy.copy(problem)
     vars(changed)["analysis"] = problem.analysis.replace(**changes)
     return changed

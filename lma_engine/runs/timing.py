@@ -1,17 +1,20 @@
 """Time: how long a fit has left, and how often its chores may run."""
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable
 
 from lma_engine.results.diagnostics import Diagnostics
+from lma_engine.runs.cost import iteration_seconds, usual_draws
+from lma_engine.runs.execution.executors import tasks_at_once
 from lma_engine.runs.job import Job
 from lma_engine.runs.stopping import shortfall
 
 _SHARE_FOR_A_CHORE = 0.04
 _WINDOW_SECONDS = 15.0
 _LEAST_SECONDS = 1.0
+_LEAST_READINGS = 4  # segments end in bursts
+_DRAWS_TO_TRUST = 200  # a chain, at which the diagnostics count for half
 
 
 class Rationed:
@@ -32,35 +35,63 @@ class Rationed:
 
 
 class TimeLeft:
-    def __init__(self, fit: Job) -> None:
-        self._fit, self._readings = fit, deque[tuple[float, float]]()
-        self._cores: float | None = None  # CPU seconds gained per second, of late
+    """The forecast of `cost.py`, with each of its guesses replaced by a measurement as soon as there is one."""
+
+    def __init__(self, fit: Job, workers: int) -> None:
+        self._fit = fit
+        self._readings = deque[tuple[float, float]]()  # the time, and the CPU seconds of all chains
+        self._cores = float(min(workers, tasks_at_once(fit.problem.analysis)))  # CPU seconds gained per second, of late
+        self._paces: dict[str, list[tuple[int, float]]] = {field: [] for field in fit.chains}  # iterations, CPU seconds
 
     def observe(self, now: float) -> None:
         spent = sum(chain.cpu_seconds for chains in self._fit.chains.values() for chain in chains.each)
         if not spent or (self._readings and spent == self._readings[-1][1]):
             return
         self._readings.append((now, spent))
-        while len(self._readings) > 2 and now - self._readings[0][0] > _WINDOW_SECONDS:
+        while len(self._readings) > _LEAST_READINGS and now - self._readings[0][0] > _WINDOW_SECONDS:
             self._readings.popleft()
         then, before = self._readings[0]
-        self._cores = (spent - before) / (now - then) if now - then > _LEAST_SECONDS else None
+        if now - then > _LEAST_SECONDS and len(self._readings) >= _LEAST_READINGS:
+            self._cores = (spent - before) / (now - then)
+        for field, chains in self._fit.chains.items():
+            # A chain's first segment includes its search for a start, which says nothing of its pace.
+            if all(chain.state.done for chain in chains.each):
+                done = sum(chain.state.done for chain in chains.each)
+                if not self._paces[field] or done > self._paces[field][-1][0]:
+                    self._paces[field].append((done, sum(chain.cpu_seconds for chain in chains.each)))
 
-    def seconds_left(self, field: str, diagnostics: dict[str, Diagnostics]) -> float | None:
+    def is_measured(self, field: str) -> bool:
+        return self._fit.chains[field].finished or len(self._paces[field]) >= _LEAST_READINGS
+
+    def seconds_left(self, field: str, diagnostics: dict[str, Diagnostics]) -> float:
         """The models share the workers evenly, so each waits for the others' work up to the size of its own."""
         work = {name: self._work_left(name, diagnostics.get(name)) for name in self._fit.chains}
-        if not (self._cores and math.isfinite(work[field])):
-            return None
         return sum(min(other, work[field]) for other in work.values()) / self._cores
 
     def _work_left(self, field: str, found: Diagnostics | None) -> float:
-        chains, analysis = self._fit.chains[field], self._fit.problem.analysis
-        done = sum(chain.state.done for chain in chains.each)
-        if chains.finished or not done:
-            return 0.0 if chains.finished else math.inf
-        goal = float(chains.goal)
-        if found and not analysis.draws:
-            needed = min(chain.state.draws for chain in chains.each) * shortfall(found)
-            goal = min(max(goal, needed), analysis.max_draws)
-        left = len(chains.each) * (analysis.warmup + goal) - done
-        return max(left, 0) * sum(chain.cpu_seconds for chain in chains.each) / done
+        chains = self._fit.chains[field]
+        if chains.finished:
+            return 0.0
+        draws = self._draws_needed(field, found)
+        left = sum(max(chain.state.warmup + draws - chain.state.done, 0) for chain in chains.each)
+        return left * self._iteration_seconds(field)
+
+    def _iteration_seconds(self, field: str) -> float:
+        """Return the pace over the later half of the run so far, since a warm-up changes it."""
+        if not self.is_measured(field):
+            return iteration_seconds(self._fit.problem.models[field])
+        paces = self._paces[field]
+        done, spent = paces[-1]
+        earlier_done, earlier_spent = paces[(len(paces) - 1) // 2]
+        return (spent - earlier_spent) / (done - earlier_done)
+
+    def _draws_needed(self, field: str, found: Diagnostics | None) -> float:
+        """Diagnostics of few draws are noisy, so the forecast moves from the usual number to theirs by degrees."""
+        chains = self._fit.chains[field]
+        analysis = self._fit.problem.analysis
+        needed = usual_draws(self._fit.problem.models[field], analysis)
+        draws = min(chain.state.draws for chain in chains.each)
+        if found and draws and not analysis.draws:
+            weight = draws / (draws + _DRAWS_TO_TRUST)
+            needed = needed ** (1 - weight) * (draws * shortfall(found)) ** weight
+        return min(max(needed, chains.goal), analysis.draws or analysis.max_draws)

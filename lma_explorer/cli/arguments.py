@@ -82,6 +82,9 @@ def sample(
     warmup: Annotated[int | None, typer.Option(help="Warm-up iterations per chain.")] = None,
     draws: Annotated[int | None, typer.Option(help="Draws per chain. If absent, draw until converged.")] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same draws.")] = None,
+    refine_mesh: Annotated[
+        bool, typer.Option("--refine-mesh", help="Fit on the mesh that the check of the mesh advises.")
+    ] = False,
     heavy_errors: Annotated[
         bool, typer.Option("--heavy-errors", help="Is it the field, or bad measurements? Fit heavier errors too.")
     ] = False,
@@ -108,6 +111,10 @@ def sample(
         from lma_explorer.cli import commands
         from lma_explorer.cli.follow_ups import FollowUps
 
+        if refine_mesh:
+            from lma_explorer.cli.refinement import with_mesh_refined
+
+            wanted = with_mesh_refined(wanted, analysis, executor, out, overwrite, resume)
         wanted = commands.as_resumed(wanted, out, options) if resume else wanted
         follow_ups = FollowUps(heavy_errors, power, USUAL_REPEATS if repeats is None else repeats)
         if commands.sample(wanted, executor, out, cross_validate, overwrite, resume, follow_ups):

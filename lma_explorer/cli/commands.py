@@ -10,6 +10,7 @@ from lma_engine.analysis.description import Analysis
 from lma_engine.errors import InputError, counted
 from lma_engine.interface.ranking import rank_runs
 from lma_engine.results.answer import Answer
+from lma_engine.results.mesh_advice import advised_mesh
 from lma_engine.results.new_rows import new_rows
 from lma_engine.results.prediction import APPROXIMATE, predict, side_by_side
 from lma_engine.runs.execution.tasks import Executor
@@ -18,7 +19,14 @@ from lma_engine.runs.starting import start_run
 from lma_engine.runs.storage.folder import is_run
 from lma_engine.runs.storage.saved import read_drawn_run
 from lma_engine.runs.storage.writing import with_nulls, write_bytes, write_csv
-from lma_explorer.cli.findings import command_for_chains, print_answer, print_offer_of_chains, print_ranking
+from lma_explorer.cli.findings import (
+    command_for_a_quick_fit,
+    command_for_chains,
+    print_answer,
+    print_offer_of_a_mesh,
+    print_offer_of_chains,
+    print_ranking,
+)
 from lma_explorer.cli.follow_ups import FollowUps
 from lma_explorer.cli.progress import watch
 from lma_explorer.cli.terminal import describe_forecast, print_comparison, print_notes, print_results
@@ -52,8 +60,9 @@ def sample(
     """Fit, and show whatever has been drawn, even after a failure. Return whether a signal ended it."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch queue sends at its time limit
     run = start_run(analysis, executor, out, cross_validate, overwrite, resume, follow_ups.check)
-    print_notes([*run.problem.notes, *run.notes_on_folds, f"Expect {describe_forecast(run.problem, executor.size)}."])
-    interrupted = watch(run)
+    forecast = describe_forecast(run.problem, executor.size, len(run.folds_job.folds) if run.folds_job else 0)
+    print_notes([*run.problem.notes, *run.notes_on_folds, f"Expect {forecast}."])
+    interrupted = watch(run, f"For that, press Ctrl-C, and run: {command_for_a_quick_fit(out)}")
     on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
     _print_run(run, out, cross_validate)
     if run.error:
@@ -84,6 +93,8 @@ def _print_run(run: Run, out: Path, cross_validate: bool) -> None:
         settled += [run.comparison.totals(field)["converged"] for field in posteriors]
     if run.problem.analysis.is_quick and not all(settled):
         print_offer_of_chains(out)
+    if run.fit.finished and advised_mesh(posteriors.values()):
+        print_offer_of_a_mesh(out)
 
 
 def compare_runs(runs: list[Path], as_json: bool) -> None:

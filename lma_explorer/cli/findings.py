@@ -40,9 +40,23 @@ def print_offer_of_chains(out: Path) -> None:
     print(_INDENT + command_for_chains(out))
 
 
+def print_offer_of_a_mesh(out: Path) -> None:
+    print()
+    _print_wrapped("To fit again on the mesh that the check advises:", "bold")
+    print(_INDENT + _command_to_refit(out, "refined", "--refine-mesh"))
+
+
 def command_for_chains(out: Path) -> str:
-    beside = Path(os.path.normpath(out / os.pardir)) / f"{out.resolve().name}-chains"
-    words = ["lma-explorer", "fit", str(out / "analysis.toml"), "--method", "collapsed", "--out", str(beside)]
+    return _command_to_refit(out, "chains", "--method", "collapsed")
+
+
+def command_for_a_quick_fit(out: Path) -> str:
+    return _command_to_refit(out, "quick", "--method", "quick")
+
+
+def _command_to_refit(out: Path, suffix: str, *options: str) -> str:
+    beside = Path(os.path.normpath(out / os.pardir)) / f"{out.resolve().name}-{suffix}"
+    words = ["lma-explorer", "fit", str(out / "analysis.toml"), *options, "--out", str(beside)]
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 

@@ -11,7 +11,7 @@ from lma_engine.runs.execution.tasks import Executor
 from lma_engine.runs.follow_ups.heavy_errors import HeavyErrors
 from lma_engine.runs.follow_ups.power import Power
 from lma_engine.runs.job import Progress
-from lma_engine.runs.run import Run
+from lma_engine.runs.run import LongFitNotice, Run
 from lma_explorer.cli.terminal import new_console
 from lma_explorer.wording import describe_diagnostics, describe_progress
 
@@ -33,6 +33,9 @@ class _Bars:
         with self._bars:
             return work.follow(tick)
 
+    def note(self, text: str) -> None:
+        self._console.print(f"Note: {text}", style="bold yellow", soft_wrap=True)
+
     def show(self, label: str, done: int, total: int | None, status: str) -> None:
         """With no total, the bar pulses."""
         if label not in self._tasks:
@@ -51,13 +54,19 @@ class _Bars:
         self.show(label, done, total, _of_quick_fit(progress, obstacle) if is_quick else _of_chains(progress, obstacle))
 
 
-def watch(run: Run) -> bool:
-    """Show a bar for each model, and one for the folds, until all ends. Return whether Ctrl-C ended it."""
+def watch(run: Run, offer: str = "") -> bool:
+    """Show a bar for each model, and one for the folds, until all ends. Return whether Ctrl-C ended it.
+
+    `offer` follows the warning that the chains will take long.
+    """
     bars = _Bars()
+    notice = LongFitNotice(run, lambda warning: bars.note(f"{warning} {offer}"))
+    notice()
     folds = run.folds_job
     is_quick = run.problem.analysis.is_quick
 
     def tick() -> None:
+        notice()
         obstacle = run.executor.obstacle if run.executor else ""
         for field, model in run.problem.models.items():
             bars.show_fit(model.field.label, run.progress(field), is_quick, obstacle)

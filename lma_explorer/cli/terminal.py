@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from lma_engine.analysis.description import Analysis
-from lma_engine.errors import counted
+from lma_engine.errors import counted, duration
 from lma_engine.model.priors import is_term_key
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.checks import run_checks
@@ -14,12 +14,11 @@ from lma_engine.results.folds import Folds
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import parameter_table, spike_table
 from lma_engine.results.unseen_levels import unseen_level_notes
-from lma_engine.runs.cost import quick_draws
+from lma_engine.runs.cost import expected_cost, long_fit_warning, quick_draws
 from lma_engine.runs.execution.executors import tasks_at_once
 from lma_engine.runs.execution.pool import default_workers
 from lma_explorer.wording import (
     ERRORS_EXPLAINED,
-    describe_cost,
     describe_lengths,
     describe_model,
     describe_prior,
@@ -69,7 +68,8 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
         lines[f"{model.field.label} priors"] = "\n".join(own)
     lines["Coefficients"] = f"beta ~ {analysis.priors['beta']}"
     lines["Sampler"] = _sampler(analysis)
-    lines["Expect"] = describe_forecast(problem, default_workers(tasks_at_once(analysis)))
+    workers = default_workers(tasks_at_once(analysis))
+    lines["Expect"] = describe_forecast(problem, workers)
     if folds:
         lines["Folds"] = str(folds)
     table = Table.grid(padding=(0, 2))
@@ -78,12 +78,16 @@ def print_problem(problem: Problem, folds: Folds | None) -> None:
         table.add_row(label, text)
     new_console().print(table)
     print_notes(problem.notes)
+    if warning := long_fit_warning(problem, workers):
+        print_notes([f"{warning} For that, add --method quick."])
     if folds:
         print_notes(unseen_level_notes(problem, folds))
 
 
-def describe_forecast(problem: Problem, workers: int) -> str:
-    return describe_cost(problem, workers) + ", for approximate results" * problem.analysis.is_quick
+def describe_forecast(problem: Problem, workers: int, folds: int = 0) -> str:
+    cost = expected_cost(problem, workers, folds)
+    forecast = f"roughly {duration(cost.seconds)}, and {number(cost.bytes / 1e9, 1)} GB of memory"
+    return forecast + ", for approximate results" * problem.analysis.is_quick
 
 
 def _sampler(analysis: Analysis) -> str:

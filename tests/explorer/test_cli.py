@@ -46,7 +46,7 @@ def test_a_run_folder_stands_alone_and_says_everywhere_that_it_has_not_converged
     done = command("fit", tmp_path / "inputs/analysis.toml", "--out", tmp_path / "run", *options)
     assert done.returncode == 0
     assert "Not converged" in done.stdout
-    assert "Note: The mesh has nodes" in done.stderr
+    assert "Note: Expect roughly" in done.stderr
     shutil.rmtree(tmp_path / "inputs")
     run = (tmp_path / "run").rename(tmp_path / "moved")
     assert sorted(path.name for path in run.glob("[!.]*")) == [
