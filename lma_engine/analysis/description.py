@@ -22,6 +22,7 @@ from lma_engine.analysis.validation import (
     check_whole,
     choice,
     id_pairs,
+    sequence_of,
 )
 from lma_engine.errors import InputError, suggestion
 from lma_engine.model.fields import FIELDS
@@ -39,7 +40,19 @@ GEOGRAPHY_KEYS = (*READING_KEYS, "keep", *_PLACE_KEYS, "mesh", "alpha")
 _SECTIONS = {
     "data": ("path", *READING_KEYS[1:], "keep", *_PLACE_KEYS),
     "mesh": tuple(each.name for each in dataclasses.fields(MeshSettings)),
-    "model": ("formula", "family", "link", "exposure", "trials", "nugget", "fields", "skew", "alpha", "order"),
+    "model": (
+        "formula",
+        "family",
+        "link",
+        "exposure",
+        "strata",
+        "trials",
+        "nugget",
+        "fields",
+        "skew",
+        "alpha",
+        "order",
+    ),
     "priors": (),
     "sampler": ("method", "chains", "warmup", "draws", "max_draws", "seed"),
     "cv": ("folds", "by"),
@@ -52,7 +65,8 @@ class Analysis:
 
     `data` and `shapes` take a path, a DataFrame or a GeoDataFrame. `neighbours` also takes libpysal's W or Graph,
     or a matrix. `mesh` takes a mesh file's path, or a dict of the keys of [mesh].
-    `keep` is a condition such as "depth > 0": other rows are left out. What is left as None is inferred from the data.
+    `keep` is a condition such as "depth > 0": other rows are left out. `strata` names columns such as age and sex,
+    by which the `exposure`, a population, is turned into expected counts. What is left as None is inferred.
     """
 
     data: Any
@@ -75,6 +89,7 @@ class Analysis:
     family: str | None = None
     link: str | None = None
     exposure: str | None = None
+    strata: Sequence[str] | None = None
     trials: str | None = None
     nugget: bool = False
     fields: Sequence[str] = ("grf", "lma")
@@ -97,6 +112,7 @@ class Analysis:
         normalised = {
             "mesh": _mesh_settings(self.mesh),
             "fields": _field_names(self.fields),
+            "strata": _strata(self.strata),
             "priors": _flattened(self.priors),
             "family": family,
             "link": link,
@@ -276,6 +292,14 @@ def _mesh_settings(mesh: Any) -> MeshSettings:
         _check_keys("mesh", mesh)
         return MeshSettings(**mesh)
     return MeshSettings(path=mesh)
+
+
+def _strata(strata: Any) -> tuple[str, ...] | None:
+    expected = 'a list of columns, as in ["age", "sex"]'
+    names = strata.split(",") if isinstance(strata, str) else sequence_of("model.strata", strata, expected)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"model.strata must be {expected}.")
+    return tuple(dict.fromkeys(name.strip() for name in names if name.strip())) or None
 
 
 def _field_names(fields: Any) -> tuple[str, ...]:

@@ -7,16 +7,21 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from lma_engine.analysis.validation import FilePath
+from lma_engine.analysis.validation import FilePath, check_whole
+from lma_engine.data.limits import MOST_ROWS
 from lma_engine.errors import ConvergenceWarning, InputError, counted
 from lma_engine.results.answer import Answer
 from lma_engine.results.checks import run_checks
+from lma_engine.results.covariates import contrast_table, covariate_effects, ratio_of
 from lma_engine.results.datatree import datatree_of
-from lma_engine.results.effects import effect_table
+from lma_engine.results.effects import EffectSummary, effect_table
+from lma_engine.results.hot_spots import fitted_table, ranked
 from lma_engine.results.new_rows import new_rows
+from lma_engine.results.new_scores import score_rows
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import APPROXIMATE, predict, side_by_side
 from lma_engine.results.tables import evidence_line, likely_spike_table, parameter_table, row_table, spike_table
+from lma_engine.results.units import Units, threshold_note, units_of
 from lma_engine.runs.execution.executors import executor_for, tasks_at_once
 from lma_engine.runs.follow_ups.heavy_errors import HeavyErrors
 from lma_engine.runs.follow_ups.power import USUAL_REPEATS, Power
@@ -58,28 +63,81 @@ class Fit:
         """Return the spikes that are more likely than not. Each `probability` is for a node and its neighbours."""
         return likely_spike_table(self._posterior)
 
-    def effects(self) -> pd.DataFrame:
-        """Return each term's effect on the predictor, with its 95% interval: at each level, value or node."""
-        return effect_table(self._posterior)
+    def fitted(self, *, scale: str = "model", threshold: float | None = None) -> pd.DataFrame:
+        """Return a line for each area or site: what was `observed`, and the expected response with its 95% interval.
+
+        `scale` is "model", or "original" to undo a transform of the response. Counts with an exposure or trials also
+        have "relative", for the risk relative to the overall rate, "per_1000" and "per_100000". With a `threshold`
+        on that scale, `p_exceed` is the chance that the expected response is above it.
+        """
+        units = units_of(self._posterior.problem, scale)
+        return _with_threshold_checked(fitted_table(self._posterior, units, threshold), threshold, units)
+
+    def hot_spots(self, threshold: float, *, scale: str = "model", most: int = 10) -> pd.DataFrame:
+        """Return the lines of `fitted` that are likeliest to be above the threshold.
+
+        A hot spot is high, for whatever reason. A spike departs from its surroundings, and need not be high.
+        """
+        check_whole("most", most, 1, MOST_ROWS)
+        units = units_of(self._posterior.problem, scale)
+        fitted = _with_threshold_checked(fitted_table(self._posterior, units, threshold), threshold, units)
+        return ranked(fitted).head(most)
+
+    def effects(self, *, covariates: bool = False) -> pd.DataFrame:
+        """Return each term's effect on the predictor, with its 95% interval: at each level, value or node.
+
+        With `covariates`, each covariate's comes first, against its median or its reference level.
+        """
+        first = covariate_effects(self._posterior) if covariates else []
+        return effect_table(self._posterior, [EffectSummary(each.effect, each.table) for each in first])
+
+    def ratios(self) -> pd.DataFrame:
+        """Return the covariates' rate or odds ratios, with 95% intervals, and `p_above`, the chance of one above 1.
+
+        Each `level` is set against its `reference`. For a number it is "+1", or the quartiles if its effect is curved.
+        `given` holds the covariates that it interacts with. A response such as log(y) has ratios of y's median.
+        """
+        if ratio_of(self._posterior.problem) is None:
+            raise InputError(
+                "Ratios need a log or a logit link, or a logarithm as the response. This model's effects add: see "
+                "summary(), or effects(covariates=True)."
+            )
+        return contrast_table(self._posterior)
 
     def checks(self) -> pd.DataFrame:
         """Return a line for each check of the fit: whether it `passed`, and its `text`, with any remedy."""
         return pd.DataFrame(run_checks(self._posterior)).set_index("name")
 
-    def predict(self, rows: Any = None, *, grid: float | None = None, threshold: float | None = None) -> pd.DataFrame:
+    def predict(
+        self, rows: Any = None, *, grid: float | None = None, threshold: float | None = None, scale: str = "model"
+    ) -> pd.DataFrame:
         """Return the rows, with the median and 95% interval of a new response, and the predictor's mean and sd.
 
         `rows` is a table or a path; without it, the analysis's own rows are used. `grid` is a spacing, in the
         analysis's unit, to use in their place. With a `threshold`, `p_exceed` is the chance that a new response is
-        above it. A row that cannot be predicted is left blank, and named in a warning.
+        above it. `scale="original"` undoes a transform of the response, for the quantiles and the threshold alike.
+        A row that cannot be predicted is left blank, and named in a warning.
         """
-        posterior = self._posterior
-        wanted = new_rows(posterior.problem, rows, grid)
-        for note in wanted.notes + [APPROXIMATE] * posterior.is_approximate:
-            warnings.warn(note, stacklevel=2)
-        for caution in posterior.cautions:
-            warnings.warn(caution, ConvergenceWarning, stacklevel=2)
-        return side_by_side(wanted, {"": predict(posterior, wanted, threshold)})
+        wanted = new_rows(self._posterior.problem, rows, grid)
+        self._warn(wanted.notes)
+        return side_by_side(wanted, {"": predict(self._posterior, wanted, threshold, scale)})
+
+    def score(self, rows: Any, *, scale: str = "model") -> pd.Series:
+        """Return how well new rows' responses are predicted: the scores of cross-validation, and how many `rows`."""
+        problem = self._posterior.problem
+        wanted = new_rows(problem, rows)
+        scores = score_rows(self._posterior, wanted, scale)
+        if scores is None:
+            lacking = f"They need the response, {problem.measured_response.name}."
+            raise InputError(f"No row can be scored. {' '.join(wanted.unscored) or lacking}")
+        self._warn([*wanted.notes, *wanted.unscored])
+        return pd.Series(scores)
+
+    def _warn(self, notes: list[str]) -> None:
+        for note in notes + [APPROXIMATE] * self._posterior.is_approximate:
+            warnings.warn(note, stacklevel=3)
+        for caution in self._posterior.cautions:
+            warnings.warn(caution, ConvergenceWarning, stacklevel=3)
 
     def to_datatree(self) -> xr.DataTree:
         """Return the draws in ArviZ's layout, as they are saved in FIELD.nc."""
@@ -163,6 +221,12 @@ class Fits(Mapping[str, Fit]):
         if len(self) > 1 and all(posterior.assessment for posterior in self._posteriors.values()):
             lines.append(Answer(self._posteriors).main.verdict)
         return "\n".join(lines)
+
+
+def _with_threshold_checked(fitted: pd.DataFrame, threshold: float | None, units: Units) -> pd.DataFrame:
+    if threshold is not None and (note := threshold_note(threshold, fitted["median"].to_numpy(), units)):
+        warnings.warn(note, stacklevel=3)
+    return fitted
 
 
 def with_verdict(table: pd.DataFrame, verdict: str, cautions: list[str]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Each term's effects, with their intervals: a group's levels, a curve, or a slope at each node."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,16 +33,20 @@ def effect_summaries(posterior: Posterior, names: Collection[str] | None = None)
         shift = _coefficient(posterior, draws, effect)
         lines = []
         for batch in in_batches(effect.loadings.shape[0]):
-            values = u @ effect.loadings[batch].T + shift
-            lines.append([values.mean(axis=0), values.std(axis=0), *np.quantile(values, [0.025, 0.5, 0.975], axis=0)])
+            lines.append(summaries_of(u @ effect.loadings[batch].T + shift))
         figures = dict(zip(SUMMARIES, np.hstack(lines), strict=True))
         summaries.append(EffectSummary(effect, pd.DataFrame(_labels(posterior, effect) | figures)))
     return summaries
 
 
-def effect_table(posterior: Posterior) -> pd.DataFrame:
-    """Return all the summaries as one table."""
-    tables = [table.assign(term=effect.name) for effect, table in effect_summaries(posterior)]
+def summaries_of(draws: Floats) -> list[Floats]:
+    """Return the SUMMARIES of each column."""
+    return [draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, [0.025, 0.5, 0.975], axis=0)]
+
+
+def effect_table(posterior: Posterior, first: Sequence[EffectSummary] = ()) -> pd.DataFrame:
+    """Return all the terms' summaries as one table, after any others."""
+    tables = [table.assign(term=effect.name) for effect, table in [*first, *effect_summaries(posterior)]]
     places = ["x", "y"] if any("x" in table for table in tables) else []
     columns = ["term", "level", "value", *places, *SUMMARIES]
     return pd.concat(tables, ignore_index=True).reindex(columns=columns) if tables else pd.DataFrame(columns=columns)

@@ -23,10 +23,12 @@ from lma_engine.data.places.plane import in_data_crs
 from lma_engine.data.places.polygons import points_inside
 from lma_engine.data.places.sites import Sites
 from lma_engine.data.rows.sizes import read_size
+from lma_engine.data.rows.strata import EXPECTED
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question, counted, listing, rows_named
 from lma_engine.model.rows import Rows
 from lma_engine.preparation.problem import Problem
+from lma_engine.results.new_responses import new_responses
 from lma_engine.results.places import coordinate_covariates, rows_at
 from lma_engine.space.graph import Graph
 from lma_engine.space.mesh import Mesh
@@ -38,6 +40,7 @@ class NewRows:
     usable: Ints  # its rows that can be predicted
     rows: Rows  # those rows
     notes: list[str]
+    unscored: Sequence[str] = ()  # notes on responses that are there, and cannot be scored
 
 
 def new_rows(problem: Problem, source: Any = None, grid: float | None = None) -> NewRows:
@@ -68,6 +71,8 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
     for faulty, cause in data.family.faults(np.zeros(len(size)), np.nan_to_num(size)):
         if faulty.any():
             raise InputError(f"{table.name}, {rows_named(np.flatnonzero(faulty))}: {cause}.")
+    if data.strata:
+        size = data.strata.expected(table, size, notes)
     complete = covariates.notna().all(axis=1).to_numpy() & data.term_variables.has_numbers(of_terms) & ~np.isnan(size)
     _note_blank(notes, placed & ~complete, "a value is missing")
     usable = np.flatnonzero(placed & complete)
@@ -78,8 +83,10 @@ def new_rows(problem: Problem, source: Any = None, grid: float | None = None) ->
         usable, design = usable[known], coded.design[known]
     frame = pd.DataFrame(source) if isinstance(source, pd.DataFrame) else table.frame
     variables = data.term_variables.code(of_terms.iloc[usable], table, notes) if usable.size else {}
-    rows = Rows(projection[usable], design, size[usable], np.full(len(usable), np.nan), variables)
-    return _checked(problem, NewRows(frame, usable, rows, notes), table)
+    unscored = list[str]()
+    response = new_responses(problem, table, size, unscored)
+    rows = Rows(projection[usable], design, size[usable], response[usable], variables)
+    return _checked(problem, NewRows(frame, usable, rows, notes, unscored), table)
 
 
 def _own_rows(problem: Problem) -> NewRows:
@@ -91,7 +98,9 @@ def _own_rows(problem: Problem) -> NewRows:
     blank = ~np.isin(np.arange(len(table)), usable)
     _note_blank(notes, ~table.wanted, "data.keep leaves them out")
     _note_blank(notes, blank & table.wanted, "a value is missing, or the fitted rows say nothing of one")
-    rows = NewRows(table.frame, usable, problem.rows.take(sized), notes)
+    # A score of the rows that were fitted would flatter the model.
+    unscored = replace(problem.rows.take(sized), response=np.full(len(sized), np.nan))
+    rows = NewRows(table.frame, usable, unscored, notes)
     return _checked(problem, rows, table)
 
 
@@ -225,7 +234,7 @@ def _grid(problem: Problem, spacing: float) -> NewRows:
     elif held:
         notes.append("On a grid, each design column is held at its mean.")
     if data.family.size_key:
-        notes.append(f"A grid takes 1 as its {data.family.size_key}.")
+        notes.append(f"A grid takes 1 as its {EXPECTED if data.strata else data.family.size_key}.")
     frame = pd.DataFrame(sites.plane.to_user(points[inside]), columns=[sites.x or "x", sites.y or "y"])
     rows = rows_at(problem, projection[np.flatnonzero(inside)], points[inside], new_levels=True)
     return NewRows(frame, np.arange(count), rows, notes)

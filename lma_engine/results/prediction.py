@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lma_engine.analysis.validation import choice
 from lma_engine.arrays import Floats
-from lma_engine.errors import InputError
 from lma_engine.model.model import Model
 from lma_engine.model.rows import Rows
+from lma_engine.preparation.problem import Problem
 from lma_engine.results.new_rows import NewRows
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.responses import draw_responses, in_batches, quantiles
+from lma_engine.results.units import Units, units_of
 
+PREDICTION_SCALES = ("model", "original")
 APPROXIMATE = "These predictions come from a quick fit, and so are approximate."
 
 
@@ -66,10 +69,17 @@ class JointDraws:
         return self.without_terms(rows) + mean, variance
 
 
-def predict(posterior: Posterior, rows: NewRows, threshold: float | None) -> pd.DataFrame:
-    """Return a line for each row of `rows.frame`, blank for those that cannot be predicted."""
-    if threshold is not None and not np.isfinite(threshold):
-        raise InputError(f"The threshold must be a number, and not {threshold}.")
+def prediction_units(problem: Problem, scale: str) -> Units:
+    """A new count is predicted as a count, and so has no scale per head."""
+    return units_of(problem, choice("The scale of a prediction", scale, PREDICTION_SCALES) or "model")
+
+
+def predict(posterior: Posterior, rows: NewRows, threshold: float | None, scale: str = "model") -> pd.DataFrame:
+    """Return a line for each row of `rows.frame`, blank for those that cannot be predicted.
+
+    The scale is that of the quantiles and the threshold. The predictor is always the model's.
+    """
+    units = prediction_units(posterior.problem, scale)
     problem, draws = posterior.problem, JointDraws.of(posterior)
     family = problem.dataset.family
     rng = np.random.default_rng(problem.analysis.seed)
@@ -78,13 +88,14 @@ def predict(posterior: Posterior, rows: NewRows, threshold: float | None) -> pd.
         some = rows.rows.take(batch)
         eta, variance = draws.predictor(some)
         responses = draw_responses(family, rng, some.size, eta, variance, draws.values)
-        columns = dict(zip(("median", "q025", "q975"), quantiles(responses, [0.5, 0.025, 0.975]), strict=True))
+        modelled = quantiles(responses, units.modelled_levels([0.5, 0.025, 0.975]))
+        columns = dict(zip(("median", "q025", "q975"), units.from_model(modelled), strict=True))
         columns |= {
             "predictor_mean": eta.mean(axis=0),
             "predictor_sd": np.sqrt(eta.var(axis=0) + variance.mean(axis=0)),
         }
         if threshold is not None:
-            columns["p_exceed"] = (responses > threshold).mean(axis=0)
+            columns["p_exceed"] = units.chance_above(responses, threshold)
         parts.append(pd.DataFrame(columns, index=rows.usable[batch]))
     return pd.concat(parts).reindex(range(len(rows.frame))).set_axis(rows.frame.index)
 

@@ -43,7 +43,7 @@ def score_fold(posterior: Posterior) -> FoldScores:
         response = held.response[rows]
         size = held.size[rows]
         given = (law.mean[:, rows], law.variance[:, rows], law.values)
-        log_average, weights = _log_mean(family.log_predictive(response, size, *given))
+        log_average, weights = log_mean(family.log_predictive(response, size, *given))
         influence += weights.sum(axis=1)
         if not exact_joint:
             at_draw = (law.drawn[:, rows], np.zeros_like(given[1]), law.values)
@@ -52,14 +52,14 @@ def score_fold(posterior: Posterior) -> FoldScores:
         below = (responses < response).mean(axis=0)
         level = (responses == response).mean(axis=0)
         low, median, high, cap = quantiles(responses, [0.025, 0.5, 0.975, COUNT_CAP])
-        crps = _crps(np.minimum(responses, cap) if family.link == "log" else responses, response)
+        crps = crps_of(np.minimum(responses, cap) if family.link == "log" else responses, response)
         pit = below + level * rng.random(len(response))
         parts.append(
             pd.DataFrame(
                 {"log_score": -log_average, "crps": crps, "median": median, "q025": low, "q975": high, "pit": pit}
             )
         )
-    log_average, weights = _log_mean(log_joint)
+    log_average, weights = log_mean(log_joint)
     return FoldScores(
         rows=pd.concat(parts).set_axis(np.flatnonzero(fold.rows)),
         log_score_error=_standard_error(influence.reshape(chains, draws)),
@@ -71,13 +71,13 @@ def score_fold(posterior: Posterior) -> FoldScores:
     )
 
 
-def _log_mean(log_densities: Floats) -> tuple[Floats, Floats]:
+def log_mean(log_densities: Floats) -> tuple[Floats, Floats]:
     """Return the log of the mean density over draws, and each draw's density over that mean.
 
     To first order, the log's Monte Carlo error is that of the mean of those ratios.
     """
-    log_mean = special.logsumexp(log_densities, axis=0) - math.log(len(log_densities))
-    return log_mean, np.exp(log_densities - log_mean)
+    log_average = special.logsumexp(log_densities, axis=0) - math.log(len(log_densities))
+    return log_average, np.exp(log_densities - log_average)
 
 
 def _standard_error(series: Floats) -> float:
@@ -88,7 +88,7 @@ def _standard_error(series: Floats) -> float:
     return float(array_stats.mcse(series))
 
 
-def _crps(responses: Floats, observed: Floats) -> Floats:
+def crps_of(responses: Floats, observed: Floats) -> Floats:
     """Return E|Y − y| − ½ E|Y − Y'|, from sorted draws."""
     count = len(responses)
     return np.abs(responses - observed).mean(axis=0) - (2 * np.arange(count) + 1 - count) @ responses / count**2

@@ -90,7 +90,7 @@ def _unused_columns(problem: Problem, rows: Ints) -> Iterator[tuple[str, pd.Seri
     places = problem.geography.places
     whole = problem.geography.table
     used: list[str | None] = [*problem.dataset.covariate_names, *formula.response_variables.names]
-    used += [analysis.exposure, analysis.trials, analysis.id]
+    used += [analysis.exposure, analysis.trials, analysis.id, *(analysis.strata or ())]
     used += [name for size in formula.sizes for name in size.variables.names]
     if isinstance(places, Sites):
         used += [places.x, places.y]

@@ -42,7 +42,7 @@ class Coding:
             if name in formula.covariates.categories or not pd.api.types.is_numeric_dtype(covariates[name]):
                 covariates[name] = self._as_category(name, covariates[name])
                 self._labels[name] = covariates[name].drop_duplicates()
-        self._fitted_covariates = covariates[fitted]
+        self.fitted_covariates = covariates[fitted]
 
         arithmetic = formula.arithmetic(covariates, self._learnt)
         bases = {name: each for name, each in formula.factors.items() if each.is_basis}
@@ -94,7 +94,7 @@ class Coding:
         for term, columns in self._spec.term_indices.items():
             varying[columns] = bool(names_by_term[term]) and names_by_term[term] <= known
 
-        fitted, partners = self._fitted_covariates, sorted(known - set(coordinates))
+        fitted, partners = self.fitted_covariates, sorted(known - set(coordinates))
         averages = {name: fitted[name].mean() for name in partners if name not in self._labels}
         categories = [name for name in partners if name in self._labels]
         groups = (
@@ -111,6 +111,15 @@ class Coding:
             design += matrix * (len(rows) / len(fitted))
         design = self._without_aliased(np.where(varying, design, np.nan))
         return np.where(np.isfinite(design), design, means)
+
+    def every_column(self, covariates: pd.DataFrame) -> Floats:
+        """Return the design, with its aliased columns, of rows that are made up of the fitted ones' values."""
+        values = self._values(covariates)[0]
+        return self._matrix(self._spec, values, covariates.index)[0].to_numpy(float)
+
+    def names_by_term(self) -> list[set[str]]:
+        """Return the covariates that each term of the design is made of."""
+        return [self._names_in(term) for term in self._spec.term_indices]
 
     def is_numeric(self, covariate: str) -> bool:
         return covariate not in self._labels
@@ -202,7 +211,7 @@ class Coding:
         try:
             for name, levels in self._levels.items():
                 column = values[name].astype(object)
-                # Only `at_places` has unseen levels, and it discards their columns.
+                # Only made-up rows have unseen levels, and `at_places` discards their columns.
                 column = column.where(column.isin(levels) | column.isna(), levels[0])
                 categories = pd.Series(pd.Categorical(column, levels), index)
                 arguments, options = _contrasts_of(self.formula.factors[name])

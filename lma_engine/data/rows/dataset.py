@@ -14,6 +14,7 @@ from lma_engine.data.formula.term_variables import TermVariables
 from lma_engine.data.rows.repeats import notes_on_copies, notes_on_time
 from lma_engine.data.rows.separation import unbounded_effects
 from lma_engine.data.rows.sizes import as_successes, check_sizes_suit, read_size, size_name
+from lma_engine.data.rows.strata import EXPECTED, Strata
 from lma_engine.data.rows.suggestions import gaussian_misfit
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, counted, listing, rows_named
@@ -39,6 +40,7 @@ class Dataset:
     coding: Coding  # of these rows
     term_variables: TermVariables
     variables: dict[str, Floats]  # as `Rows` has them
+    strata: Strata | None = None  # with these, `size` is the expected count
 
     @property
     def covariate_names(self) -> list[str]:
@@ -67,6 +69,10 @@ def read_dataset(
         notes.append(f"Read the response {name} as a proportion of the trials {sized_by}, and counted the successes.")
         response, name = np.where(np.isnan(size), np.nan, successes), f"{name} * {sized_by}"
     _check_rows(table, family, response, size)
+    strata = Strata(analysis.strata, table, response, size, located, notes) if analysis.strata else None
+    if strata:
+        size = strata.expected(table, size, notes)
+        sized_by = EXPECTED
 
     covariates = formula.covariate_frame(table, notes)
     term_variables = TermVariables(formula)
@@ -110,14 +116,15 @@ def read_dataset(
         coding=coding,
         term_variables=term_variables,
         variables=term_variables.code(of_terms[kept], table, notes),
+        strata=strata,
     )
     if observed:
         _check_variation(dataset, notes)
-        notes += _notes_on_repeats(dataset, table)
+        notes += _notes_on_repeats(dataset, table, analysis)
     return dataset
 
 
-def _notes_on_repeats(dataset: Dataset, table: Table) -> list[str]:
+def _notes_on_repeats(dataset: Dataset, table: Table, analysis: Analysis) -> list[str]:
     if table.place_of_row is None:
         return []
     formula, fitted = dataset.formula, dataset.fitted
@@ -128,7 +135,8 @@ def _notes_on_repeats(dataset: Dataset, table: Table) -> list[str]:
         return {column for name in names if (column := table.find(name))}
 
     responses = columns(formula.response_variables.names)
-    sizes = columns([dataset.size_name or "", *(name for each in formula.sizes for name in each.variables.names)])
+    sizes = columns([analysis.exposure or analysis.trials or "", *(analysis.strata or ())])
+    sizes |= columns([name for each in formula.sizes for name in each.variables.names])
     model = np.column_stack([dataset.design, *dataset.variables.values(), dataset.size, dataset.response])[fitted]
     return [
         *notes_on_copies(table, rows, place, model, responses, dataset.family.link == "identity"),

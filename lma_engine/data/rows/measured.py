@@ -37,6 +37,7 @@ class MeasuredResponse(NamedTuple):
     name: str
     values: Floats
     log_jacobians: Floats
+    part: ast.expr | None = None  # of the formula's response, unless it is the whole
 
 
 def measured_response(dataset: Dataset, table: Table) -> MeasuredResponse:
@@ -53,7 +54,7 @@ def measured_response(dataset: Dataset, table: Table) -> MeasuredResponse:
     rows = frame.index.get_indexer(table.frame.index[dataset.kept[dataset.fitted]])
     columns = {name for name in frame if table.find(name)}
     for part in _parts_holding_every_column(formula.left.tree, columns):
-        derivative = _Derivative(formula.arithmetic(frame, {}), part)
+        derivative = Derivative(formula.arithmetic(frame, {}), part)
         try:
             with np.errstate(all="ignore"):
                 values = derivative.value(part)[rows]
@@ -62,7 +63,7 @@ def measured_response(dataset: Dataset, table: Table) -> MeasuredResponse:
             continue
         if _is_one_to_one(values, modelled, slopes):
             name = column_of(part) if isinstance(part, ast.Name) else ast.unparse(part)
-            return MeasuredResponse(name, values, np.log(np.abs(slopes)))
+            return MeasuredResponse(name, values, np.log(np.abs(slopes)), part)
     return whole
 
 
@@ -94,7 +95,7 @@ def _is_one_to_one(values: Floats, modelled: Floats, slopes: Floats) -> bool:
     return bool((steps >= -1e-12 * np.abs(modelled).max()).all())
 
 
-class _Derivative:
+class Derivative:
     """The chain rule, in one part of an expression. A step, such as round or a comparison, has the slope 0."""
 
     def __init__(self, arithmetic: Arithmetic, part: ast.expr) -> None:

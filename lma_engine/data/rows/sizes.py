@@ -36,6 +36,10 @@ def check_sizes_suit(analysis: Analysis, formula: ModelFormula, family: Family, 
             raise InputError(
                 f"model.{key} needs the family {suits}, and this one is {family.name}. Change one of them."
             )
+    if analysis.strata and not analysis.exposure:
+        raise InputError("The strata (model.strata) need each row's population. Name its column as the exposure.")
+    if analysis.strata and formula.exposures:
+        raise formula.error("there is an offset, and the strata (model.strata) give the expected counts. Keep one")
     if formula.trials and family.size_key != "trials":
         raise formula.error(f"the response has trials, which need the family binomial, and this one is {family.name}")
     if formula.exposures and family.link != "log":
