@@ -12,11 +12,10 @@ import pandas as pd
 from lma_engine.errors import counted, listing, rows_named
 from lma_engine.evidence.assessment import MOST_LEFT_OUT_ROWS
 from lma_engine.results.bayes_factors import BayesFactor, bayes_factors, name_of
-from lma_engine.results.leave_one_out import error_of_sum, leave_one_out
+from lma_engine.results.leave_one_out import CLEAR, error_of_sum, leave_one_out
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import likely_spike_table
 
-_CLEAR = 2.0  # standard errors
 _MOST_SPIKES_NAMED = 3
 # A shift matters from this many of the first model's posterior sds.
 _COEFFICIENT_SHIFT = 0.5
@@ -39,7 +38,7 @@ class ScoreGap(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        return abs(self.difference) > _CLEAR * self.standard_error and not self.unreliable_rows
+        return abs(self.difference) > CLEAR * self.standard_error and not self.unreliable_rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,17 +42,16 @@ class BayesFactor:
     @property
     def finding(self) -> str:
         """One sentence."""
-        value, error = self.estimate
+        value = self.estimate.value
         first = name_of(FIELDS[self.first])
         second = name_of(FIELDS[self.second])
         if math.isnan(value):
             return f"The {second} and the {first} cannot be compared by their evidence."
-        kind = "an approximate Bayes factor" if self.is_approximate else "a Bayes factor"
-        figures = f"{kind} of {odds(abs(value))} (its log is {abs(value):.2f} ± {error:.2f})"
         ahead, behind = (second, first) if value > 0 else (first, second)
         if self.better is None:
+            figures = factor_in_words(self.estimate, self.is_approximate)
             return f"The data cannot tell the {second} from the {first}: {figures} barely favours the {ahead}."
-        return f"There is {grade(value)} evidence for the {ahead} over the {behind}: {figures}."
+        return evidence_in_words(f"the {ahead}", f"the {behind}", self.estimate, self.is_approximate)
 
     @property
     def sensitivity(self) -> str:
@@ -78,6 +77,18 @@ class BayesFactor:
 
 def name_of(field: FieldKind) -> str:
     return field.label if field.spatial else "model with no field"
+
+
+def factor_in_words(log_factor: Estimate, is_approximate: bool) -> str:
+    """Return the factor in favour of whichever model is ahead."""
+    kind = "an approximate Bayes factor" if is_approximate else "a Bayes factor"
+    size = abs(log_factor.value)
+    return f"{kind} of {odds(size)} (its log is {size:.2f} ± {log_factor.error:.2f})"
+
+
+def evidence_in_words(ahead: str, behind: str, log_factor: Estimate, is_approximate: bool) -> str:
+    figures = factor_in_words(log_factor, is_approximate)
+    return f"There is {grade(log_factor.value)} evidence for {ahead} over {behind}: {figures}."
 
 
 def grade(log_factor: float) -> str:

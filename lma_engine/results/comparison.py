@@ -13,11 +13,12 @@ from lma_engine.arrays import Floats
 from lma_engine.errors import counted, listing, rows_named
 from lma_engine.model.fields import FIELDS
 from lma_engine.preparation.problem import Problem
+from lma_engine.results.bayes_factors import name_of
 from lma_engine.results.folds import Folds
+from lma_engine.results.leave_one_out import CLEAR, error_of_sum
 from lma_engine.results.scores import FoldScores
 from lma_engine.results.unseen_levels import unseen_level_notes
 
-CLEAR = 2.0  # standard errors
 # How each score combines the held-out rows.
 AGGREGATES = {
     "log_score": "total",
@@ -53,11 +54,13 @@ class Difference:
     def in_words(self) -> str:
         difference, error = self.scores["log_score"]
         ahead, behind = (
-            _name(field) for field in ((self.second, self.first) if difference < 0 else (self.first, self.second))
+            name_of(FIELDS[field])
+            for field in ((self.second, self.first) if difference < 0 else (self.first, self.second))
         )
         share = self.share_won if difference < 0 else 1 - self.share_won
         digits = 1 if error >= 1 else 2
-        size = f"log score is lower by {abs(difference):.{digits}f}, with a standard error of {error:.{digits}f}"
+        doubt = f"a standard error of {error:.{digits}f}" if math.isfinite(error) else "no standard error yet"
+        size = f"log score is lower by {abs(difference):.{digits}f}, with {doubt}"
         text = (
             f"The {ahead} predicts better than the {behind}: its {size}."
             if self.better
@@ -132,10 +135,11 @@ class Comparison:
                 self.folds.labels[fold] for fold in sorted(self.scored) if not self.scored[fold][field].converged
             ]:
                 folds = f"fold{'s' * (len(failed) > 1)} {listing(failed)}"
+                name = name_of(FIELDS[field])
                 sentences.append(
-                    f"The {_name(field)} did not settle in {folds}, so do not rely on this: run the chains."
+                    f"The {name} did not settle in {folds}, so do not rely on this: run the chains."
                     if self.is_approximate
-                    else f"The {_name(field)} has not converged in {folds}, so do not rely on this: draw more."
+                    else f"The {name} has not converged in {folds}, so do not rely on this: draw more."
                 )
         return " ".join(sentences)
 
@@ -143,15 +147,16 @@ class Comparison:
     def cautions(self) -> list[str]:
         cautions = list(self._unseen_levels)
         for field, rows in self.rows.items():
+            name = name_of(FIELDS[field])
             if count := sum(each.bcvs_draws < _FEWEST_CARRYING_DRAWS for each in self._of(field)):
                 cautions.append(
-                    f"A few draws carry the {_name(field)}'s BCVS in {counted(count, 'fold')}, so it is too high, and "
+                    f"A few draws carry the {name}'s BCVS in {counted(count, 'fold')}, so it is too high, and "
                     "less sure than its error says. The verdict does not use it."
                 )
             # A row's CRPS far above its own error comes from the prediction's tail, and not from the miss.
             if (wide := rows.index[rows["crps"] > 3 * (rows["error"].abs() + rows["error"].abs().mean())]).size:
                 cautions.append(
-                    f"The {_name(field)}'s CRPS is inflated by very wide predictions, as an island's are, in "
+                    f"The {name}'s CRPS is inflated by very wide predictions, as an island's are, in "
                     f"{rows_named(self.problem.dataset.kept[wide])}. The verdict does not use it."
                 )
         return cautions
@@ -178,15 +183,15 @@ class Comparison:
         groups = np.unique(self.folds.group_of[old.index], return_inverse=True)[1]
 
         def mean_gap(gaps: pd.Series) -> tuple[float, float]:
-            return float(gaps.mean()), _error_of_sum(np.bincount(groups, gaps.to_numpy(float))) / len(gaps)
+            return float(gaps.mean()), error_of_sum(np.bincount(groups, gaps.to_numpy(float))) / len(gaps)
 
         gaps = (new["log_score"] - old["log_score"]).to_numpy()
         by_fold = np.array([b.bcvs - a.bcvs for a, b in zip(self._of(first), self._of(second), strict=True)])
         # A difference of root mean squares is the difference of the mean squares over the sum of the roots.
         roots = sum(math.sqrt((rows["error"] ** 2).mean()) for rows in (old, new)) or 1.0
         scores = {
-            "log_score": (float(gaps.sum()), _error_of_sum(np.bincount(groups, gaps))),
-            "bcvs": (float(by_fold.sum()), _error_of_sum(by_fold)),
+            "log_score": (float(gaps.sum()), error_of_sum(np.bincount(groups, gaps))),
+            "bcvs": (float(by_fold.sum()), error_of_sum(by_fold)),
             "crps": mean_gap(new["crps"] - old["crps"]),
             "rmse": mean_gap((new["error"] ** 2 - old["error"] ** 2) / roots),
             "mae": mean_gap(new["error"].abs() - old["error"].abs()),
@@ -198,17 +203,9 @@ class Comparison:
         return Difference(first, second, scores, noise, share_won, carrying.tolist(), self.is_approximate)
 
 
-def _error_of_sum(summands: Floats) -> float:
-    return float(math.sqrt(len(summands)) * summands.std(ddof=1)) if len(summands) > 1 else math.inf
-
-
 def _carrying(gaps: Floats) -> Any:
     """Return the fewest rows that give half of the total, if they are few and the total is worth explaining."""
     lead = gaps * np.sign(gaps.sum())
     order = np.argsort(-lead)[:_MOST_ROWS_NAMED]
     enough = np.flatnonzero(np.cumsum(lead[order]) > lead.sum() / 2)
     return order[: enough[0] + 1] if enough.size and lead.sum() > 2 else order[:0]
-
-
-def _name(field: str) -> str:
-    return FIELDS[field].label if FIELDS[field].spatial else "model with no field"

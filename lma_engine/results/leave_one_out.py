@@ -14,6 +14,7 @@ from lma_engine.arrays import Bools, Floats
 from lma_engine.evidence.assessment import Assessment
 from lma_engine.results.responses import in_batches
 
+CLEAR = 2.0  # standard errors, from which a difference of scores counts
 _LARGEST_SHAPE = 0.7
 _FEWEST_IN_TAIL = 5
 _PRIOR_WEIGHT = 10  # in draws, of a shape of ½

@@ -11,11 +11,10 @@ import pandas as pd
 
 from lma_engine.arrays import Bools, Floats
 from lma_engine.errors import InputError, counted, listing, rows_named
-from lma_engine.evidence.assessment import MOST_LEFT_OUT_ROWS
+from lma_engine.evidence.assessment import MOST_LEFT_OUT_ROWS, Estimate
 from lma_engine.preparation.problem import Problem
-from lma_engine.results.bayes_factors import DECISIVE, grade, odds
-from lma_engine.results.comparison import CLEAR
-from lma_engine.results.leave_one_out import error_of_sum, leave_one_out
+from lma_engine.results.bayes_factors import DECISIVE, evidence_in_words, factor_in_words
+from lma_engine.results.leave_one_out import CLEAR, error_of_sum, leave_one_out
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import evidence_line
 
@@ -139,13 +138,13 @@ def _by_evidence(table: pd.DataFrame) -> str:
     if len(known) < 2:
         return "The evidence cannot rank these models."
     best, runner_up = known.index[:2]
-    gap = abs(known["log_bayes_factor"].iloc[1])
-    kind = "an approximate Bayes factor" if known["evidence_is_approximate"].iloc[:2].any() else "a Bayes factor"
-    figures = f"{kind} of {odds(gap)} (its log is {gap:.2f} ± {known['log_bayes_factor_error'].iloc[1]:.2f})"
-    if gap > DECISIVE:
+    lead = Estimate(*known[["log_bayes_factor", "log_bayes_factor_error"]].iloc[1].abs())
+    is_approximate = bool(known["evidence_is_approximate"].iloc[:2].any())
+    if lead.value > DECISIVE:
         rest = "the next best, " if len(known) > 2 else ""
-        return f"There is {grade(gap)} evidence for {best} over {rest}{runner_up}: {figures}."
+        return evidence_in_words(best, f"{rest}{runner_up}", lead, is_approximate)
     close = known.index[1:][known["log_bayes_factor"].iloc[1:] >= -DECISIVE]
+    figures = factor_in_words(lead, is_approximate)
     return f"The evidence cannot tell {best} from {listing(close)}: it leads the next by {figures}."
 
 

@@ -198,4 +198,6 @@ def test_pennsylvanias_expected_counts_are_those_of_r():
     )
     problem = prepare(analysis)
     expected = pd.Series(problem.dataset.size @ problem.projection, problem.geography.places.labels)
-    assert expected[["adams", "allegheny", "philadelphia"]].tolist() == pytest.approx([69.627305, 1182.428036, 1219.102697])
+    assert expected[["adams", "allegheny", "philadelphia"]].tolist() == pytest.approx(
+        [69.627305, 1182.428036, 1219.102697]
+    )
