@@ -131,6 +131,8 @@ def install(name: str, target: str) -> None:
     pip = [venv_python(), "-m", "pip", "install", "--quiet", *wheels, "--constraint", "constraints.txt"]
     if not succeeds([*pip, "--editable", target], quiet=False):
         sys.exit(f"The installation failed, as pip says above. If it found no version of a package: {_WHICH_PYTHON}")
+    # pip compiles what it copies, but not an editable checkout, which could then be compiled at every start.
+    succeeds([venv_python(), "-m", "compileall", "-q", "lma_engine", "lma_explorer"])
     stamp.write_bytes(digest.hexdigest().encode())
 
 

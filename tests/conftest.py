@@ -18,6 +18,9 @@ def compiled_kernels():
 
 
 class LentPool(WorkerPool):
+    def grow_to(self, size):
+        super().grow_to(min(size, 2))
+
     def close(self):
         """A borrower has done with it, and the next will want its workers."""
 

@@ -2,10 +2,9 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import xarray as xr
 
 from lma_engine.analysis.validation import FilePath, check_whole
 from lma_engine.data.limits import MOST_ROWS
@@ -26,6 +25,9 @@ from lma_engine.runs.execution.executors import executor_for, tasks_at_once
 from lma_engine.runs.follow_ups.heavy_errors import HeavyErrors
 from lma_engine.runs.follow_ups.power import USUAL_REPEATS, Power
 from lma_engine.runs.run import Run
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Fit:
@@ -139,7 +141,7 @@ class Fit:
         for caution in self._posterior.cautions:
             warnings.warn(caution, ConvergenceWarning, stacklevel=3)
 
-    def to_datatree(self) -> xr.DataTree:
+    def to_datatree(self) -> "xr.DataTree":
         """Return the draws in ArviZ's layout, as they are saved in FIELD.nc."""
         self._posterior.assessed()
         return datatree_of(self._posterior)

@@ -1,18 +1,23 @@
-"""`fit`, `cross_validate` and `open_run`, for scripts and notebooks."""
+"""`fit`, `cross_validate` and `open_run`, for scripts and notebooks.
+
+Most imports wait until the workers have been started, so that those load their compiled code meanwhile.
+"""
+
+from __future__ import annotations
 
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lma_engine.analysis.description import Analysis
 from lma_engine.analysis.validation import FilePath
 from lma_engine.errors import ConvergenceWarning
-from lma_engine.interface.cross_validation import CrossValidation
-from lma_engine.interface.fit import Fits
 from lma_engine.runs.execution.executors import executor_for, tasks_at_once
-from lma_engine.runs.run import LongFitNotice, Run
-from lma_engine.runs.starting import start_run
-from lma_engine.runs.storage.saved import read_drawn_run
+
+if TYPE_CHECKING:
+    from lma_engine.interface.cross_validation import CrossValidation
+    from lma_engine.interface.fit import Fits
+    from lma_engine.runs.run import Run
 
 
 def fit(
@@ -48,6 +53,8 @@ def cross_validate(
     The options are those of `fit`. An interrupt returns the folds that have finished.
     """
     run = _run(analysis, workers, client, out, resume, overwrite, cross_validate=True)
+    from lma_engine.interface.cross_validation import CrossValidation
+
     if run.comparison is None:
         raise KeyboardInterrupt
     return CrossValidation(run.comparison, _fits(run))
@@ -55,6 +62,8 @@ def cross_validate(
 
 def open_run(run: FilePath) -> Fits:
     """Return the fits in a run folder, or in a zip of one."""
+    from lma_engine.runs.storage.saved import read_drawn_run
+
     return _fits(read_drawn_run(Path(run)))
 
 
@@ -69,6 +78,9 @@ def _run(
 ) -> Run:
     analysis = given if isinstance(given, Analysis) else Analysis.from_toml(given)
     with executor_for(tasks_at_once(analysis, refits=cross_validate), workers, client) as executor:
+        from lma_engine.runs.run import LongFitNotice
+        from lma_engine.runs.starting import start_run
+
         run = start_run(analysis, executor, None if out is None else Path(out), cross_validate, overwrite, resume)
         for note in run.notes_on_folds:
             warnings.warn(note, stacklevel=3)
@@ -86,6 +98,8 @@ def _warn_of_long_fit(warning: str) -> None:
 
 
 def _fits(run: Run) -> Fits:
+    from lma_engine.interface.fit import Fits
+
     for posterior in run.fit.drawn().values():
         for caution in posterior.cautions:
             warnings.warn(f"{posterior.model.field.label}: {caution}", ConvergenceWarning, stacklevel=3)

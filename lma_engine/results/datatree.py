@@ -1,22 +1,44 @@
 """A posterior in ArviZ's layout."""
 
 from importlib.metadata import version
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from lma_engine.data.places.areas import Areas
 from lma_engine.results.effects import effect_draws, effect_table
 from lma_engine.results.posterior import Posterior
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 FORMAT_VERSION = 1
+_OF_A_DRAW = ("chain", "draw")
+
+type Variables = dict[str, tuple[tuple[str, ...], Any]]  # each one's dimensions and values
 
 
-def datatree_of(posterior: Posterior) -> xr.DataTree:
+class Group(NamedTuple):
+    """The parts of an xarray Dataset. A file is written from these, since xarray is slow to import and to write."""
+
+    variables: Variables
+    coordinates: Variables
+    attributes: dict[str, Any] | None = None
+
+
+def datatree_of(posterior: Posterior) -> "xr.DataTree":
+    import xarray as xr
+
+    return xr.DataTree.from_dict({name: xr.Dataset(*group) for name, group in groups_of(posterior).items()})
+
+
+def groups_of(posterior: Posterior) -> dict[str, Group]:
     draws = posterior.draws
     scalars = len(posterior.hyperparameters)
     data = posterior.problem.dataset
-    chain_and_draw = {"chain": np.arange(len(draws)), "draw": np.arange(draws.shape[1])}
+    chains = _axes(chain=np.arange(len(draws)))
+    chain_and_draw = chains | _axes(draw=np.arange(draws.shape[1]))
+    rows = _axes(row=data.kept[data.fitted])
     attributes = {
         "inference_library": "lma-explorer",
         "inference_library_version": version("lma-explorer"),
@@ -27,67 +49,64 @@ def datatree_of(posterior: Posterior) -> xr.DataTree:
     }
     # In NetCDF a slash parts a group from its variable, so s(I(depth / 10)).sd cannot keep its own.
     names = [name.replace("/", "÷") for name in posterior.hyperparameters]
-    variables = {name: (("chain", "draw"), draws[..., i]) for i, name in enumerate(names)}
-    beta = (("chain", "draw", "term"), draws[..., scalars : scalars + len(data.coefficient_names)])
+    variables: Variables = {name: (_OF_A_DRAW, draws[..., i]) for i, name in enumerate(names)}
+    variables["beta"] = ((*_OF_A_DRAW, "term"), draws[..., scalars : scalars + len(data.coefficient_names)])
     groups = {
-        "/": xr.Dataset(attrs=attributes),
-        "posterior": xr.Dataset(
-            {**variables, "beta": beta}, chain_and_draw | {"term": data.coefficient_names}, attributes
-        ),
-        "observed_data": xr.Dataset({"response": ("row", data.response[data.fitted])}, {"row": data.kept[data.fitted]}),
+        "/": Group({}, {}, attributes),
+        "posterior": Group(variables, chain_and_draw | _axes(term=np.array(data.coefficient_names, str)), attributes),
+        "observed_data": Group({"response": (("row",), data.response[data.fitted])}, rows),
     }
     if posterior.model.field.spatial:
         groups |= {"field": _field(posterior), "field_draws": _field_draws(posterior)}
     if len(posterior.model.operator.spike_nodes):
         z, beyond = posterior.spikes
         nodes = (("site", "end"), posterior.model.operator.spike_nodes)
-        groups["spikes"] = xr.Dataset({"z": ("site", z), "p_beyond_3": ("site", beyond), "nodes": nodes})
+        groups["spikes"] = Group({"z": (("site",), z), "p_beyond_3": (("site",), beyond), "nodes": nodes}, {})
     if posterior.assessment and posterior.assessment.log_densities.size:
-        coordinates = {"chain": chain_and_draw["chain"], "draw": posterior.assessment.draws}
-        log_densities = (("chain", "draw", "row"), posterior.assessment.log_densities)
-        groups["log_likelihood"] = xr.Dataset(
-            {"response": log_densities}, coordinates | {"row": data.kept[data.fitted]}
-        )
+        log_densities = ((*_OF_A_DRAW, "row"), posterior.assessment.log_densities)
+        coordinates = chains | _axes(draw=posterior.assessment.draws) | rows
+        groups["log_likelihood"] = Group({"response": log_densities}, coordinates)
     if posterior.statistics:
-        groups["sample_stats"] = _sample_stats(posterior).assign_coords(chain_and_draw)
+        statistics = posterior.statistics | {"diverging": posterior.statistics["diverging"] > 0}
+        groups["sample_stats"] = Group({name: (_OF_A_DRAW, each) for name, each in statistics.items()}, chain_and_draw)
     if posterior.model.terms and posterior.draws_per_chain:
         groups["effects"] = _effects(posterior)
-    return xr.DataTree.from_dict(groups)
+    return groups
 
 
-def _sample_stats(posterior: Posterior) -> xr.Dataset:
-    statistics = posterior.statistics | {"diverging": posterior.statistics["diverging"] > 0}
-    return xr.Dataset({name: (("chain", "draw"), values) for name, values in statistics.items()})
+def _axes(**labels: Any) -> Variables:
+    return {name: ((name,), values) for name, values in labels.items()}
 
 
-def _effects(posterior: Posterior) -> xr.Dataset:
+def _thinned_axes(posterior: Posterior) -> Variables:
+    return _axes(chain=np.arange(len(posterior.chains)), draw=np.array(posterior.kept[0], np.int64))
+
+
+def _effects(posterior: Posterior) -> Group:
     """Return the thinned draws of every effect, end to end, as in `effect_table`."""
-    numbers = posterior.kept[0]
     table = effect_table(posterior)
-    draws = effect_draws(posterior).reshape(len(posterior.chains), len(numbers), len(table))
-    coordinates = {
-        "chain": np.arange(len(posterior.chains)),
-        "draw": np.array(numbers, np.int64),
-        "term": ("entry", table["term"].to_numpy(str)),
-        "level": ("entry", table["level"].astype(object).fillna("").to_numpy(str)),
-        "value": ("entry", table["value"].to_numpy(float)),
+    draws = effect_draws(posterior).reshape(len(posterior.chains), len(posterior.kept[0]), len(table))
+    labels: Variables = {
+        "term": (("entry",), table["term"].to_numpy(str)),
+        "level": (("entry",), table["level"].astype(object).fillna("").to_numpy(str)),
+        "value": (("entry",), table["value"].to_numpy(float)),
     }
-    return xr.Dataset({"effect": (("chain", "draw", "entry"), draws)}, coordinates)
+    return Group({"effect": ((*_OF_A_DRAW, "entry"), draws)}, _thinned_axes(posterior) | labels)
 
 
-def _field(posterior: Posterior) -> xr.Dataset:
+def _field(posterior: Posterior) -> Group:
     geography, operator = posterior.problem.geography, posterior.model.operator
     mean, sd = posterior.field
-    field = xr.Dataset({"mean": ("node", mean), "sd": ("node", sd)}, {"node": np.arange(geography.nodes)})
+    variables: Variables = {"mean": (("node",), mean), "sd": (("node",), sd)}
     if operator.root_order is not None:
-        field["root_order"] = ("position", operator.root_order)
+        variables["root_order"] = (("position",), operator.root_order)
     if isinstance(geography.places, Areas):
-        field["edges"] = (("edge", "end"), geography.space.edges)
-    return field.assign_coords({name: ("node", values) for name, values in geography.node_labels().items()})
+        variables["edges"] = (("edge", "end"), geography.space.edges)
+    labels: Variables = {name: (("node",), values) for name, values in geography.node_labels().items()}
+    return Group(variables, _axes(node=np.arange(geography.nodes)) | labels)
 
 
-def _field_draws(posterior: Posterior) -> xr.Dataset:
-    chains, nodes = posterior.chains, posterior.problem.geography.nodes
-    shared, w = posterior.kept
-    coordinates = {"chain": np.arange(len(chains)), "draw": np.array(shared, np.int64), "node": np.arange(nodes)}
-    return xr.Dataset({"w": (("chain", "draw", "node"), w[..., :nodes])}, coordinates)
+def _field_draws(posterior: Posterior) -> Group:
+    nodes = posterior.problem.geography.nodes
+    w = posterior.kept[1][..., :nodes]
+    return Group({"w": ((*_OF_A_DRAW, "node"), w)}, _thinned_axes(posterior) | _axes(node=np.arange(nodes)))

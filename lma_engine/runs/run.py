@@ -19,7 +19,7 @@ from lma_engine.runs.execution.tasks import Executor
 from lma_engine.runs.folds_job import FoldsJob
 from lma_engine.runs.job import Chains, Job, Progress
 from lma_engine.runs.storage.folder import RunFolder
-from lma_engine.runs.storage.result_files import write_results
+from lma_engine.runs.storage.result_files import write_field, write_results
 from lma_engine.runs.timing import Rationed, TimeLeft
 
 _SECONDS_BETWEEN_CHECKPOINTS = 2.0
@@ -52,6 +52,7 @@ class Run(Background):
         self._earlier = comparison
         self._time_left = TimeLeft(self.fit, executor.size if executor else 1)
         self._abandoned = False
+        self._written: set[str] = set()  # the fields whose files in its own folder are final
         self._live: dict[str, Diagnostics] = {}
         if executor:
             self._start()
@@ -124,6 +125,7 @@ class Run(Background):
                 if self.fit.running and self.fit.drawn():
                     diagnostics.run_if_due(self._diagnose)
                 checkpoints.run_if_due(self._checkpoint)
+                self._write_finished_fields()
         finally:
             work.stop()
             work.wait()
@@ -146,10 +148,19 @@ class Run(Background):
         if self._folder:
             self._folder.checkpoint(self.problem, dict(self.fit.chains), self.comparison)
 
+    def _write_finished_fields(self) -> None:
+        """Write a model's files while the others still run."""
+        for field, chains in dict(self.fit.chains).items():
+            if self._folder and chains.finished and field not in self._written and not self._abandoned:
+                self._checkpoint()
+                write_field(self._folder.path, self.fit.posterior(field))
+                self._written.add(field)
+
     def _write_all(self, folder: RunFolder) -> None:
         folder.checkpoint(self.problem, dict(self.fit.chains), self.comparison)
         if posteriors := self.fit.drawn():
-            write_results(folder.path, self.problem, posteriors, self.comparison)
+            written = self._written if folder is self._folder else ()
+            write_results(folder.path, self.problem, posteriors, self.comparison, written)
 
 
 class LongFitNotice:

@@ -1,5 +1,7 @@
 """The command line. Imports wait until a command needs them, so that it starts quickly."""
 
+import atexit
+import gc
 import json
 import sys
 from pathlib import Path
@@ -13,6 +15,8 @@ from lma_explorer.cli.output_encoding import spell_out_what_cannot_be_encoded
 BAD_INPUT = 2
 FAILED = 1
 INTERRUPTED = 130
+_FIRST_WORKERS = 2
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _COMMANDS = ("serve", "check", "fit", "cv", "compare", "predict", "report", "export")
 
 app = typer.Typer(
@@ -97,16 +101,21 @@ def sample(
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in RUN; --draws can add more.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is already in RUN.")] = False,
 ) -> None:
-    from lma_engine.analysis.description import Analysis
     from lma_engine.runs.execution.executors import executor_for, tasks_at_once
+    from lma_engine.runs.execution.pool import WorkerPool, default_workers
 
     options = {"fields": fields, "method": method, "chains": chains, "warmup": warmup, "draws": draws, "seed": seed}
     options = {key: value for key, value in options.items() if value is not None}
-    wanted = Analysis.from_toml(analysis).replace(**options)
     cross_validate = context.info_name == "cv"
     power = power or repeats is not None
-    # The workers load their compiled code while this process reads the data.
-    with executor_for(tasks_at_once(wanted, refits=cross_validate or power), workers, scheduler) as executor:
+    # The first workers load their compiled code while this process imports its own, and reads the data.
+    with executor_for(_FIRST_WORKERS, workers, scheduler) as executor:
+        from lma_engine.analysis.description import Analysis
+
+        wanted = Analysis.from_toml(analysis).replace(**options)
+        if workers is None and isinstance(executor, WorkerPool):
+            executor.grow_to(default_workers(tasks_at_once(wanted, refits=cross_validate or power)))
+
         from lma_engine.runs.follow_ups.power import USUAL_REPEATS
         from lma_explorer.cli import commands
         from lma_explorer.cli.follow_ups import FollowUps
@@ -172,6 +181,12 @@ def export(
     export_layers(run, out, threshold, overwrite)
 
 
+def _collect_seldom() -> None:
+    """Imports make a million objects that live to the end. Walking them would take a fifth of a small fit's time."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
     spell_out_what_cannot_be_encoded()
     arguments = sys.argv[1:]
@@ -179,6 +194,8 @@ def main() -> None:
     is_serve_argument = first.startswith("-") or first.lower().endswith(".toml") or Path(first).exists()
     if is_serve_argument and first not in (*_COMMANDS, "-h", "--help"):
         arguments.insert(0, "serve")
+    if arguments[0] != "serve":
+        _collect_seldom()
     try:
         app(arguments, prog_name="lma-explorer")
     except (InputError, SamplingError, OSError) as error:

@@ -84,10 +84,17 @@ class WorkerPool:
 
     def __init__(self, size: int) -> None:
         self._tasks: queue.SimpleQueue[tuple[Any, Future[Any]] | None] = queue.SimpleQueue()
-        self.size = size
         self._lock, self._closed = threading.Lock(), False
-        self._workers = [_Worker() for _ in range(size)]
-        for slot in range(size):
+        self._workers: list[_Worker] = []
+        self.grow_to(size)
+
+    @property
+    def size(self) -> int:
+        return len(self._workers)
+
+    def grow_to(self, size: int) -> None:
+        for slot in range(self.size, size):
+            self._workers.append(_Worker())
             threading.Thread(target=self._serve, args=(slot,), daemon=True).start()
 
     @property

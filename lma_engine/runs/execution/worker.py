@@ -1,5 +1,6 @@
 """A worker process: tasks arrive on one pipe, and results leave on another."""
 
+import gc
 import os
 import pickle
 import queue
@@ -27,7 +28,11 @@ def main() -> None:
     try:
         replies.write(GREETING)
         replies.flush()
+        # Loading makes a million objects that live for good, and collections would only walk them again and again.
+        gc.disable()
         answer = _loaded()
+        gc.freeze()
+        gc.enable()
         while True:
             pickle.dump(_reply(answer, inbox.get()), replies)
             replies.flush()

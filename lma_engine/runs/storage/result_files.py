@@ -1,5 +1,6 @@
 """The files of a run folder that other programs read."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -7,27 +8,39 @@ from lma_engine.preparation.problem import Problem
 from lma_engine.results.answer import Answer
 from lma_engine.results.checks import run_checks
 from lma_engine.results.comparison import AGGREGATES, Comparison
-from lma_engine.results.datatree import datatree_of
+from lma_engine.results.datatree import groups_of
 from lma_engine.results.effects import effect_table
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import evidence_line, likely_spike_table, parameter_table, row_table, spike_table
 from lma_engine.runs.storage.checkpoint import VERSION
+from lma_engine.runs.storage.netcdf import netcdf_of
 from lma_engine.runs.storage.writing import write_bytes, write_csv, write_json
 
 _SPIKES_SAVED = 50
 
 
+def write_field(folder: Path, posterior: Posterior) -> None:
+    """Write the files that belong to one model."""
+    field = posterior.model.field.name
+    write_bytes(folder / f"{field}.nc", netcdf_of(groups_of(posterior)))
+    write_csv(folder / f"{field}.rows.csv", row_table(posterior))
+    if len(posterior.model.operator.spike_nodes):
+        write_csv(folder / f"{field}.spikes.csv", spike_table(posterior, _SPIKES_SAVED).reset_index())
+    if posterior.model.terms:
+        write_csv(folder / f"{field}.effects.csv", effect_table(posterior))
+
+
 def write_results(
-    folder: Path, problem: Problem, posteriors: dict[str, Posterior], comparison: Comparison | None
+    folder: Path,
+    problem: Problem,
+    posteriors: dict[str, Posterior],
+    comparison: Comparison | None,
+    written: Collection[str] = (),
 ) -> None:
+    """Write every file, but those of the fields that have been `written`."""
     for field, posterior in posteriors.items():
-        # HDF5 is given memory to write to, since it does not recover from a full disk.
-        write_bytes(folder / f"{field}.nc", datatree_of(posterior).to_netcdf(engine="h5netcdf"))
-        write_csv(folder / f"{field}.rows.csv", row_table(posterior))
-        if len(posterior.model.operator.spike_nodes):
-            write_csv(folder / f"{field}.spikes.csv", spike_table(posterior, _SPIKES_SAVED).reset_index())
-        if posterior.model.terms:
-            write_csv(folder / f"{field}.effects.csv", effect_table(posterior))
+        if field not in written:
+            write_field(folder, posterior)
     if comparison and comparison.scored:
         _write_comparison(folder, comparison)
     summary: dict[str, Any] = {
