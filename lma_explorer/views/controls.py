@@ -17,7 +17,7 @@ def button(label: str, **options: Any) -> pmui.Button:
 def choice_row(parameter: param.Parameter, **options: Any) -> pmui.RadioButtonGroup:
     """Return a row of buttons of which one is on. Its label is for screen readers."""
     style = {"size": "small", "variant": "contained", "stylesheets": [".MuiFormLabel-root { display: none; }"]}
-    return pmui.RadioButtonGroup.from_param(parameter, **_INLINE | style | {"description": None} | options)
+    return pmui.RadioButtonGroup.from_param(parameter, **_INLINE | style | {"description": ""} | options)
 
 
 def select(parameter: param.Parameter, **options: Any) -> pmui.Select:
@@ -69,4 +69,4 @@ def tab_row(parameter: param.Selector, **options: Any) -> pmui.TabMenu:
 def _field(parameter: param.Parameter, options: dict[str, Any]) -> dict[str, Any]:
     """A parameter's doc is the line of help under its widget. One that is given a width does not stretch."""
     fixed = {"sizing_mode": None} if "width" in options else {}
-    return _FIELD | fixed | {"helper_text": parameter.doc or "", "description": None} | options
+    return _FIELD | fixed | {"helper_text": parameter.doc or "", "description": ""} | options
