@@ -48,7 +48,7 @@ def draft_from_upload(files: dict[str, bytes], folder: Path, current: Draft, as_
     # A folder of its own keeps a bad file from overwriting the good one of the same name.
     own = Path(tempfile.mkdtemp(dir=folder))
     try:
-        return _draft(_sorted_by_kind(_saved(files, own)), current, as_boundary)
+        return _draft(_sorted_by_kind(saved_files(files, own)), current, as_boundary)
     except InputError:
         shutil.rmtree(own, ignore_errors=True)
         raise
@@ -60,7 +60,7 @@ def suggested_model(table: Table, response: str | None = None) -> Draft:
     return {"formula": f"{quoted(response)} ~ 1"} | suggested_family(table, response)
 
 
-def _saved(files: dict[str, bytes], folder: Path) -> list[Path]:
+def saved_files(files: dict[str, bytes], folder: Path) -> list[Path]:
     paths: dict[str, Path] = {}
     for name, content in files.items():
         # The browser supplies the name, so only its last part is used, and nothing that GDAL would interpret.
