@@ -12,6 +12,7 @@ from lma_engine.arrays import Bools, Floats, Ints
 MOST_NODES = 200_000
 # A point on the mesh's edge may fall this far outside, as a share of a triangle, through rounding in a file.
 _EDGE_TOLERANCE = 1e-5
+_ROUNDING = 2e-9  # or this far, as a share of the diagonal: the mesher rounds, and a triangle can be that thin
 _POINTS_AT_ONCE = 100_000
 
 
@@ -71,7 +72,10 @@ class Mesh:
         """Return the barycentric projection A, and which points lie inside. The others have empty rows."""
         corners = self.vertices[self.triangles]
         low, high = corners.min(axis=1), corners.max(axis=1)
-        margin = _EDGE_TOLERANCE * (high - low).max(axis=1, keepdims=True)
+        slack = _ROUNDING * self.diagonal
+        margin = _EDGE_TOLERANCE * (high - low).max(axis=1, keepdims=True) + slack
+        opposite = np.linalg.norm(np.roll(corners, -1, axis=1) - np.roll(corners, -2, axis=1), axis=2)
+        tolerances = np.maximum(_EDGE_TOLERANCE, slack * opposite / np.abs(2 * self.signed_areas[:, None]))
         tree = shapely.STRtree(shapely.box(*(low - margin).T, *(high + margin).T))
         home, weights = np.zeros(len(points), np.int64), np.zeros((len(points), 3))
         for start in range(0, len(points), _POINTS_AT_ONCE):
@@ -83,8 +87,8 @@ class Mesh:
             shares /= 2 * self.signed_areas[triangle, None]
             depth = shares.min(axis=1)
             deepest_first = np.lexsort((-depth, point))
+            deepest_first = deepest_first[(shares >= -tolerances[triangle]).all(axis=1)[deepest_first]]
             best = deepest_first[np.unique(point[deepest_first], return_index=True)[1]]
-            best = best[depth[best] >= -_EDGE_TOLERANCE]
             home[point[best]] = triangle[best]
             weights[point[best]] = np.where(shares[best] > 1e-12, shares[best], 0.0)
         inside = weights.any(axis=1)

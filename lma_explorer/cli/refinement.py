@@ -28,7 +28,7 @@ def with_mesh_refined(
         return analysis
     given = analysis.mesh.given()
     steps = [f"{key} = {rounded(value)}" for key, value in changes.items() if value is not None]
-    steps += [f"no {key} of its own" for key, value in changes.items() if value is None and key in given]
+    steps += [f"the default {key}" for key, value in changes.items() if value is None and key in given]
     print_notes([f"As the check advises, the mesh now has {listing(steps)}."])
     return analysis.replace(mesh=analysis.mesh.changed(changes))
 

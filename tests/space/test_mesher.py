@@ -96,6 +96,14 @@ def test_sites_on_and_beside_a_boundary_have_nodes_and_top_no_flat_triangle():
     assert np.triu(stiffness(made.mesh).toarray(), 1).max() < 1
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_boundary_through_close_pairs_of_sites_leaves_none_outside(seed):
+    rng = np.random.default_rng(seed)
+    points = np.repeat(rng.random((60, 2)), 2, axis=0) + rng.normal(0, 2e-5, (120, 2))
+    boundary = shapely.concave_hull(shapely.multipoints(points), 0.3)
+    assert generate_mesh(points, MeshSettings(), boundary).mesh.locate(points)[1].all()
+
+
 @pytest.mark.parametrize("settings", [{"cutoff": 0.1}, {"min_angle": 21}])
 def test_a_cutoff_or_an_angle_asks_for_blunt_triangles(settings):
     assert generate_mesh(POINTS, MeshSettings(**settings)).mesh.smallest_angles().min() > 20
