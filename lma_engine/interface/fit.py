@@ -226,7 +226,7 @@ class Fits(Mapping[str, Fit]):
 
 
 def _with_threshold_checked(fitted: pd.DataFrame, threshold: float | None, units: Units) -> pd.DataFrame:
-    if threshold is not None and (note := threshold_note(threshold, fitted["median"].to_numpy(), units)):
+    if threshold is not None and (note := threshold_note(threshold, fitted["median"].to_numpy(), units.label)):
         warnings.warn(note, stacklevel=3)
     return fitted
 

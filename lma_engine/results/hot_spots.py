@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.data.places.areas import Areas
 from lma_engine.preparation.problem import Problem
+from lma_engine.results.layers import pooled_responses, pooling_weights
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import JointDraws
 from lma_engine.results.responses import in_batches
@@ -40,30 +40,6 @@ def fitted_table(posterior: Posterior, units: Units, threshold: float | None = N
 def ranked(fitted: pd.DataFrame) -> pd.DataFrame:
     """Return the places by their chance. Of those that are equally sure, the highest comes first."""
     return fitted.sort_values(["p_exceed", "median"], ascending=False, kind="stable")
-
-
-def pooling_weights(problem: Problem, place_of_row: Ints, places: int) -> sp.csr_array:
-    """Return each kept row's share of its place's exposure or trials. Where a place has none, its rows count alike."""
-    size = np.nan_to_num(problem.dataset.size)
-    size = np.where(np.bincount(place_of_row, size)[place_of_row] > 0, size, 1.0)
-    shares = size / np.bincount(place_of_row, size)[place_of_row]
-    return sp.csr_array((shares, (place_of_row, np.arange(len(size)))), (places, len(size)))
-
-
-def pooled_responses(problem: Problem, draws: JointDraws, weights: sp.csr_array) -> Floats:
-    """Return draws of these averages of the kept rows' expected responses per unit of size, as (draw, place)."""
-    rows = np.unique(weights.indices)
-    by_row = sp.csr_array(weights.T)
-    total = np.zeros((len(draws.beta), weights.shape[0]))
-    for batch in in_batches(len(rows)):
-        some = rows[batch]
-        predictor = draws.beta @ problem.dataset.design[some].T
-        if draws.model.field.spatial or draws.model.terms:
-            predictor += draws.latent @ problem.loadings[some].T
-        places = np.unique(by_row[some].indices)
-        with np.errstate(over="ignore"):
-            total[:, places] += problem.dataset.family.inverse_link(predictor) @ by_row[some][:, places]
-    return total
 
 
 def _places(problem: Problem) -> tuple[Ints, Ints]:

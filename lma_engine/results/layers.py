@@ -3,11 +3,13 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lma_engine.arrays import Floats
+from lma_engine.arrays import Floats, Ints
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.places import rows_at
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import JointDraws
+from lma_engine.results.responses import in_batches
+from lma_engine.results.units import units_of
 from lma_engine.space.mesh import Mesh
 
 _MOST_VALUES = 3_000_000  # draws × nodes
@@ -39,8 +41,48 @@ def expected_responses(posterior: Posterior, projection: sp.csr_array | None = N
     if projection is None:
         projection = sp.csr_array(sp.eye_array(problem.geography.nodes))
     draws = JointDraws.of(posterior, max(_MOST_VALUES // problem.geography.nodes, _FEWEST_DRAWS))
+    family = problem.dataset.family
     with np.errstate(over="ignore"):
-        return problem.dataset.family.inverse_link(mapped_predictor(problem, draws, projection))
+        responses = family.inverse_link(mapped_predictor(problem, draws, projection))
+    geography = problem.geography
+    if not isinstance(geography.space, Mesh) and geography.table.place_of_row is not None and family.link != "identity":
+        # An area's rate is its rows' total count over their total exposure, and not the rate of its average row.
+        weights = sp.csr_array(projection @ pooling_weights(problem, problem.projection.indices, geography.nodes))
+        places = np.flatnonzero(np.diff(weights.indptr))
+        responses[:, places] = pooled_responses(problem, draws, weights[places])
+    return responses
+
+
+def field_interval(posterior: Posterior) -> Floats:
+    """Return the 2.5% and 97.5% points at each node, of the field about its own mean over the rows."""
+    model = posterior.model
+    fields = JointDraws.of(posterior, max(_MOST_VALUES // model.nodes, _FEWEST_DRAWS)).latent[:, : model.nodes]
+    levels = fields @ model.rows.projection.mean(axis=0)
+    return np.quantile(fields - levels[:, None], [0.025, 0.975], axis=0)
+
+
+def pooling_weights(problem: Problem, place_of_row: Ints, places: int) -> sp.csr_array:
+    """Return each kept row's share of its place's exposure or trials. Where a place has none, its rows count alike."""
+    size = np.nan_to_num(problem.dataset.size)
+    size = np.where(np.bincount(place_of_row, size)[place_of_row] > 0, size, 1.0)
+    shares = size / np.bincount(place_of_row, size)[place_of_row]
+    return sp.csr_array((shares, (place_of_row, np.arange(len(size)))), (places, len(size)))
+
+
+def pooled_responses(problem: Problem, draws: JointDraws, weights: sp.csr_array) -> Floats:
+    """Return draws of these averages of the kept rows' expected responses per unit of size, as (draw, place)."""
+    rows = np.unique(weights.indices)
+    by_row = sp.csr_array(weights.T)
+    total = np.zeros((len(draws.beta), weights.shape[0]))
+    for batch in in_batches(len(rows)):
+        some = rows[batch]
+        predictor = draws.beta @ problem.dataset.design[some].T
+        if draws.model.field.spatial or draws.model.terms:
+            predictor += draws.latent @ problem.loadings[some].T
+        places = np.unique(by_row[some].indices)
+        with np.errstate(over="ignore"):
+            total[:, places] += problem.dataset.family.inverse_link(predictor) @ by_row[some][:, places]
+    return total
 
 
 def observed_rates(problem: Problem) -> Floats:
@@ -50,11 +92,7 @@ def observed_rates(problem: Problem) -> Floats:
 
 
 def usual_threshold(problem: Problem) -> float:
-    """Return a round value that about a tenth of the rows exceed; for single trials, the overall share."""
-    rates = observed_rates(problem)
-    value = rates.mean() if len(np.unique(rates)) < 4 else np.quantile(rates, 0.9)
-    spread = rates.std() or 1.0
-    return round(float(value or rates.mean()), 1 - int(np.floor(np.log10(spread))))
+    return units_of(problem).usual_threshold()
 
 
 def residuals(posterior: Posterior) -> Floats:

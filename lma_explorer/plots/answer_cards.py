@@ -13,6 +13,7 @@ from lma_engine.results.bayes_factors import BayesFactor, grade, name_of
 from lma_explorer.glossary import term
 from lma_explorer.plots.evidence import evidence_scale, factor_in_figures, gap_interval, is_on_scale, with_powers_raised
 from lma_explorer.plots.markup import APPROXIMATE, box, button, checkbox, line, paragraph
+from lma_explorer.plots.spike_table import area_name
 
 _SPIKES_NAMED = 3
 _SPIKES_EXPLAINED = (
@@ -100,7 +101,7 @@ def _spikes(answer: Answer, spikes: pd.DataFrame, are_ringed: bool) -> str:
 
 def _spike_line(rank: int, spike: pd.Series) -> str:
     if "area" in spike:
-        place = "Area " * spike["area"][:1].isdigit() + spike["area"]
+        place = area_name(spike["area"])
     else:
         place = f"{'Near' if spike['distance'] else 'At'} row {int(spike['nearest_row']) + 1}"
     chance = f"{spike['probability']:.0%}" if spike["probability"] < 0.995 else "over 99%"

@@ -1,4 +1,4 @@
-"""The terms' effects as HTML: a card for each, with the models side by side."""
+"""The effects of covariates and terms as HTML: a card for each, with the models side by side."""
 
 from collections.abc import Callable
 from html import escape
@@ -6,8 +6,7 @@ from html import escape
 import pandas as pd
 
 from lma_engine.model.fields import FIELDS
-from lma_explorer.plots.axes import round_values
-from lma_explorer.plots.effects import MOST_TICKS, EffectChart, tick_text
+from lma_explorer.plots.effects import EffectChart
 from lma_explorer.plots.markup import box, paragraph
 from lma_explorer.wording import number
 
@@ -25,7 +24,7 @@ def effect_cards(charts: list[EffectChart]) -> str:
 def _card(chart: EffectChart) -> str:
     """Return a grid: the shared axis in the first column, and then a column for each model."""
     low, high = chart.limits()
-    ticks = round_values(low, high, logged=False, most=MOST_TICKS)
+    ticks = dict(chart.effect_ticks())
 
     def share(value: float) -> float:
         return (value - low) / (high - low)
@@ -40,7 +39,7 @@ def _card(chart: EffectChart) -> str:
         # Each label is in the flow, at no height, so that the column is as wide as the widest.
         labels = "".join(
             f'<div style="height: 0; position: relative; top: {_HEIGHT * (1 - share(tick)) - 8:.0f}px">'
-            f"{tick_text(tick)}</div>"
+            f"{ticks[tick]}</div>"
             for tick in ticks
         )
         cells.append(box("axis", labels))
@@ -52,23 +51,24 @@ def _card(chart: EffectChart) -> str:
     return f'<div class="card effect"><h4>{escape(chart.title)}</h4>{grid}</div>'
 
 
-def _named(chart: EffectChart, field: str, ticks: list[float], share: Share) -> str:
+def _named(chart: EffectChart, field: str, ticks: dict[float, str], share: Share) -> str:
     """Return a dot plot with a line for each level."""
     lines = chart.drawn(field)
     height = _LEVEL_HEIGHT * len(lines)
     shapes = [_rule(f"{share(tick):.2%}", f"{share(tick):.2%}", 0, height, tick) for tick in ticks]
-    shapes += [_tick(share(tick), height, tick_text(tick)) for tick in ticks]
+    shapes += [_tick(share(tick), height, ticks[tick]) for tick in ticks]
     for level in lines.to_dict("records"):
         y = f"{level['place'] * height:.1f}"
         left, middle, right = (f"{share(level[name]):.2%}" for name in ("q025", "median", "q975"))
         shapes.append(
-            f'<g>{_tip(level)}<line x1="{left}" x2="{right}" y1="{y}" y2="{y}" stroke="currentColor" stroke-width="2"/>'
+            f"<g>{_tip(chart, level)}"
+            f'<line x1="{left}" x2="{right}" y1="{y}" y2="{y}" stroke="currentColor" stroke-width="2"/>'
             f'<circle cx="{middle}" cy="{y}" r="3.5" fill="currentColor"/></g>'
         )
     return _svg(chart, field, height + _TICK_HEIGHT, shapes)
 
 
-def _along(chart: EffectChart, field: str, ticks: list[float], share: Share) -> str:
+def _along(chart: EffectChart, field: str, ticks: dict[float, str], share: Share) -> str:
     """Return a curve in its band, or the levels' intervals in order of rank."""
 
     def y(value: float) -> str:
@@ -91,7 +91,7 @@ def _along(chart: EffectChart, field: str, ticks: list[float], share: Share) -> 
     for level in lines.to_dict("records"):
         x = f"{level['place']:.2%}"
         shapes.append(
-            f'<g>{_tip(level)}<line x1="{x}" x2="{x}" y1="{y(level["q025"])}" y2="{y(level["q975"])}" '
+            f'<g>{_tip(chart, level)}<line x1="{x}" x2="{x}" y1="{y(level["q025"])}" y2="{y(level["q975"])}" '
             f'stroke="currentColor" stroke-width="1.5" opacity="0.35"/>'
             f'<circle cx="{x}" cy="{y(level["median"])}" r="2" fill="currentColor"/></g>'
         )
@@ -109,8 +109,8 @@ def _tick(place: float, top: int, text: str) -> str:
     return f'<text x="{place:.2%}" y="{top + 13}" text-anchor="{anchor}">{text}</text>'
 
 
-def _tip(level: dict) -> str:
-    low, median, high = (number(level[name]) for name in ("q025", "median", "q975"))
+def _tip(chart: EffectChart, level: dict) -> str:
+    low, median, high = (number(chart.as_reported(level[name])) for name in ("q025", "median", "q975"))
     return f"<title>{escape(level['level'])}: {median} ({low} to {high})</title>"
 
 

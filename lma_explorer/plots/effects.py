@@ -1,7 +1,8 @@
 """What the charts and maps of the terms' effects show, for the app, the report and figures alike."""
 
+import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from lma_engine.data.dates import date_text
 from lma_engine.model.terms.base import Effect
 from lma_engine.preparation.problem import Problem
+from lma_engine.results.covariates import Ratio, covariate_effects, ratio_of
 from lma_engine.results.effects import effect_summaries
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.axes import round_values
@@ -22,6 +24,8 @@ MOST_RANKED = 120
 MOST_POINTS = 600  # on a curve
 MOST_TICKS = 6
 _EXTREMES = 3
+_LARGEST_RATIO = 1e30
+_CLOSEST_TICKS = 0.06  # of the axis
 _LONGEST_NAME = 24
 _DAYS_IN_YEAR = 365.2425
 
@@ -32,6 +36,9 @@ class EffectChart:
 
     effect: Effect
     tables: dict[str, pd.DataFrame]  # by field, as `effect_summaries` gives them
+    ratio: Ratio | None = None  # what the axis is labelled in. The tables are on the predictor's scale all the same.
+    reference: str | None = None  # of a covariate: the level or value that it is set against
+    given: str = ""
 
     @property
     def style(self) -> str:
@@ -42,6 +49,8 @@ class EffectChart:
     @property
     def title(self) -> str:
         name, variable = self.effect.name, self.effect.variable
+        if self.reference is not None:
+            return f"{name}, against {self.reference}" + f", where {self.given}" * bool(self.given)
         if self.effect.kind == "levels" and name.startswith(f"{variable}."):
             return f"Slope on {name.removeprefix(f'{variable}.')}, by {variable}"
         return f"Intercept, by {variable}" if name == variable else name
@@ -73,6 +82,19 @@ class EffectChart:
         margin = 0.04 * (high - low) or 1.0
         return low - margin, high + margin
 
+    def effect_ticks(self) -> list[tuple[float, str]]:
+        """Return a few places on the effect's axis, on the predictor's scale, each with its label."""
+        low, high = self.limits()
+        if self.ratio is None:
+            return [(value, tick_text(value)) for value in round_values(low, high, logged=False, most=MOST_TICKS)]
+        least, most = np.clip(np.sort(self.ratio.of(np.array([low, high]))), 1 / _LARGEST_RATIO, _LARGEST_RATIO)
+        places = {math.log(value) / self.ratio.factor: value for value in round_values(least, most, True, MOST_TICKS)}
+        apart = {place: value for place, value in places.items() if abs(place) > _CLOSEST_TICKS * (high - low)}
+        return [(place, f"{value:.5g}") for place, value in sorted((apart | {0.0: 1.0}).items())]
+
+    def as_reported(self, effect: float) -> float:
+        return float(self.ratio.of(effect)) if self.ratio else effect
+
     def ticks(self) -> list[tuple[float, str]]:
         """Return a few round values of a curve's covariate, each with its place."""
         low, high = np.min(self.effect.coordinates), np.max(self.effect.coordinates)
@@ -96,7 +118,7 @@ class EffectChart:
         clear = int(((table["q025"] > 0) | (table["q975"] < 0)).sum())
         return (
             f"Lowest: {', '.join(names[:_EXTREMES])}. Highest: {', '.join(names[::-1][:_EXTREMES])}. "
-            f"Zero is outside {clear:,} of the {len(table):,} intervals."
+            f"{'One' if self.ratio else 'Zero'} is outside {clear:,} of the {len(table):,} intervals."
         )
 
 
@@ -111,7 +133,14 @@ def effect_names(problem: Problem, mapped: bool) -> list[str]:
 
 
 def effect_charts(problem: Problem, posteriors: dict[str, Posterior]) -> list[EffectChart]:
-    return _gathered(posteriors, effect_names(problem, mapped=False))
+    """Return a chart for each covariate, and then one for each of the terms' effects that is not mapped."""
+    ratio = ratio_of(problem)
+    charts: dict[str, EffectChart] = {}
+    for field, posterior in posteriors.items():
+        for effect, table, reference, given in covariate_effects(posterior):
+            charts.setdefault(effect.name, EffectChart(effect, {}, ratio, reference, given)).tables[field] = table
+    of_terms = _gathered(posteriors, effect_names(problem, mapped=False))
+    return [*charts.values(), *(replace(chart, ratio=ratio) for chart in of_terms)]
 
 
 def paint_effect(problem: Problem, posteriors: dict[str, Posterior], name: str) -> dict[str, Painting]:

@@ -4,6 +4,7 @@ import numpy as np
 from bokeh.events import RangesUpdate
 from bokeh.models import ColumnDataSource, CustomJS, LinearColorMapper, Range1d
 from bokeh.plotting import figure
+from numpy.typing import NDArray
 
 from lma_engine.arrays import Floats
 from lma_explorer.plots.palettes import Scale, ascending
@@ -23,6 +24,12 @@ y.setv({start: (bottom + top - scale * height) / 2, end: (bottom + top + scale *
 if (!moved) x.fitted_start = x.start
 """
 _MARGIN = 1.06
+_CLEAR = "rgba(0, 0, 0, 0)"
+DARKEST = 254  # the last shade, as a byte. The one above it is no colour.
+
+
+def shades_of(values: Floats, scale: Scale) -> NDArray[np.uint8]:
+    return np.nan_to_num(np.rint(DARKEST * scale.shades(values)), nan=DARKEST + 1).astype(np.uint8)
 
 
 class Frame:
@@ -30,7 +37,9 @@ class Frame:
         self.home = [float(edge) for edge in bounds]
         self.x_range = Range1d(start=self.home[0], end=self.home[2])
         self.y_range = Range1d(start=self.home[1], end=self.home[3])
-        self.colours = LinearColorMapper(nan_color="rgba(0, 0, 0, 0)", **ascending(0, 1)._asdict())
+        self.colours = LinearColorMapper(
+            palette=ascending(0, 1).palette, low=0, high=DARKEST, nan_color=_CLEAR, high_color=_CLEAR
+        )
         self.zoomed: tuple[float, ...] | None = None  # where the user has panned or zoomed to
         self._boxes = ColumnDataSource({"framed": self.home, "request": [0] * 4})
 
@@ -44,7 +53,7 @@ class Frame:
         plot.on_event(RangesUpdate, self._moved)
 
     def colour(self, scale: Scale) -> None:
-        self.colours.update(**scale._asdict())
+        self.colours.palette = scale.palette
 
     def view(self, factor: float) -> Floats:
         """Return the bounds that make the view this many times as wide."""

@@ -1,21 +1,22 @@
 """The layers of the maps: each model's values on one colour scale, with a legend. For the app and for figures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.preparation.problem import Problem
-from lma_engine.results.layers import expected_responses, residuals
+from lma_engine.results.layers import expected_responses, field_interval, residuals
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.uncertainty import ContinuousSd, has_continuous_sd
+from lma_engine.results.units import Units, threshold_note, units_of
 from lma_engine.sampling.tally import SPIKE_THRESHOLD
-from lma_explorer.plots.backdrop import Backdrop, Places, backdrop_of
-from lma_explorer.plots.palettes import Scale, ascending, darkening, diverging
+from lma_explorer.plots.backdrop import MOST_SITES, Backdrop, Places, backdrop_of
+from lma_explorer.plots.palettes import Scale, Spacing, about_one, ascending, darkening, diverging
 from lma_explorer.plots.raster import Surface
-from lma_explorer.wording import response_label
 
 _LEAST_SPIKE_DRAWN = 0.06  # of the colour scale's reach
 
@@ -28,6 +29,9 @@ class Picture:
     dots: Places | None = None
     sizes: Floats | None = None  # what the dots' areas stand for, where they differ
     surface: Surface | None = None  # what lies between a mesh's nodes, where that is not a straight line
+    interval: Floats | None = None  # the low ends and the high ends of the values' 95% intervals
+    is_geometric: bool = False  # whether it is the values' logarithm that runs straight between nodes
+    fitted: Floats | None = None  # the medians at the nodes, where the values are chances of passing a threshold
 
     @property
     def values(self) -> Floats:
@@ -39,13 +43,22 @@ class Painting:
     pictures: dict[str, Picture]  # by field; one that has nothing to show yet is absent
     scale: Scale
     legend: str
+    values: Floats = field(default_factory=lambda: np.zeros(0))  # those that set the scale
+    note: str = ""  # a caution about the threshold
+
+
+class Reading(NamedTuple):
+    """How the response is read: in which units, and against what threshold in them."""
+
+    units: Units
+    threshold: float
 
 
 class Layer(NamedTuple):
     label: str
     about: str
-    picture: Callable[[Posterior, float], Picture | None]  # given the threshold
-    legend: Callable[[Problem, float], str]
+    picture: Callable[[Posterior, Reading], Picture | None]
+    legend: Callable[[Problem, Reading], str]
     kind: Literal["diverging", "ascending", "size", "chance"]
     least_reach: float = 0.0
 
@@ -57,11 +70,36 @@ def of_rows(problem: Problem, rows: Ints, amounts: Floats, sizes: Floats | None 
     return Picture(dots=places) if backdrop.mesh else Picture(places.values)
 
 
-def of_the_data(problem: Problem) -> Painting:
+def at_places(
+    problem: Problem, projection: sp.csr_array, values: Floats, labels: list[str], interval: Floats | None = None
+) -> Picture:
+    """Return a dot for each place, with the highest on top. An area has the average of its values."""
+    backdrop = backdrop_of(problem.geography)
+    if backdrop.mesh:
+        order = np.argsort(values)[:: -(len(values) // MOST_SITES + 1)][::-1]
+        dots = Places(projection[order] @ backdrop.nodes, values[order], [labels[i] for i in order])
+        return Picture(dots=dots, interval=None if interval is None else interval[:, order])
+    counts = projection.sum(axis=0)
+    # An average of several intervals would be the interval of nothing.
+    interval = None if interval is None else np.where(counts == 1, interval @ projection, np.nan)
+    return Picture((values @ projection) / np.where(counts > 0, counts, np.nan), interval=interval)
+
+
+def of_the_data(problem: Problem, scale: str = "model") -> Painting:
     data = problem.dataset
+    units = units_of(problem, scale)
     picture = of_rows(problem, data.kept[data.fitted], data.response[data.fitted], data.size[data.fitted])
-    scale = ascending(np.nanmin(picture.values), np.nanmax(picture.values))
-    return Painting({"data": picture}, scale, response_label(problem))
+    values = units.from_model(picture.values)
+    picture = Picture(dots=picture.dots._replace(values=values)) if picture.dots else Picture(values)
+    values = values[np.isfinite(values)]
+    return Painting({"data": picture}, response_colours(units, values), units.label, values)
+
+
+def response_colours(units: Units, values: Floats) -> Scale:
+    """Return the scale that suits these finite values: centred for a relative risk, and logged if the model is."""
+    if units.centre is not None:
+        return about_one(values[values > 0].min(initial=1), values.max())
+    return ascending(values.min(), values.max()).spaced("log" if units.is_logged else "linear", values)
 
 
 def link_scale(problem: Problem) -> str:
@@ -69,22 +107,38 @@ def link_scale(problem: Problem) -> str:
     return f"in units of {data.response_name}" if data.family.link == "identity" else f"on the {data.family.link} scale"
 
 
-def _uncertainty(posterior: Posterior, _: float) -> Picture:
+def _uncertainty(posterior: Posterior, _: Reading) -> Picture:
     if not has_continuous_sd(posterior):
         return Picture(posterior.field[1])
     sd = ContinuousSd(posterior)
     return Picture(sd.at_nodes, surface=sd.at)
 
 
-def _fitted(posterior: Posterior, _: float) -> Picture | None:
-    return Picture(np.median(expected_responses(posterior), axis=0)) if posterior.draws_per_chain else None
+def _field(posterior: Posterior, _: Reading) -> Picture:
+    return Picture(posterior.field[0], interval=field_interval(posterior) if posterior.draws_per_chain else None)
 
 
-def _exceedance(posterior: Posterior, threshold: float) -> Picture | None:
-    return Picture((expected_responses(posterior) > threshold).mean(axis=0)) if posterior.draws_per_chain else None
+def _fitted(posterior: Posterior, reading: Reading) -> Picture | None:
+    if not posterior.draws_per_chain:
+        return None
+    median, *ends = reading.units.quantiles(expected_responses(posterior), [0.5, 0.025, 0.975])
+    on_mesh = backdrop_of(posterior.problem.geography).mesh is not None
+    is_logged = reading.units.is_logged or posterior.model.family.link == "log"
+    if not (on_mesh and is_logged and (median > 0).all()):
+        return Picture(median, interval=np.array(ends))
+    logs = np.log(median)
+    return Picture(median, surface=lambda places: np.exp(places @ logs), interval=np.array(ends), is_geometric=True)
 
 
-def _residuals(posterior: Posterior, _: float) -> Picture:
+def _exceedance(posterior: Posterior, reading: Reading) -> Picture | None:
+    if not posterior.draws_per_chain:
+        return None
+    draws = expected_responses(posterior)
+    medians = reading.units.quantiles(draws, [0.5])[0]
+    return Picture(reading.units.chance_above(draws, reading.threshold), fitted=medians)
+
+
+def _residuals(posterior: Posterior, _: Reading) -> Picture:
     data, values = posterior.problem.dataset, residuals(posterior)
     return of_rows(posterior.problem, data.kept[data.fitted], values, np.ones(len(values)))
 
@@ -103,7 +157,7 @@ def _at_spikes(posterior: Posterior, values: Floats, least_reach: float) -> Pict
     return Picture(dots=Places(points, values[order], ["Spike"] * len(order)), sizes=np.abs(values[order]))
 
 
-def _residual_legend(problem: Problem, _: float) -> str:
+def _residual_legend(problem: Problem, _: Reading) -> str:
     return f"Residual, {link_scale(problem) if problem.dataset.family.link == 'identity' else 'in sds (Pearson)'}"
 
 
@@ -111,7 +165,7 @@ LAYERS = {
     "field": Layer(
         "Field",
         "What the covariates leave unexplained: the posterior mean of the field, about its own average.",
-        lambda posterior, _: Picture(posterior.field[0]),
+        _field,
         lambda problem, _: f"Field, {link_scale(problem)}",
         "diverging",
     ),
@@ -127,14 +181,14 @@ LAYERS = {
         "The posterior median of the expected response. Between points, a trend in the coordinates follows "
         "the place, and other covariates are held at their averages.",
         _fitted,
-        lambda problem, _: f"Fitted {response_label(problem)}",
+        lambda _, reading: f"Fitted {reading.units.label}",
         "ascending",
     ),
     "exceedance": Layer(
         "Exceedance",
         "The chance that the fitted response is above the threshold. The noise of one measurement is left out.",
         _exceedance,
-        lambda problem, threshold: f"Chance that {response_label(problem)} exceeds {threshold:g}",
+        lambda _, reading: f"Chance that {reading.units.label} exceeds {reading.threshold:g}",
         "chance",
     ),
     "residuals": Layer(
@@ -170,29 +224,45 @@ def with_fields(posteriors: dict[str, Posterior]) -> dict[str, Posterior]:
     return {name: each for name, each in posteriors.items() if each.model.field.spatial and each.started}
 
 
-def paint(name: str, posteriors: dict[str, Posterior], threshold: float) -> Painting:
-    """Return a layer of these posteriors, which must have fields. They may be of different runs."""
+def paint(
+    name: str, posteriors: dict[str, Posterior], threshold: float, scale: str = "model", spacing: Spacing | None = None
+) -> Painting:
+    """Return a layer of these posteriors, which must have fields. They may be of different runs.
+
+    `scale` names the units of the response and the threshold. Without a `spacing`, the colours have the usual one.
+    """
     if not posteriors:
         return Painting({}, ascending(0, 1), "")
-    problem = next(iter(posteriors.values())).problem
+    readings = {key: Reading(units_of(each.problem, scale), threshold) for key, each in posteriors.items()}
+    backdrops = {key: backdrop_of(each.problem.geography) for key, each in posteriors.items()}
+    first, *others = posteriors
+    problem = posteriors[first].problem
     if name == DIFFERENCE:
-        first, *others = posteriors
         pictures = {key: Picture(posteriors[key].field[0] - posteriors[first].field[0]) for key in others}
         layer = LAYERS["field"]._replace(legend=lambda *_: f"Difference of the fields, {link_scale(problem)}")
     else:
         layer = LAYERS[name]
-        pictures = {key: found for key, each in posteriors.items() if (found := layer.picture(each, threshold))}
-    shown = [_scaled(picture, backdrop_of(posteriors[key].problem.geography)) for key, picture in pictures.items()]
-    values = np.concatenate([np.zeros(0), *shown])
+        pictures = {key: found for key, each in posteriors.items() if (found := layer.picture(each, readings[key]))}
+    values = np.concatenate([np.zeros(0), *(_scaled(picture, backdrops[key]) for key, picture in pictures.items())])
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    reach = max(np.abs(values).max(), layer.least_reach)
-    scale = {
-        "diverging": diverging(reach),
-        "ascending": ascending(values.min(), values.max()),
-        "size": darkening(values.min(), values.max()),
-        "chance": darkening(0, 1),
-    }[layer.kind]
-    return Painting(pictures, scale, layer.legend(problem, threshold))
+    units = readings[first].units
+    colours = _colours(layer, units, values)
+    fitted = [each.fitted[backdrops[key].scaled_nodes] for key, each in pictures.items() if each.fitted is not None]
+    return Painting(
+        pictures,
+        colours.spaced(spacing, values) if spacing else colours,
+        layer.legend(problem, readings[first]),
+        values,
+        threshold_note(threshold, np.concatenate(fitted), units.label) if fitted else "",
+    )
+
+
+def _colours(layer: Layer, units: Units, values: Floats) -> Scale:
+    if layer.kind == "diverging":
+        return diverging(max(np.abs(values).max(), layer.least_reach))
+    if layer.kind == "ascending":
+        return response_colours(units, values)
+    return darkening(values.min(), values.max()) if layer.kind == "size" else darkening(0, 1)
 
 
 def dot_sizes(picture: Picture, scale: Scale) -> Floats:

@@ -9,21 +9,21 @@ from bokeh.events import DoubleTap, Tap
 from bokeh.models import (
     ColorBar,
     ColumnDataSource,
-    CustomJSHover,
+    FixedTicker,
     HoverTool,
     PanTool,
     WheelZoomTool,
 )
 
 from lma_engine.arrays import Floats
-from lma_explorer.plots.axes import plain, short_numbers
+from lma_explorer.plots.axes import plain
 from lma_explorer.plots.backdrop import Backdrop
-from lma_explorer.plots.frame import Frame
+from lma_explorer.plots.frame import DARKEST, Frame, shades_of
+from lma_explorer.plots.hover import SurfaceText, mark_text
 from lma_explorer.plots.layers import Picture, dot_sizes
-from lma_explorer.plots.palettes import GREY, Scale
-from lma_explorer.plots.raster import Surface
+from lma_explorer.plots.palettes import GREY, Scale, ascending
 
-_FOUR_DIGITS = "return Number.isFinite(value) ? String(Number(value.toPrecision(4))) : 'no value'"
+_LABELLED = "@label: @value{0}"
 _DARK = "#27313a"
 
 
@@ -38,51 +38,63 @@ class MapPlot:
         plot.update(tools=[self.pan, wheel], toolbar_location=None)
         plot.toolbar.update(active_scroll=wheel, active_drag=self.pan)
         frame.attach(plot)
-        self.legend = ColorBar(
-            color_mapper=frame.colours, height=9, padding=4, visible=False, formatter=short_numbers()
-        )
+        self._ticker = FixedTicker(ticks=[])
+        self.legend = ColorBar(color_mapper=frame.colours, height=9, padding=4, visible=False, ticker=self._ticker)
         plot.add_layout(self.legend, "below")
-        colour = {"field": "value", "transform": frame.colours}
+        colour = {"field": "shade", "transform": frame.colours}
         self._surface = self._add_surface(colour, 0.75 if base_map and backdrop.screen.has_base_map else 1.0)
         self._outline = plot.multi_line("xs", "ys", source=source_of("xs", "ys"), color=GREY, line_width=1.2)
         self._wires = plot.segment("x0", "y0", "x1", "y1", source=source_of("x0", "y0", "x1", "y1"), line_width=0.7)
         self._sites = plot.scatter(
             "x", "y", source=source_of("x", "y"), fill_color=_DARK, line_color="#ffffff", alpha=0.6, line_width=0.6
         )
-        self._marks = source_of("x", "y", "value", "size", "label", name=f"{name} marks")
+        self._marks = source_of("x", "y", "value", "low", "high", "shade", "size", "label", name=f"{name} marks")
         marks = plot.scatter(
             "x", "y", size="size", source=self._marks, fill_color=colour, line_color=GREY, line_width=0.6
         )
-        digits = dict.fromkeys(("@image", "@value"), CustomJSHover(code=_FOUR_DIGITS))
+        self._surface_text = SurfaceText()
+        of_surface = {"@image": self._surface_text.formatter}
+        if not backdrop.mesh:
+            of_surface = {"@value": mark_text(self._surface.data_source)}
         self._hovers = [
-            HoverTool(renderers=[renderer], tooltips=text, formatters=digits, limit=3)
-            for renderer, text in ((self._surface, "@image{0}"), (marks, "@label: @value{0}"))
+            HoverTool(renderers=[self._surface], tooltips="@image{0}", formatters=of_surface, limit=3),
+            HoverTool(renderers=[marks], tooltips=_LABELLED, formatters={"@value": mark_text(self._marks)}, limit=3),
         ]
         plot.add_tools(*self._hovers)
 
-    def _show_nodes(self, values: Floats | None, surface: Surface | None = None) -> None:
+    def _show_nodes(self, picture: Picture, scale: Scale) -> None:
         """Colour the surface by a value at each node, or leave it blank."""
         backdrop, source = self.backdrop, self._surface.data_source
+        values = picture.nodes
         if not backdrop.mesh:
+            interval = None if values is None else picture.interval
             values = np.full(len(backdrop.nodes), np.nan) if values is None else values
-            source.data["value"] = values[self._areas()]
+            columns = _coloured(values, interval, scale)
+            source.data.update({name: column[self._areas()] for name, column in columns.items()})
             return
         self._surface.visible = values is not None
         if values is not None:
             raster = backdrop.raster(np.array(self.frame.zoomed) if self.frame.zoomed else None)
             left, bottom, right, top = raster.bounds
             place = {"x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
-            source.data = {"image": [raster.image(values, surface)]} | place
+            image = raster.image(values, picture.surface)
+            source.data = {"image": [image], "shade": [shades_of(image, scale)]} | place
+            self._surface_text.show(backdrop, values, picture.interval, picture.is_geometric)
 
     def show(self, picture: Picture, scale: Scale, legend: str, hover_values: bool = True) -> None:
         self.frame.colour(scale)
-        self.legend.update(title=plain(legend), visible=bool(legend))
-        self._show_nodes(picture.nodes, picture.surface)
+        # Bokeh finds a tick's label by its exact place, so the places are whole.
+        labels: dict[Any, Any] = {round(DARKEST * shade): text for shade, text in scale.ticks().items()}
+        self._ticker.ticks = list(labels)
+        self.legend.update(title=plain(legend), visible=bool(legend), major_label_overrides=labels)
+        self._show_nodes(picture, scale)
         if not self.backdrop.mesh:
-            self._hovers[0].tooltips = "@label: @value{0}" if hover_values and picture.nodes is not None else "@label"
+            self._hovers[0].tooltips = _LABELLED if hover_values and picture.nodes is not None else "@label"
         if dots := picture.dots:
-            shown = {"value": dots.values, "size": dot_sizes(picture, scale), "label": dots.labels}
-            self._marks.data = columns_of(dots.points) | shown
+            shown = _coloured(dots.values, picture.interval, scale)
+            self._marks.data = (
+                columns_of(dots.points) | shown | {"size": dot_sizes(picture, scale), "label": dots.labels}
+            )
         elif len(self._marks.data["x"]):
             self._marks.data = {column: [] for column in self._marks.data}
         # Dots take the sites' places.
@@ -135,14 +147,13 @@ class MapPlot:
         plot = self.figure
         name = f"{self.figure.name} surface"
         if backdrop.mesh:
-            source = source_of("image", "x", "y", "dw", "dh", name=name)
+            source = source_of("image", "shade", "x", "y", "dw", "dh", name=name)
             return plot.image(
-                "image", "x", "y", "dw", "dh", source=source, color_mapper=self.frame.colours, alpha=alpha
+                "shade", "x", "y", "dw", "dh", source=source, color_mapper=self.frame.colours, alpha=alpha
             )
         count = len(areas := self._areas())
-        source = ColumnDataSource(
-            {"value": np.full(count, np.nan), "label": [backdrop.labels[i] for i in areas]}, name=name
-        )
+        blank = _coloured(np.full(count, np.nan), None, ascending(0, 1))
+        source = ColumnDataSource(blank | {"label": [backdrop.labels[i] for i in areas]}, name=name)
         style = {
             "fill_color": colour,
             "fill_alpha": alpha,
@@ -154,6 +165,11 @@ class MapPlot:
             return plot.scatter("x", "y", source=source, size=float(np.clip(220 / np.sqrt(count), 4, 16)), **style)
         source.data.update(xs=backdrop.patches.xs, ys=backdrop.patches.ys)
         return plot.patches("xs", "ys", source=source, **style)
+
+
+def _coloured(values: Floats, interval: Floats | None, scale: Scale) -> dict[str, Any]:
+    low, high = np.full((2, len(values)), np.nan) if interval is None else interval
+    return {"value": values, "low": low.copy(), "high": high.copy(), "shade": shades_of(values, scale)}
 
 
 def source_of(*columns: str, name: str | None = None) -> ColumnDataSource:

@@ -72,9 +72,6 @@ class Scale:
                 ticks[shade] = f"{value + 0:,.10g}".replace("-", "−", value < 0)
         return dict(sorted(ticks.items()))
 
-    def _asdict(self) -> dict[str, Any]:
-        return {"palette": self.palette, "low": self.low, "high": self.high}
-
     @property
     def _is_centred(self) -> bool:
         return self.centre is not None and self.low < self.centre < self.high

@@ -12,10 +12,10 @@ from lma_engine.model.fields import FIELDS
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.transect import Transect
+from lma_engine.results.units import Units, units_of
 from lma_explorer.plots.axes import plain, quiet_axes, short_numbers
 from lma_explorer.plots.maps import source_of
 from lma_explorer.plots.palettes import FIELD_COLOURS
-from lma_explorer.wording import response_label
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +23,15 @@ class Profile:
     transect: Transect
     bands: dict[str, Floats]
     data: pd.DataFrame
+    units: Units
 
     @classmethod
-    def of(cls, transect: Transect, posteriors: dict[str, Posterior]) -> "Profile":
-        bands = {field: transect.band(each) for field, each in posteriors.items()}
-        return cls(transect, bands, transect.data(next(iter(posteriors.values()))))
+    def of(cls, transect: Transect, posteriors: dict[str, Posterior], scale: str = "model") -> "Profile":
+        units = units_of(transect.problem, scale)
+        # Sorting puts the ends back in order, after a transform such as 1 / y.
+        bands = {field: np.sort(units.from_model(transect.band(each)), axis=0) for field, each in posteriors.items()}
+        data = transect.data(next(iter(posteriors.values())))
+        return cls(transect, bands, data.assign(value=units.from_model(data["value"].to_numpy())), units)
 
     def stretches(self, field: str) -> list[Floats]:
         """Return (distance, low, median, high) for each stretch of the cut that lies on the map."""
@@ -42,7 +46,7 @@ def distance_label(problem: Problem) -> str:
 
 
 class ProfilePlot:
-    def __init__(self, problem: Problem, fields: list[str]) -> None:
+    def __init__(self, problem: Problem, fields: list[str], units: Units) -> None:
         self.figure = plot = figure(
             sizing_mode="stretch_both",
             tools="",
@@ -50,7 +54,8 @@ class ProfilePlot:
             x_range=Range1d(0, 1),
             y_range=DataRange1d(range_padding=0.2),
             x_axis_label=distance_label(problem),
-            y_axis_label=plain(response_label(problem)),
+            y_axis_label=plain(units.label),
+            y_axis_type="log" if units.is_logged else "linear",
             min_border_right=16,
         )
         self._bands = {

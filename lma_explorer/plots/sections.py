@@ -5,8 +5,10 @@ from html import escape
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.checks import Check
 from lma_engine.results.comparison import Comparison
+from lma_engine.results.covariates import ratio_of
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plots.calibration import histogram
+from lma_explorer.plots.contrast_table import ContrastTable
 from lma_explorer.plots.densities import curves_of, density_cards
 from lma_explorer.plots.effect_cards import effect_cards
 from lma_explorer.plots.effects import effect_charts
@@ -33,11 +35,19 @@ def posteriors_section(problem: Problem, posteriors: dict[str, Posterior]) -> st
 
 
 def effects_section(problem: Problem, posteriors: dict[str, Posterior]) -> str:
-    """Return the effects that are not mapped, or nothing if there are none."""
+    """Return the covariates' table and the effects that are not mapped, or nothing if there are none."""
+    return ContrastTable.of(problem, posteriors).as_html() + charts_section(problem, posteriors)
+
+
+def charts_section(problem: Problem, posteriors: dict[str, Posterior]) -> str:
     charts = effect_charts(problem, posteriors)
-    about = (
-        f"What each term adds, {link_scale(problem)}: posterior medians, with 95% intervals. The dashed line is zero."
+    ratio = ratio_of(problem)
+    scale = (
+        f"Each effect as a{'n' * (ratio.name[0] == 'o')} {ratio.name}"
+        if ratio
+        else f"Each effect, {link_scale(problem)}"
     )
+    about = f"{scale}: posterior medians, with 95% intervals. The dashed line is no effect."
     about += approximate_fits(posteriors)
     return paragraph(about, "muted small") + effect_cards(charts) if charts else ""
 

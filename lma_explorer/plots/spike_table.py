@@ -6,12 +6,12 @@ from html import escape
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.tables import spike_table
 from lma_explorer.plots.backdrop import Backdrop
-from lma_explorer.plots.markup import button
 
 _ZOOM = 0.09  # half the view around a spike, as a share of the map
 
@@ -61,9 +61,15 @@ def bounds_around(backdrop: Backdrop, spike_nodes: Ints) -> Floats:
     return np.r_[centre - reach, centre + reach]
 
 
-def spikes_as_html(
-    spikes: list[Spike], posteriors: dict[str, Posterior], clickable: bool = False, chosen: int = -1
-) -> str:
+def spikes_as_frame(spikes: list[Spike], posteriors: dict[str, Posterior]) -> pd.DataFrame:
+    columns: dict[str, Any] = {"#": range(1, len(spikes) + 1), "Place": [spike.place for spike in spikes]}
+    for field, each in posteriors.items():
+        columns[f"{each.model.field.label} z"] = [round(spike.z[field], 1) for spike in spikes]
+    columns["Chance"] = [round(spike.chance, 2) for spike in spikes]
+    return pd.DataFrame(columns | {"Detail": [spike.detail for spike in spikes]})
+
+
+def spikes_as_html(spikes: list[Spike], posteriors: dict[str, Posterior]) -> str:
     mark = '<div class="small">approximate</div>'
     headings = "".join(
         f'<th class="{field}">{each.model.field.label} z{mark * each.is_approximate}</th>'
@@ -76,11 +82,8 @@ def spikes_as_html(
             f'<td style="font-weight: {600 if field == ranker else 400}">{z:z.1f}</td>'.replace(">-", ">−")
             for field, z in spike.z.items()
         )
-        action = (
-            f' data-action="spike" data-value="{spike.site}" class="{"chosen" * (spike.site == chosen)}"' * clickable
-        )
         lines.append(
-            f"<tr{action}><td>{button(name, 'spike', spike.site, 'link') if clickable else escape(name)}"
+            f"<tr><td>{escape(name)}"
             f'<div class="muted small">{escape(spike.detail)}</div></td>{cells}<td>{spike.chance:.0%}</td></tr>'
         )
     chance = f'<th class="{ranker}" title="The chance that |z| is above 3">Chance</th>'
@@ -88,10 +91,15 @@ def spikes_as_html(
     return f'<table class="labelled spikes">{head}<tbody>{"".join(lines)}</tbody></table>'
 
 
+def area_name(label: str) -> str:
+    """A bare number would not say what it counts."""
+    return f"Area {label}" if label[:1].isdigit() else label
+
+
 def _place(spike: dict[Any, Any], decimals: int) -> tuple[str, str]:
     group = f"+{spike['flanking']} around it" * bool(spike["flanking"])
     if "area" in spike:
-        return "Area " * spike["area"][:1].isdigit() + spike["area"], group
+        return area_name(spike["area"]), group
     where = f"{spike['x']:z.{decimals}f}, {spike['y']:z.{decimals}f}"
     return f"{'Near' if spike['distance'] else 'At'} row {spike['nearest_row'] + 1}", " · ".join(
         filter(None, (where, group))

@@ -63,7 +63,7 @@ def estimates(posteriors: Mapping[str, Posterior], final: bool) -> str:
                 for interval, failing in zip(found, unsettled, strict=True)
             )
             label = escape(parameters[name].label if name in parameters else name)
-            lines.append(f'<tr><td>{label}</td>{cells}<td style="width: 26%">{_forest(found, fields)}</td></tr>')
+            lines.append(f'<tr><td>{label}</td>{cells}<td style="width: 26%">{forest(found, fields)}</td></tr>')
     return f'<table class="labelled">{"".join(lines)}</table>'
 
 
@@ -84,7 +84,7 @@ def _cell(interval: Floats | None, parameter: Parameter | None, unsettled: bool)
     return f'<td>{median} <span class="muted">({spread})</span>{flag}</td>'
 
 
-def _forest(intervals: list[Floats | None], fields: list[str]) -> str:
+def forest(intervals: list[Floats | None], fields: list[str]) -> str:
     """Return the intervals on one scale that includes zero."""
     ends = np.concatenate([[0.0], *(interval for interval in intervals if interval is not None)])
     low, span = ends.min(), np.ptp(ends) or 1.0

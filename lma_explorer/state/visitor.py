@@ -6,6 +6,7 @@ It holds no widgets, and belongs to the server. Views read it on a timer, so a r
 import contextlib
 import io
 import logging
+import shutil
 import tempfile
 import time
 from collections.abc import Callable
@@ -28,6 +29,7 @@ from lma_explorer.state.drafts import Draft
 from lma_explorer.state.examples import EXAMPLES
 from lma_explorer.state.library import Library
 from lma_explorer.state.live import Live
+from lma_explorer.state.new_rows_file import saved_table
 from lma_explorer.state.quick_fits import alters_a_quick_fit, changes_of_model
 from lma_explorer.state.runs import Runs
 from lma_explorer.state.uploads import draft_from_upload, suggested_model
@@ -100,6 +102,17 @@ class State:
             self._adopt(drafts.from_analysis(analysis.replace(data=path)))
 
         return self._change(adopt)
+
+    def predict_file(self, files: dict[str, bytes]) -> Future[None]:
+        """Keep a file of new rows, in place of any earlier one."""
+
+        def keep() -> None:
+            earlier = self.display.to_predict
+            self.display.to_predict = saved_table(files, self._new_folder())
+            if earlier:
+                shutil.rmtree(earlier.parent, ignore_errors=True)
+
+        return self._change(keep)
 
     def open_sheet(self, sheet: str) -> Future[None]:
         """Turn to another sheet or layer of the file, with the same analysis if that suits it."""
@@ -246,7 +259,8 @@ class State:
         show_run()
         self.live.disown()
         self._restore()
-        self.display = replace(self.display, tab="maps", threshold=None, transect=None)
+        self.display.forget_data()
+        self.display.tab = "maps"
 
     def _restore(self) -> None:
         if run := self.runs.shown:
@@ -274,15 +288,15 @@ class State:
         self._forget_choices(self.runs.shown, self.draft.problem)
 
     def _forget_choices(self, run: Run | None, new: Problem | None) -> None:
-        """Forget a threshold and a transect that were chosen for a run of other data."""
+        """Forget what was chosen for a run of other data, and a threshold in other units."""
         old = run.problem if run else None
         if (
             old
             and new
             and (old.geography.table, old.geography.places.plane) != (new.geography.table, new.geography.places.plane)
         ):
-            self.display.transect = self.display.threshold = None
-        elif old and new and old.dataset.response_name != new.dataset.response_name:
+            self.display.forget_data()
+        elif old and new and self.display.units(old).label != self.display.units(new).label:
             self.display.threshold = None
 
     def _adopt(self, draft: Draft, gesture: str = "") -> None:

@@ -8,12 +8,15 @@ from lma_explorer.views.base import View
 from lma_explorer.views.checks_tab import ChecksTab
 from lma_explorer.views.compare_tab import CompareTab
 from lma_explorer.views.data_tab import DataTab
+from lma_explorer.views.effects_tab import EffectsTab, has_effects
 from lma_explorer.views.estimates_tab import EstimatesTab
 from lma_explorer.views.export_tab import ExportTab
 from lma_explorer.views.history_tab import HistoryTab
+from lma_explorer.views.hot_spots_tab import HotSpotsTab
 from lma_explorer.views.maps_tab import MapsTab
 from lma_explorer.views.mesh_tab import MeshTab
 from lma_explorer.views.neighbours_tab import NeighboursTab
+from lma_explorer.views.prediction_tab import PredictionTab
 from lma_explorer.views.priors_tab import PriorsTab
 from lma_explorer.views.spikes_tab import SpikesTab
 from lma_explorer.views.traces_tab import TracesTab
@@ -40,9 +43,14 @@ GROUPS = {
     ],
     "Results": [
         Tab("maps", "Maps", MapsTab, "layers", "The answer will be here, beside each model's map."),
+        Tab(
+            "hot_spots", "Hot spots", HotSpotsTab, "hot-spot", "The places that are likeliest to be high will be here."
+        ),
         Tab("spikes", "Spikes", SpikesTab, "spike", "The places where the field leaps will be ranked here."),
+        Tab("effects", "Effects", EffectsTab, "effect", "What each covariate does will be here.", has_effects),
         Tab("estimates", "Estimates", EstimatesTab, "posterior", "Each posterior will be here, over its prior."),
         Tab("transect", "Transect", TransectTab, "transect", "Here you will cut across the map, and see each model."),
+        Tab("prediction", "Prediction", PredictionTab, "prediction", "Here you will predict the rows of another file."),
     ],
     "Checks": [
         Tab(

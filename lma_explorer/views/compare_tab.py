@@ -1,20 +1,23 @@
 """Cross-validation: the folds, the scores as they come in, the verdict, and where each model does better."""
 
-from collections.abc import Callable
+import param
 
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.folds import USUAL_FOLDS, Folds
 from lma_engine.results.unseen_levels import unseen_level_notes
 from lma_explorer.plots.fold_layers import paint_folds, paint_gains
-from lma_explorer.plots.markup import SPINNER, button, choices, drop_down, folded_cautions, line, paragraph
+from lma_explorer.plots.markup import SPINNER, folded_cautions, paragraph
 from lma_explorer.plots.sections import comparison_section
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import EQUAL_SHARE, View, column, row
+from lma_explorer.views.base import EQUAL_SHARE, View, column, row, toolbar
+from lma_explorer.views.controls import select
 from lma_explorer.views.map_box import DraftMap
-from lma_explorer.views.map_tools import map_actions, map_tools
+from lma_explorer.views.map_buttons import MapButtons
+from lma_explorer.views.reading_controls import IN_A_LINE
 
-_GROUPINGS = {"row": "single rows", "site": "sites", "block": "spatial blocks"}
+_GROUPINGS = {"Single rows": "row", "Sites": "site", "Spatial blocks": "block"}
+_ABOVE = 50  # pixels
 _FOLDS = "folds"
 _INVITATION = (
     '<h3 style="margin-top: 10px">Which model predicts better?</h3><p>Each model is fitted again without each fold of '
@@ -25,20 +28,29 @@ _INVITATION = (
 
 
 class CompareTab(View):
+    folds = param.Selector[int | str](label="Folds")
+    by = param.Selector[str](label="Hold out")
+    layer = param.Selector[str](label="Map")
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        actions: dict[str, Callable[..., object]] = {
-            "folds": lambda text: state.edit(folds=int(text) if text.isdecimal() else text.removeprefix("column ")),
-            "by": lambda by: state.edit(by=by),
-            "start": lambda _: state.cross_validate(),
-            "layer": self._choose_layer,
-            **map_actions(state, lambda: self._map.plot),
-        }
-        self._results = self.markup(actions, css_classes=["comparison"])
-        self._bar = self.markup(actions, height=36)
-        self._map = DraftMap(state, "compare", 36, lambda plot: None, whole=False)
+        self._results = self.markup(css_classes=["comparison"])
+        self._map = DraftMap(state, "compare", _ABOVE, lambda plot: None, whole=False)
+        self._buttons = MapButtons(state, lambda: self._map.plot)
+        self._start = self.button("Cross-validate", state.cross_validate, variant="contained")
+        self._layers = self.control("layer", select, self._choose_layer, width=190, **IN_A_LINE)
+        settings = toolbar(
+            self.control("folds", select, lambda folds: state.edit(folds=folds), width=120, **IN_A_LINE),
+            self.control("by", select, lambda by: state.edit(by=by), width=150, **IN_A_LINE),
+            self._start,
+            min_height=_ABOVE,
+        )
+        map_bar = toolbar(self._layers, None, self._buttons.layout, min_height=_ABOVE)
         self.layout = row(
-            column(self._results, styles=EQUAL_SHARE), column(self._bar, self._map.box, styles=EQUAL_SHARE), gap=24
+            column(settings, self._results, styles=EQUAL_SHARE),
+            column(map_bar, self._map.box, styles=EQUAL_SHARE),
+            gap=24,
+            stacks=True,
         )
         self._layer = "0"
         self._scores: tuple[Comparison | None, str] = (None, "")
@@ -56,35 +68,23 @@ class CompareTab(View):
         body = paragraph(draft.folds_error, "caution") + self._progress()
         # Once there are scores, they carry the same notes.
         body += self._scores[1] or _INVITATION + folded_cautions(self._fold_notes[1])
-        self._results.text = (
-            f'<div class="tall">{self._controls(draft)}<div class="scroll" style="margin-top: 8px">{body}</div></div>'
-        )
+        self._results.text = f'<div class="tall scroll" style="--less: {_ABOVE}px; display: block">{body}</div>'
+        self._show_settings(draft)
         self._draw_map(draft, comparison)
 
-    def _controls(self, draft: Draft) -> str:
+    def _show_settings(self, draft: Draft) -> None:
         state = self.state
         columns = draft.table.columns
-        run = self.state.runs.shown
+        run = state.runs.shown
         folds = draft.arguments.get("folds") or (len(draft.folds) if draft.folds else USUAL_FOLDS)
-        counts = {
-            str(count): f"{count} folds"
-            for count in sorted({2, 5, 10, 20} | ({folds} if isinstance(folds, int) else set()))
-        }
-        counts |= {f"column {name}": f"Folds as in {name}" for name in columns}
-        groupings = _GROUPINGS | {name: f"groups of {name}" for name in columns if name not in _GROUPINGS}
-        by = draft.arguments.get("by") or (draft.folds.by if draft.folds else "row")
+        counts = sorted({2, 5, 10, 20} | ({folds} if isinstance(folds, int) else set()))
+        groupings = _GROUPINGS | {f"Groups of {name}": name for name in columns if name not in _GROUPINGS.values()}
+        if not state.busy:  # or a choice would jump back until its change had been made
+            options = {f"{count} folds": count for count in counts} | {f"As in {name}": name for name in columns}
+            self.offer("folds", options, folds)
+            self.offer("by", groupings, draft.arguments.get("by") or (draft.folds.by if draft.folds else "row"))
         is_taken = state.runs.sampling and (state.outdated or bool(run and run.folds_job))
-        return line(
-            drop_down("Folds", "folds", counts, str(folds) if isinstance(folds, int) else f"column {folds}", "7.5em"),
-            "<span>of</span>",
-            drop_down("Hold out", "by", groupings, by, "10em"),
-            button(
-                "Cross-validate",
-                "start",
-                kind="primary",
-                enabled=not is_taken and (draft.folds is not None or state.busy),
-            ),
-        )
+        self._start.disabled = is_taken or (draft.folds is None and not state.busy)
 
     def _progress(self) -> str:
         if (run := self.state.runs.shown) is None or (job := run.folds_job) is None or not job.running:
@@ -103,16 +103,12 @@ class CompareTab(View):
         plot = self._map.follow(problem.geography if problem else draft.mapped)
         models = comparison.problem.models if comparison else {}
         labels = {
-            key: f"{models[pair.second].field.label} against {models[pair.first].field.label}"
+            f"{models[pair.second].field.label} against {models[pair.first].field.label}": key
             for key, pair in pairs.items()
         }
-        self._bar.text = line(
-            (choices if len(labels) == 1 else drop_down)("Map", "layer", labels | {_FOLDS: "The folds"}, layer)
-            if labels
-            else "<h3>The folds</h3>",
-            "",
-            map_tools(self.state, plot),
-        )
+        self.offer("layer", labels | {"The folds": _FOLDS}, layer)
+        self._layers.visible = bool(labels)
+        self._buttons.refresh()
         if plot and problem and (mapped := (plot, layer, draft, comparison)) != self._mapped:
             self._mapped = mapped
             painting = (

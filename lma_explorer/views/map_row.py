@@ -12,8 +12,9 @@ from lma_explorer.plots.frame import Frame
 from lma_explorer.plots.layers import Painting, Picture
 from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import APPROXIMATE, empty_state, waiting
+from lma_explorer.plots.palettes import ascending
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import column, figure_box, filling, row, tab_height
+from lma_explorer.views.base import ON_A_PHONE, column, figure_box, filling, row, tab_height
 from lma_explorer.views.map_box import same_ground
 from lma_explorer.web.components import Markup
 
@@ -28,7 +29,14 @@ _COLUMN = """:host {
     min-width: 0;
     width: 0 !important;
 }"""
-_BOX_HEIGHT = f"calc(max(var(--height) / var(--maps), var(--height) - var(--stacked)) - {_HEADING_HEIGHT}px)"
+# On a phone they are always stacked, and each is as tall as its region needs.
+_COLUMN_ON_A_PHONE = f"""{ON_A_PHONE} {{ :host {{
+    flex-basis: 100% !important;
+    --box-height: clamp(220px, 100cqw / var(--aspect) + 70px, 440px);
+}} }}"""
+_BOX_HEIGHT = (
+    f"var(--box-height, calc(max(var(--height) / var(--maps), var(--height) - var(--stacked)) - {_HEADING_HEIGHT}px))"
+)
 
 
 class Panel(NamedTuple):
@@ -69,6 +77,15 @@ class MapRow:
         self._notice.text = text
         if self.plots:
             self.plots, self.layout.objects = {}, [self._notice]
+
+    def wait(self) -> None:
+        """Take the maps' colours away. Their figures stay, with the user's view, while the data are the same."""
+        run = self._state.runs.shown
+        if not (run and self.first and self.first.backdrop.geography.table is run.problem.geography.table):
+            self.say(waiting("Drawing the maps"))
+            return
+        self._painting = Painting({}, ascending(0, 1), "")
+        self._paint(self._painting)
 
     def show(self, panels: dict[str, Panel], painting: Painting, hidden: tuple[str, ...] = ()) -> None:
         if not panels:
@@ -123,7 +140,7 @@ class MapRow:
                 self._created(key, plot)
             name = f"{self._prefix}{key}-map".replace(" ", "-")
             box = figure_box(_BOX_HEIGHT, objects=[filling(plot.figure)], css_classes=[name])
-            self._columns[key] = column(self._headings[key], box, stylesheets=[_COLUMN])
+            self._columns[key] = column(self._headings[key], box, stylesheets=[_COLUMN, _COLUMN_ON_A_PHONE])
         self.layout.objects = list(self._columns.values())
 
 

@@ -1,75 +1,98 @@
 """The answer, and the models' maps side by side, in each layer."""
 
-import contextlib
-import math
-from collections.abc import Callable
+from html import escape
 
 import numpy as np
+import param
 
 from lma_engine.arrays import Ints
 from lma_engine.model.fields import FIELDS
-from lma_engine.results.layers import usual_threshold
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
 from lma_explorer.plots.layers import DIFFERENCE, DIFFERENCE_ABOUT, LAYERS, Painting, paint, with_fields
 from lma_explorer.plots.maps import MapPlot
-from lma_explorer.plots.markup import choices, empty_state, line, text_box
+from lma_explorer.plots.markup import empty_state
+from lma_explorer.plots.palettes import SPACINGS, Spacing
 from lma_explorer.plots.sketch import Marks
 from lma_explorer.plots.spike_table import bounds_around
 from lma_explorer.state.visitor import State
 from lma_explorer.views.answer_panel import AnswerPanel
-from lma_explorer.views.base import EQUAL_SHARE, column, row
+from lma_explorer.views.base import EQUAL_SHARE, column, row, toolbar
+from lma_explorer.views.controls import choice_row, select
+from lma_explorer.views.map_buttons import MapButtons
 from lma_explorer.views.map_row import MapRow, Panel
-from lma_explorer.views.map_tools import base_map_switch, map_actions, zoom_buttons
+from lma_explorer.views.reading_controls import IN_A_LINE, ReadingControls
 from lma_explorer.views.results_tab import Results, ResultsTab
 
 _SHOWN = ("field", "sd", "fitted", "exceedance", "residuals")
 _NUMBERED = 3  # of the likely spikes
+_ABOVE = 102  # pixels: two lines of controls, and one of text
+_WRAPPING = {"& .MuiToggleButtonGroup-root": {"flexWrap": "wrap"}}
 
 
 class MapsTab(ResultsTab[tuple[Backdrop, str, Painting]]):
+    layer = param.Selector[str](label="Layer")
+    spacing = param.Selector[str](label="Colours", objects={name.capitalize(): name for name in SPACINGS})
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        actions: dict[str, Callable[..., object]] = {
-            "layer": self.setter("layer"),
-            "threshold": self._set_threshold,
-            **map_actions(state, lambda: self._maps.first),
-        }
-        self._bar = self.markup(actions, height=62)
         self._rings = dict[str, Marks]()
         self._ringed: object = None
-        self._maps = MapRow(state, "", 62, self._equip)
+        self._maps = MapRow(state, "", _ABOVE, self._equip)
         self._answer = AnswerPanel(state, self._zoom_to_spike)
-        self.layout = row(self._answer.layout, column(self._bar, self._maps.layout, styles=EQUAL_SHARE), gap=16)
-        self._usual: tuple[object, float] = (None, 0.0)
+        self._reading = reading = ReadingControls(state)
+        self._buttons = MapButtons(state, lambda: self._maps.first)
+        self._about = self.markup(min_height=20)
+        self._spacings = self.control("spacing", select, self._choose_spacing, width=110, **IN_A_LINE)
+        layers = self.control("layer", choice_row, self.setter("layer"), sx=_WRAPPING)
+        maps = column(
+            toolbar(layers, self.sign),
+            toolbar(
+                reading.threshold_box,
+                reading.units_box,
+                self._spacings,
+                None,
+                self._buttons.layout,
+                margin=(6, 0, 2, 0),
+            ),
+            self._about,
+            self._maps.layout,
+            styles=EQUAL_SHARE,
+        )
+        self.layout = row(self._answer.layout, maps, gap=16, stacks=True)
+        self._note = ""
 
     def refresh(self) -> None:
         super().refresh()
         self._maps.follow_zoom()
         self._answer.refresh()
         self._ring_spikes()
+        self._buttons.refresh()
         layer = self._layer()
-        parts = []
-        if layer == "exceedance":
-            parts.append(
-                f"<label>above {text_box('Threshold', 'threshold', f'{self._threshold():g}', 'size=8')}</label>"
-            )
-        about = DIFFERENCE_ABOUT if layer == DIFFERENCE else LAYERS[layer].about
-        parts.append(f'<span class="muted cut grow" title="{about}">{about}</span>')
-        parts.append(base_map_switch(self.state, self._maps.first) or " ")
-        layers = choices("Layer", "layer", self._layers(), layer)
-        self._bar.text = line(layers, "", zoom_buttons(self._maps.first)) + line(*parts, style="height: 34px")
+        self.offer("layer", {label: name for name, label in self._layers().items()}, layer)
+        is_chance = layer == "exceedance"
+        self._reading.refresh(with_units=is_chance or layer == "fitted", with_threshold=is_chance)
+        self._spacings.visible = not is_chance
+        note = self._note * is_chance
+        about = escape(note or (DIFFERENCE_ABOUT if layer == DIFFERENCE else LAYERS[layer].about))
+        kind = 'role="status" class="caution small"' if note else 'class="muted small one-line"'
+        self._about.text = f'<div {kind} title="{about}">{about}</div>'
 
     def selection(self) -> object:
-        return self._layer(), self._threshold(), self.state.display.base_map
+        display = self.state.display
+        return self._layer(), display.scale, display.threshold, display.spacings.get(self._layer()), display.base_map
 
     def work_out(self, results: Results) -> tuple[Backdrop, str, Painting]:
-        layer, backdrop = self._layer(), backdrop_of(results.problem.geography)
+        display, problem = results.display, results.problem
+        layer, backdrop = self._layer(), backdrop_of(problem.geography)
         if backdrop.mesh and not self._maps.plots:
             backdrop.raster()
-        return backdrop, layer, paint(layer, with_fields(results.posteriors), self._threshold())
+        choices = display.threshold_in(problem), display.units(problem).scale, display.spacings.get(layer)
+        return backdrop, layer, paint(layer, with_fields(results.posteriors), *choices)
 
     def draw(self, results: Results, worked_out: tuple[Backdrop, str, Painting]) -> None:
         backdrop, layer, painting = worked_out
+        self._note = painting.note
+        self.put(spacing=self.state.display.spacings.get(layer, painting.scale.spacing))
         fields = [field for field in results.posteriors if FIELDS[field].spatial]
         panels = {}
         for field in fields:
@@ -84,6 +107,10 @@ class MapsTab(ResultsTab[tuple[Backdrop, str, Painting]]):
             is_approximate = results.is_approximate(field) or (bool(title) and results.is_approximate(fields[0]))
             panels[field] = Panel(backdrop, field, "" if title else caption, title, is_approximate)
         self._maps.show(panels, painting, hidden=tuple(fields[:1]) if layer == DIFFERENCE else ())
+
+    def clear(self) -> None:
+        self._note = ""
+        self._maps.wait()
 
     def fail(self, message: str) -> None:
         self._maps.say(empty_state("This layer cannot be drawn", message))
@@ -126,20 +153,6 @@ class MapsTab(ResultsTab[tuple[Backdrop, str, Painting]]):
     def _layer(self) -> str:
         return self.state.display.layer if self.state.display.layer in self._layers() else _SHOWN[0]
 
-    def _threshold(self) -> float:
-        if (run := self.state.runs.shown) and self._usual[0] is not run.problem:
-            self._usual = run.problem, usual_threshold(run.problem)
-        return self._usual[1] if self.state.display.threshold is None else self.state.display.threshold
-
-    def _set_threshold(self, text: str) -> None:
-        """An empty box goes back to the usual threshold."""
-        value = math.nan
-        with contextlib.suppress(ValueError):
-            value = float(text.replace("−", "-"))
-        self.state.refusal = (
-            ""
-            if math.isfinite(value) or not text.strip()
-            else f"The threshold must be a number, such as 2.5, and not {text!r}."
-        )
-        if not self.state.refusal:
-            self.state.display.threshold = value if text.strip() else None
+    def _choose_spacing(self, spacing: Spacing) -> None:
+        display = self.state.display
+        display.spacings = display.spacings | {self._layer(): spacing}

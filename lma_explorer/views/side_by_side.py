@@ -1,26 +1,30 @@
 """Two runs side by side: what differs between their analyses, their maps, and their estimates."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
+import param
+
 from lma_engine.model.fields import FIELDS
-from lma_engine.results.layers import usual_threshold
+from lma_engine.preparation.problem import Problem
+from lma_engine.results.units import offered_units, units_of
 from lma_engine.runs.run import Run
 from lma_engine.runs.settings import changes_between
 from lma_explorer.plots.backdrop import backdrop_of
 from lma_explorer.plots.layers import LAYERS, Painting, paint, with_fields
-from lma_explorer.plots.markup import choices, drop_down, empty_state, line, paragraph, table, waiting
+from lma_explorer.plots.markup import empty_state, paragraph, table, waiting
 from lma_explorer.plots.tables import estimates
 from lma_explorer.state.library import Entry
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import EQUAL_SHARE, Later, beside, column, row
+from lma_explorer.views.base import EQUAL_SHARE, Later, View, beside, column, row, toolbar
+from lma_explorer.views.controls import choice_row, select
+from lma_explorer.views.map_buttons import MapButtons
 from lma_explorer.views.map_row import MapRow, Panel
-from lma_explorer.views.map_tools import map_actions, map_tools
-from lma_explorer.web.components import Markup
+from lma_explorer.views.reading_controls import IN_A_LINE
 from lma_explorer.wording import setting_label
 
 
 class Pair(NamedTuple):
+    entries: tuple[Entry, ...]
     fields: list[str]
     field: str
     panels: dict[str, Panel]
@@ -28,43 +32,47 @@ class Pair(NamedTuple):
     text: str
 
 
-class SideBySide:
+class SideBySide(View):
+    field = param.Selector[str](label="Field", objects={FIELDS["lma"].label: "lma"})
+    layer = param.Selector[str](label="Layer", objects={layer.label: name for name, layer in LAYERS.items()})
+
     def __init__(self, state: State) -> None:
-        self._state = state
+        super().__init__(state)
         self._pair = Later[Pair](state)
-        self._choice = {"field": "lma", "layer": "field"}
-        actions: dict[str, Callable[..., object]] = {
-            "choose": self._choice.__setitem__,
-            **map_actions(state, lambda: self._maps.first),
-        }
-        self._bar, self._text = Markup(actions=actions, height=36), Markup()
-        self._bar.after_action = state.poke
-        self._maps = MapRow(state, "run ", less=72)
-        self.layout = row(column(self._bar, self._maps.layout, styles=EQUAL_SHARE), beside(self._text, "46%"), gap=20)
+        self._maps = MapRow(state, "run ", less=86)
+        self._buttons = MapButtons(state, lambda: self._maps.first)
+        self._text = self.markup()
+        layers = self.control("layer", select, width=150, **IN_A_LINE)
+        self._bar = toolbar(self.control("field", choice_row), layers, None, self._buttons.layout, min_height=50)
+        maps = column(self._bar, self._maps.layout, styles=EQUAL_SHARE)
+        self.layout = row(maps, beside(self._text, "46%"), gap=20, stacks=True)
         self._read: dict[Entry, Run] = {}
         self._entries: tuple[Entry, ...] = ()
 
     def follow(self, *entries: Entry) -> None:
         if entries != self._entries:
             self._entries = entries
-            self._bar.text = ""
+            self._bar.visible = False
             self._text.text = ""
             self._maps.say(waiting("Reading the runs"))
-        if pair := self._pair.take():
-            layers = {name: layer.label for name, layer in LAYERS.items()}
-            fields = choices("Field", "choose:field", {name: FIELDS[name].label for name in pair.fields}, pair.field)
+        self.refresh()
+
+    def refresh(self) -> None:
+        entries = self._entries
+        if (pair := self._pair.take()) and pair.entries == entries:
+            self.offer("field", {FIELDS[name].label: name for name in pair.fields}, pair.field)
+            self._bar.visible = True
             self._text.text = pair.text
             self._maps.show(pair.panels, pair.painting)
-            picker = drop_down("Layer", "choose:layer", layers, self._choice["layer"])
-            self._bar.text = line(fields, picker, "", map_tools(self._state, self._maps.first))
         elif self._pair.error:
             self._maps.say(empty_state("These runs cannot be set side by side", self._pair.error))
         self._maps.follow_zoom()
-        choice = dict(self._choice)
-        self._pair.want((entries, choice, self._state.display.base_map), lambda: self._work_out(entries, **choice))
+        self._buttons.refresh()
+        choices = (entries, self.field, self.layer)
+        self._pair.want((choices, self.state.display.base_map), lambda: self._work_out(*choices))
 
     def _work_out(self, entries: tuple[Entry, ...], field: str, layer: str) -> Pair:
-        self._read = {entry: self._read.get(entry) or self._state.runs.library.read(entry.key) for entry in entries}
+        self._read = {entry: self._read.get(entry) or self.state.runs.library.read(entry.key) for entry in entries}
         runs = list(self._read.values())
         names = [entries[0].name, entries[1].name + " (later)" * (entries[0].name == entries[1].name)]
         mapped = [with_fields(run.fit.drawn()) for run in runs]
@@ -82,8 +90,7 @@ class SideBySide:
             )
             for key, each in shown.items()
         }
-        threshold = self._state.display.threshold
-        painting = paint(layer, shown, usual_threshold(runs[0].problem) if threshold is None else threshold)
+        painting = paint(layer, shown, *self._reading([run.problem for run in runs]))
         headed = {names[int(key)] + " (approximate)" * each.is_approximate: each for key, each in shown.items()}
         forest = estimates(headed, final=True) if shown else ""
         verdicts = "".join(
@@ -99,12 +106,27 @@ class SideBySide:
         text = f"<h3>What differs</h3>{_differences(runs, names)}{paragraph(' '.join(unmapped))}{verdicts}"
         text += f"<h3 style='margin-top: 14px'>Estimates</h3>{forest}"
         return Pair(
+            entries,
             fields,
             field,
             panels,
             painting,
             f'<div class="tall scroll stacked" style="--less: 36px; display: block" tabindex="0">{text}</div>',
         )
+
+    def _reading(self, problems: list[Problem]) -> tuple[float, str]:
+        """Return a threshold, and a scale on which both runs mean the same, as log(y) and y do in y's own units."""
+        display = self.state.display
+        on_show = display.units(run.problem) if (run := self.state.runs.shown) else None
+        first, second = map(offered_units, problems)
+        shared = [scale for scale in (on_show and on_show.scale, *first) if scale in first and scale in second]
+        scale = str(shared[0])
+        if any(each.get("original") for each in (first, second)) and first["model"].label != second["model"].label:
+            scale = "original"
+        units = units_of(problems[0], scale)
+        if display.threshold is not None and on_show and on_show.label == units.label:
+            return display.threshold, scale
+        return units.usual_threshold(), scale
 
 
 def _differences(runs: list[Run], names: list[str]) -> str:

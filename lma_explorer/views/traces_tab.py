@@ -9,10 +9,9 @@ from bokeh.models import Div
 from lma_engine.results.diagnostics import Diagnostics
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.run import Run
-from lma_explorer.plots.markup import empty_state, heading, paragraph
+from lma_explorer.plots.markup import empty_state, heading, paragraph, waiting
 from lma_explorer.plots.palettes import CHAIN_COLOURS, GREY
 from lma_explorer.plots.traces import HEIGHT, TracePlots, names_to_trace
-from lma_explorer.state.quick_fits import is_quick
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, column, row
 from lma_explorer.views.results_tab import Results, ResultsTab
@@ -29,7 +28,7 @@ type Found = tuple[list[str], dict[str, Diagnostics | None]]
 class TracesTab(ResultsTab[Found]):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._caption, self._columns = self.markup(), row(gap=16)
+        self._caption, self._columns = self.markup(), row(gap=16, stacks=True)
         self.layout = column(self._caption, self._columns)
         self._built: object = None
 
@@ -38,7 +37,7 @@ class TracesTab(ResultsTab[Found]):
         return {field: run.fit.posterior(field) for field in run.problem.models}
 
     def work_out(self, results: Results) -> Found:
-        if is_quick(results.problem):
+        if results.problem.analysis.is_quick:
             return [], {}
         found = {
             field: each.diagnostics if results.final else results.run.progress(field).diagnostics
@@ -48,7 +47,7 @@ class TracesTab(ResultsTab[Found]):
 
     def draw(self, results: Results, worked_out: Found) -> None:
         names, found = worked_out
-        if is_quick(results.problem):
+        if results.problem.analysis.is_quick:
             self._built = None
             self._columns.objects = []
             self._caption.text = empty_state("A quick fit has no traces", _NO_TRACES)
@@ -67,6 +66,11 @@ class TracesTab(ResultsTab[Found]):
         )
         for field, posterior in results.posteriors.items():
             self._plots[field].update(posterior, found[field])
+
+    def clear(self) -> None:
+        self._built = None
+        self._columns.objects = []
+        self._caption.text = waiting("Drawing the traces")
 
     def fail(self, message: str) -> None:
         self._caption.text = paragraph(message, "caution")

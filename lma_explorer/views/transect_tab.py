@@ -1,40 +1,45 @@
 """A cut across the map, drawn by two clicks, with each model's interval along it."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lma_engine.arrays import Floats
 from lma_engine.results.transect import Transect
 from lma_explorer.plots.layers import of_the_data
 from lma_explorer.plots.maps import MapPlot, columns_of, source_of
-from lma_explorer.plots.markup import button, empty_state, line, paragraph, waiting
+from lma_explorer.plots.markup import empty_state, paragraph, waiting
 from lma_explorer.plots.palettes import HIGHLIGHT
 from lma_explorer.plots.profile import Profile, ProfilePlot
 from lma_explorer.plots.sketch import Marks, Path
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import EQUAL_SHARE, beside, column, figure_box, filling, row, tab_height
+from lma_explorer.views.base import EQUAL_SHARE, beside, column, figure_box, filling, row, tab_height, toolbar
 from lma_explorer.views.map_box import DraftMap
-from lma_explorer.views.map_tools import map_actions, map_tools
+from lma_explorer.views.map_buttons import MapButtons
+from lma_explorer.views.reading_controls import ReadingControls
 from lma_explorer.views.results_tab import Results, ResultsTab
 from lma_explorer.wording import approximate_fits, number
+
+_ABOVE = 48  # pixels
 
 
 class TransectTab(ResultsTab[Profile | None]):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        actions: dict[str, Callable[..., object]] = {
-            "reset": lambda _: self.setter("transect")(None),
-            **map_actions(state, lambda: self._map.plot),
-        }
-        self._bar = self.markup(actions, height=36)
-        self._caption = self.markup(height=42, margin=0)
-        self._map = DraftMap(state, "transect", 36, self._equip, whole=False)
+        self._buttons = MapButtons(state, lambda: self._map.plot)
+        self._reading = ReadingControls(state)
+        self._hint = self.markup(align="center", styles={"flex": "1 1 220px", "min-width": "0"})
+        self._reset = self.button("Through the most extreme row", lambda: self.setter("transect")(None), variant="text")
+        self._bar = toolbar(
+            self._hint, self._reset, self.sign, self._reading.units_box, self._buttons.layout, min_height=_ABOVE
+        )
+        self._caption = self.markup(min_height=42, margin=0)
+        self._map = DraftMap(state, "transect", _ABOVE, self._equip, whole=False)
         self._notice = self.markup(text=waiting("Cutting"))
-        self._chart = figure_box(tab_height(78), outlined=False, objects=[self._notice], css_classes=["profile"])
+        self._chart = figure_box(
+            tab_height(_ABOVE + 42), outlined=False, objects=[self._notice], css_classes=["profile"]
+        )
         self._map_panel = beside(self._map.box, "36%")
         self.layout = column(
-            self._bar, row(self._map_panel, column(self._chart, self._caption, styles=EQUAL_SHARE), gap=20)
+            self._bar, row(self._map_panel, column(self._chart, self._caption, styles=EQUAL_SHARE), gap=20, stacks=True)
         )
         self._plot: tuple[object, ProfilePlot] | None = None
         self._profile: Profile | None = None
@@ -51,11 +56,11 @@ class TransectTab(ResultsTab[Profile | None]):
             return
         super().refresh()
         plot = self._map.follow(run.problem.geography)
-        if (
-            plot
-            and (mapped := (plot, run.problem, self._profile and self._profile.transect.ends.tolist())) != self._mapped
-        ):
-            self._mapped, painting = mapped, of_the_data(run.problem)
+        scale = self.state.display.units(run.problem).scale
+        mapped = (plot, run.problem, scale, self._profile and self._profile.transect.ends.tolist())
+        if plot and mapped != self._mapped:
+            self._mapped = mapped
+            painting = of_the_data(run.problem, scale)
             plot.show_context()
             plot.show(painting.pictures["data"], painting.scale, painting.legend)
             ends = (
@@ -70,35 +75,36 @@ class TransectTab(ResultsTab[Profile | None]):
             if plot and len(self._path.corners)
             else "Click two places on the map to cut between them."
         )
-        reset = (
-            button("Through the most extreme row", "reset", kind="link")
-            if self.state.display.transect is not None
-            else " "
-        )
-        self._bar.text = line(
-            f'<span class="muted">{hint}</span>', reset, "", map_tools(self.state, plot), style="gap: 14px"
-        )
+        self._hint.text = f'<span class="muted">{hint}</span>'
+        self._reset.visible = self.state.display.transect is not None
+        self._reading.refresh()
+        self._buttons.refresh()
 
     def selection(self) -> object:
         ends = self.state.display.transect
-        return None if ends is None else ends.tolist()
+        return None if ends is None else ends.tolist(), self.state.display.scale
 
     def work_out(self, results: Results) -> Profile | None:
         drawn = {field: each for field, each in results.posteriors.items() if each.draws_per_chain}
-        ends, problem = self.state.display.transect, results.problem
+        ends, problem = results.display.transect, results.problem
         transect = Transect.through_the_extreme(problem) if ends is None else Transect(problem, ends)
-        return Profile.of(transect, drawn) if drawn else None
+        return Profile.of(transect, drawn, results.display.units(problem).scale) if drawn else None
 
     def draw(self, results: Results, worked_out: Profile | None) -> None:
         self._profile = profile = worked_out
         if profile is None:
             self._say(empty_state("There are no draws yet", "The intervals appear when the warm-up has ended."))
             return
-        if self._plot is None or self._plot[0] is not results.problem.models:
-            self._plot = results.problem.models, ProfilePlot(results.problem, list(results.posteriors))
+        axes = (results.problem.dataset, list(results.posteriors), profile.units.scale)
+        if self._plot is None or self._plot[0] != axes:
+            self._plot = axes, ProfilePlot(results.problem, list(results.posteriors), profile.units)
             self._chart.objects = [filling(self._plot[1].figure)]
         self._plot[1].update(profile)
         self._caption.text = paragraph(_caption(profile) + approximate_fits(results.posteriors), "muted small")
+
+    def clear(self) -> None:
+        self._profile = None
+        self._say(waiting("Cutting"))
 
     def fail(self, message: str) -> None:
         self._say(empty_state("The transect cannot be drawn", message))

@@ -49,9 +49,9 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
     app.button("Show the whole map").click()
 
     app.tab("Spikes")
-    lines = app.page.locator(".spikes tbody tr button")
+    lines = app.page.locator(".spikes-table .tabulator-cell[tabulator-field=c1]")
     expect(lines).to_have_count(12)
-    assert {text[3:] for text in lines.all_inner_texts()[:2]} == places
+    assert set(lines.all_inner_texts()[:2]) == places
     app.photograph()
     row = int(lines.first.inner_text().split()[-1]) - 1
     lines.first.click()
@@ -63,7 +63,7 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
     legend = "m.below.at(-1).title"
     for layer, title in (
         ("Uncertainty", "Sd of"),
-        ("Fitted", "Fitted log"),
+        ("Fitted", "Fitted joker"),
         ("Residuals", "Residual"),
         ("LMA − GRF", "Difference"),
         ("Exceedance", "Chance"),
@@ -71,8 +71,8 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
         app.choose(layer)
         app.until(lambda: (app.model("lma", legend) or "").startswith(title))  # noqa: B023 (it is called at once)
         app.photograph()
-    app.type("Threshold", "6")
-    app.until(lambda: app.model("lma", legend).endswith("exceeds 6"))
+    app.type("Threshold", "400")
+    app.until(lambda: app.model("lma", legend).endswith("exceeds 400"))
     station = release.iloc[0][["x", "y"]].to_numpy(float) / 1000
     app.page.mouse.move(*app.pixel("lma", *station), steps=3)
     expect(app.page.locator(".bk-tooltip-content")).to_have_text(re.compile(r"^(1|0\.9\d*)$"))
@@ -83,7 +83,7 @@ def test_the_opening_example_finds_the_two_stations_of_the_release(app, address)
     app.click_on("transect", station - [0, 100], station + np.array([0, 100]))
     app.until(lambda: app.model("lma band", "m.data.x[0].at(-1)") == pytest.approx(200, abs=6))
     peaks = [app.model(f"{field} band", "Math.max(...m.data.median[0])") for field in ("grf", "lma")]
-    assert peaks[1] == pytest.approx(app.model("transect data", "Math.max(...m.data.value)"), abs=0.4)
+    assert peaks[1] == pytest.approx(app.model("transect data", "Math.max(...m.data.value)"), rel=0.33)
     assert peaks[0] < peaks[1]
 
     app.tab("Mesh")
@@ -245,7 +245,7 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     expect(app.text("outdated")).to_have_count(0)
     app.wait_for("finished")
     app.tab("Spikes")
-    expect(app.page.locator(".spikes tbody tr").first).to_contain_text(" – ")  # spikes lie on links
+    expect(app.page.locator(".spikes-table .tabulator-row").first).to_contain_text(" – ")  # spikes lie on links
 
     app.tab("History")
     app.type("Name of the run", "The paper's")

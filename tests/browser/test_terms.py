@@ -49,7 +49,7 @@ def test_terms_are_picked_fitted_and_shown(app, address, marshes):
     app.wait_for("finished")
     app.tab("Estimates")
     expect(app.page.get_by_role("row", name="Sd between levels of kind")).to_be_visible()
-    app.choose("Effects")
+    app.tab("Effects")
     for field in ("GRF", "LMA"):
         dots = app.page.get_by_role("img", name=f"Intercept, by kind, in the {field}").locator("circle")
         expect(dots).to_have_count(3)
@@ -57,5 +57,5 @@ def test_terms_are_picked_fitted_and_shown(app, address, marshes):
         assert bog < fen < marsh
         expect(app.page.get_by_role("img", name=f"s(depth), in the {field}").locator("polyline")).to_be_visible()
     app.photograph()
-    app.choose("Map of spatial(I(x - 5))")
+    app.pick("Show", "Map of spatial(I(x - 5))")
     app.until(lambda: app.is_painted("effect-grf") and app.is_painted("effect-lma"))

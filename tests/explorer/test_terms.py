@@ -200,8 +200,9 @@ def test_the_report_has_every_effect_and_names_stay_text(run):
     report = report_of(run)
     effects = report[report.index("<h2>Effects") : report.index("<h2>Diagnostics")]
     titles = [unescape(title) for title in re.findall("<h4>(.*?)</h4>", effects)]
-    assert titles == [f"Intercept, by {HOSTILE}", "s(effort)", "ar1(day)"]
-    assert effects.count("<polyline") == 4
+    assert titles[0].startswith("depth, against ")
+    assert titles[1:] == [f"Intercept, by {HOSTILE}", "s(effort)", "ar1(day)"]
+    assert effects.count("<polyline") == 6
     assert ">2005</text>" in effects
     assert 'alt="Map of spatial(I(depth - 5))"' in effects
     assert escape(f"bog{HOSTILE}") in effects
