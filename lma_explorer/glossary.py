@@ -13,9 +13,7 @@ TERMS = {key: name for section in _SECTIONS.values() for key, (name, _) in secti
 def term(key: str, text: str = "") -> str:
     """Return a link to a term, which opens beside the page. A term that is not in the glossary is an error."""
     title = f"{TERMS[key]}, in the glossary"
-    return (
-        f'<a class="term" href="learn?term={key}" target="glossary" title="{escape(title)}">{escape(text or key)}</a>'
-    )
+    return f'<a class="term" href="?term={key}" target="glossary" title="{escape(title)}">{escape(text or key)}</a>'
 
 
 def help_line(*keys: str) -> str:

@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from lma_engine.data.places.plane import Plane
-from lma_engine.errors import counted, listing
+from lma_engine.errors import counted, duration, listing
 from lma_engine.model.parameters import Parameter, Prior
+from lma_engine.model.priors import key_of
 from lma_engine.preparation.geography import Geography
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.comparison import Comparison
@@ -34,6 +35,13 @@ _SETTING_LABELS = {
     "order": "Smoothness (order)",
     "crs": "Coordinates",
     "id": "Area id",
+    "shapes_id": "The shapes' own id",
+    "keep": "Keep only rows where",
+    "x": "East (x)",
+    "y": "North (y)",
+    "strata": "Standardise by",
+    "fields": "Fields to compare",
+    "draws": "Draws per chain",
     "warmup": "Warm-up",
     "max_draws": "Most draws",
     "by": "Held out together",
@@ -84,16 +92,10 @@ def describe_model(problem: Problem) -> str:
     analysis, family = problem.analysis, problem.dataset.family
     parts = [f"{family.label} family", f"{family.link} link"]
     parts += [f"{key} {getattr(analysis, key)}" for key in ("exposure", "trials") if getattr(analysis, key)]
+    parts += [f"standardised by {listing(analysis.strata)}"] if analysis.strata else []
     parts += ["a nugget"] * analysis.nugget + ["skewed"] * analysis.skew
     parts.append(f"order {analysis.order}" if analysis.alpha is None else f"alpha {analysis.alpha}")
     return ", ".join(parts)
-
-
-def duration(seconds: float) -> str:
-    """Return a time, rounded as far as a forecast deserves."""
-    if seconds < 55:
-        return f"{max(round(seconds), 1) if seconds < 10 else 5 * round(seconds / 5)} s"
-    return f"{round(seconds / 60)} min" if seconds < 5400 else f"{number(seconds / 3600, 2)} h"
 
 
 def describe_cost(problem: Problem, workers: int) -> str:
@@ -146,9 +148,13 @@ def label_of(name: str, problem: Problem) -> str:
     return problem.parameters[name].label if name in problem.parameters else name
 
 
-def setting_label(key: str) -> str:
+def setting_label(key: str, *problems: Problem) -> str:
+    """A prior goes by its parameter's label, where one of the problems has that."""
     if key.startswith("priors."):
-        return f"Prior on {key.removeprefix('priors.')}"
+        name = key.removeprefix("priors.")
+        known = {each.casefold(): found.label for problem in problems for each, found in problem.parameters.items()}
+        label = known.get(key_of(name).quantity.casefold())
+        return f"Prior on “{label}”" if label else f"Prior on {name}"
     return _SETTING_LABELS.get(key, key.rpartition(".")[2].replace("_", " ").capitalize())
 
 

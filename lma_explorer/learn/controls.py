@@ -1,62 +1,40 @@
-"""A lesson's controls. Each holds its value as text, as the page's address does, and takes only what it offers."""
+"""A lesson's settings, as parameters, and as the text that the page's address holds."""
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import Any
 
-from lma_explorer.plots.markup import button, choices, line, slider
+import param
 
-
-@dataclass(frozen=True)
-class Slider:
-    label: str
-    stops: Sequence[float]
-    default: float
-    hint: str = ""
-
-    def accepted(self, text: str) -> str:
-        with contextlib.suppress(ValueError):
-            if math.isfinite(value := float(text)):
-                return f"{min(self.stops, key=lambda stop: abs(stop - value)):g}"
-        return f"{self.default:g}"
-
-    def html(self, name: str, text: str) -> str:
-        return slider(self.label, f"set:{name}", float(text), self.stops, "{:g}".format, self.hint)
+from lma_explorer.views.slider import Stepped
 
 
-@dataclass(frozen=True)
-class Choice:
-    label: str
-    options: dict[str, str]  # from each value to its label; the first is the default
+class Seed(param.Integer[int]):
+    """Its label is that of the button which draws again."""
 
-    def accepted(self, text: str) -> str:
-        return text if text in self.options else next(iter(self.options))
-
-    def html(self, name: str, text: str) -> str:
-        return line(choices(self.label, f"set:{name}", self.options, text), style="margin-bottom: 12px")
+    def __init__(self, label: str) -> None:
+        super().__init__(1, bounds=(0, 10**9), label=label)
 
 
-@dataclass(frozen=True)
-class Seed:
-    label: str
-
-    def accepted(self, text: str) -> str:
-        return text if text.isascii() and text.isdecimal() and len(text) < 10 else "1"
-
-    def html(self, name: str, text: str) -> str:
-        return f"<p>{button(self.label, f'set:{name}', int(text) + 1)}</p>"
+def stepped(label: str, stops: Sequence[float], default: float, doc: str = "") -> Stepped:
+    """Return a slider's number, which may be typed as anything from its first stop to its last."""
+    return Stepped(default, stops, bounds=(min(stops), max(stops)), label=label, doc=doc)
 
 
-@dataclass(frozen=True)
-class Clicked:
-    """A setting that is made on the figure."""
+def accepted(parameter: param.Parameter, text: str) -> Any:
+    """Return the value that text stands for, brought within its bounds, or else the default."""
+    if isinstance(parameter, param.Selector):
+        return text if text in parameter.get_range().values() else parameter.default
+    if not isinstance(parameter, param.Number):
+        return text or parameter.default
+    with contextlib.suppress(ValueError):
+        if math.isfinite(value := float(text)):
+            bounds: Any = parameter.bounds
+            value = min(max(value, bounds[0]), bounds[1])
+            return int(value) if isinstance(parameter, param.Integer) else value
+    return parameter.default
 
-    accepted: Callable[[str], str]
-    label: str = ""  # of a button that clears it
 
-    def html(self, name: str, text: str) -> str:
-        return f"<p>{button(self.label, f'set:{name}', 'none', enabled=text != 'none')}</p>" * bool(self.label)
-
-
-type Control = Slider | Choice | Seed | Clicked
+def as_text(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:.10g}"

@@ -1,14 +1,15 @@
 """Lesson 2."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
+import param
 
 from lma_engine.arrays import Floats
 from lma_engine.experiments.resolution import RANGE, Resolutions, Resolved, compare_resolutions
 from lma_engine.experiments.square import SIDE
 from lma_explorer.glossary import term
-from lma_explorer.learn.controls import Choice, Clicked, Control, Seed, Slider
+from lma_explorer.learn.controls import Seed, accepted, stepped
 from lma_explorer.learn.lesson import Lesson, Settings
 from lma_explorer.plots.backdrop import Places, backdrop_of
 from lma_explorer.plots.layers import Painting, Picture
@@ -17,7 +18,6 @@ from lma_explorer.plots.palettes import diverging, reddening
 from lma_explorer.views.map_row import MapRow, Panel
 
 _SPIKINESS = 3.0
-_ALONG = Slider("", range(int(SIDE) + 1), SIDE / 2)
 
 
 class NoiseLesson(Lesson[tuple[Resolutions, Painting]]):
@@ -30,20 +30,20 @@ class NoiseLesson(Lesson[tuple[Resolutions, Painting]]):
         f"here {RANGE:g}.</p>"
     )
     equation = r"\begin{aligned} &w(s) = \textstyle\sum_i w_i\,\phi_i(s) \\ &(\kappa^2 C + G)\,w = t \end{aligned}"
-    controls: ClassVar[dict[str, Control]] = {
-        "show": Choice("View", {"basis": "A tent", "noise": "Noise", "field": "Field", "lost": "What is lost"}),
-        "edge": Slider("Longest edge, on the right", (5, 7, 10, 14, 20, 28, 40), 14),
-        "seed": Seed("Draw another noise"),
-        "x": Clicked(_ALONG.accepted),
-        "y": Clicked(_ALONG.accepted),
-    }
+    show = param.Selector[str](
+        objects={"A tent": "basis", "Noise": "noise", "Field": "field", "What is lost": "lost"}, label="View"
+    )
+    edge = stepped("Longest edge of your mesh", (5, 7, 10, 14, 20, 28, 40), 14)
+    seed = Seed("Draw another noise")
+    x = param.Integer(int(SIDE / 2), bounds=(0, int(SIDE)))
+    y = param.Integer(int(SIDE / 2), bounds=(0, int(SIDE)))
 
     def figure(self) -> Any:
         self._maps = MapRow(self.state, "noise ", less=54, created=self._equip, shows_mesh=True, shows_sites=False)
         return self._maps.layout
 
     def work_out(self, settings: Settings) -> tuple[Resolutions, Painting]:
-        found = compare_resolutions(float(settings["edge"]), _SPIKINESS, int(settings["seed"]))
+        found = compare_resolutions(settings["edge"], _SPIKINESS, settings["seed"])
         both = {"fine": found.fine, "coarse": found.coarse}
         shown = backdrop_of(found.fine.problem.geography).scaled_nodes
         if settings["show"] == "basis":
@@ -80,7 +80,7 @@ class NoiseLesson(Lesson[tuple[Resolutions, Painting]]):
     def _equip(self, _: str, plot: MapPlot) -> None:
         def move_tent(point: Floats) -> None:
             for name, value in zip("xy", point, strict=True):
-                self.set(name, str(value))
+                setattr(self, name, accepted(self.param[name], str(round(value))))
             self.state.poke()
 
         plot.on_click(move_tent)

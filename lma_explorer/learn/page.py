@@ -6,19 +6,21 @@ from urllib.parse import urlencode
 
 import panel as pn
 import panel_material_ui as pmui
+import param
 
 from lma_explorer.glossary import glossary_as_html
+from lma_explorer.learn.controls import accepted, as_text
 from lma_explorer.learn.lesson import Lesson
 from lma_explorer.learn.noise import NoiseLesson
 from lma_explorer.learn.penalties import PenaltiesLesson
 from lma_explorer.learn.race import RaceLesson
 from lma_explorer.learn.recovery import RecoveryLesson
 from lma_explorer.learn.tails import TailsLesson
-from lma_explorer.plots.markup import tab_bar
 from lma_explorer.serving.server import Server
-from lma_explorer.serving.session import Session
+from lma_explorer.serving.session import Session, asked_in_address
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import View, column
+from lma_explorer.views.base import RULED, View, column
+from lma_explorer.views.controls import tab_row
 
 LESSONS: dict[str, type[Lesson[Any]]] = {
     "tails": TailsLesson,
@@ -28,42 +30,42 @@ LESSONS: dict[str, type[Lesson[Any]]] = {
     "race": RaceLesson,
 }
 _GLOSSARY = "glossary"
+_TAB_STYLE = {"& .MuiTab-root": {"minWidth": 0, "fontSize": 15}}
 
 
 def create_learn(server: Server | None = None, explorer: str = "explorer") -> pmui.Page:
     """`explorer` is the explorer's address, relative to this page's."""
     pn.extension("katex")
     session = Session(server)
-    asked = {name: values[0].decode(errors="replace") for name, values in (pn.state.session_args or {}).items()}
-    lessons = Lessons(session.state, asked, explorer)
-    return session.page("LMA Explorer: Learn", {"Back to the explorer": explorer}, lessons, on_close=lessons.leave)
+    lessons = Lessons(session.state, asked_in_address(), explorer)
+    return session.page("Learn", {"Back to the explorer": explorer}, lessons, on_close=lessons.leave)
 
 
 class Lessons(View):
+    lesson = param.Selector[str](objects={each.label: name for name, each in LESSONS.items()} | {"Glossary": _GLOSSARY})
+
     def __init__(self, state: State, asked: Mapping[str, str], explorer: str) -> None:
         super().__init__(state)
         self._asked = dict(asked)
         self._explorer = explorer
         self._lessons = dict[str, Lesson[Any]]()
-        self._name = _GLOSSARY if "term" in asked else next(iter(LESSONS))
-        self._turn_to(asked.get("lesson", ""), keeps_settings=True)
-        self._top = self.markup({"tab": self._turn_to})
+        self.lesson = accepted(self.param["lesson"], asked.get("lesson") or _GLOSSARY * ("term" in asked))
+        tabs = self.control("lesson", tab_row, lambda _: self._asked.clear(), sx=_TAB_STYLE, styles=RULED)
+        self._top = self.markup()
         self._glossary = self.markup()
         self._pages = column(self._glossary, margin=(10, 0, 0, 0))
-        self.layout = column(self._top, self._pages, styles={"--top-height": "62px"})
+        self.layout = column(tabs, self._top, self._pages, styles={"--top-height": "62px"})
 
     def refresh(self) -> None:
-        labels = {name: lesson.label for name, lesson in LESSONS.items()} | {_GLOSSARY: "Glossary"}
-        self._top.text = f'<div class="large-tabs">{tab_bar(labels, self._name, groups=(_GLOSSARY,))}</div>'
-        self._glossary.visible = self._name == _GLOSSARY
+        self._glossary.visible = self.lesson == _GLOSSARY
         for name, other in self._lessons.items():
-            other.layout.visible = name == self._name
-        if self._name == _GLOSSARY:
+            other.layout.visible = name == self.lesson
+        if self.lesson == _GLOSSARY:
             self._glossary.text = self._glossary.text or glossary_as_html(self._asked.get("term", ""))
             self._keep_in_address({"term": self._asked["term"]} if "term" in self._asked else {})
             return
-        is_new = self._name not in self._lessons
-        lesson = self._lessons[self._name] = self._lessons.get(self._name) or LESSONS[self._name](
+        is_new = self.lesson not in self._lessons
+        lesson = self._lessons[self.lesson] = self._lessons.get(self.lesson) or LESSONS[self.lesson](
             self.state, self._asked
         )
         lesson.refresh()
@@ -78,9 +80,6 @@ class Lessons(View):
         for lesson in self._lessons.values():
             lesson.leave()
 
-    def _turn_to(self, name: str, keeps_settings: bool = False) -> None:
-        if name in (*LESSONS, _GLOSSARY):
-            self._name, self._asked = name, self._asked if keeps_settings else {}
-
-    def _keep_in_address(self, settings: Mapping[str, str]) -> None:
-        self._top.query = urlencode({"lesson": self._name, **settings}, safe=":")
+    def _keep_in_address(self, settings: Mapping[str, Any]) -> None:
+        written = {name: as_text(value) for name, value in settings.items()}
+        self._top.query = urlencode({"lesson": self.lesson, **written}, safe=":")

@@ -1,16 +1,17 @@
 """Lesson 3."""
 
 import re
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
+import param
 from bokeh.events import DoubleTap, Tap
 
 from lma_engine.experiments.penalties import PLACES, Smoothed, smooth_row
 from lma_engine.model.fields import FIELDS
 from lma_explorer.glossary import term
 from lma_explorer.learn.charts import chart
-from lma_explorer.learn.controls import Clicked, Control, Slider
+from lma_explorer.learn.controls import stepped
 from lma_explorer.learn.lesson import Lesson, Settings
 from lma_explorer.plots.maps import source_of
 from lma_explorer.plots.palettes import FIELD_COLOURS
@@ -42,10 +43,8 @@ class PenaltiesLesson(Lesson[Smoothed]):
         "and the LMA keeps it.</p>"
     )
     equation = r"\sum_i \frac{(w_{i+1} - w_i)^2}{2\xi^2} \;\text{ against }\; \sum_i \frac{|w_{i+1} - w_i|}{\lambda}"
-    controls: ClassVar[dict[str, Control]] = {
-        "step": Slider("Usual size of a step", (0.1, 0.15, 0.2, 0.3, 0.5, 0.8), 0.2, "It is the same for both models."),
-        "spikes": Clicked(_written, "Clear the spikes"),
-    }
+    step = stepped("Usual size of a step", (0.1, 0.15, 0.2, 0.3, 0.5, 0.8), 0.2, "It is the same for both models.")
+    spikes = param.String("none")
 
     def figure(self) -> Any:
         plot = chart("row", "Place in a row of areas", "Value", x_range=(-1, PLACES), y_range=(-3.5, _HIGHEST))
@@ -63,8 +62,17 @@ class PenaltiesLesson(Lesson[Smoothed]):
             plot.on_event(kind, self._add_spike)
         return figure_box(tab_height(54), objects=[filling(plot)])
 
+    def buttons(self) -> list[Any]:
+        self._clear = self.button("Clear the spikes", lambda: self.put(spikes="none"))
+        return [self._clear]
+
+    def refresh(self) -> None:
+        self.spikes = _written(self.spikes)
+        self._clear.disabled = self.spikes == "none"
+        super().refresh()
+
     def work_out(self, settings: Settings) -> Smoothed:
-        return smooth_row(_spikes(settings["spikes"]), float(settings["step"]))
+        return smooth_row(_spikes(settings["spikes"]), settings["step"])
 
     def draw(self, settings: Settings, worked_out: Smoothed) -> None:
         places = np.arange(PLACES)
@@ -82,5 +90,5 @@ class PenaltiesLesson(Lesson[Smoothed]):
         )
 
     def _add_spike(self, event: Tap) -> None:
-        self.set("spikes", f"{self.settings['spikes']}_{np.clip(round(event.x), 0, PLACES - 1)}:{event.y:.1f}")
+        self.spikes = f"{self.spikes}_{np.clip(round(event.x), 0, PLACES - 1)}:{event.y:.1f}"
         self.state.poke()

@@ -2,10 +2,10 @@
 
 import dataclasses
 import time
-from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
+import param
 from bokeh.models import Range1d
 
 from lma_engine.preparation.problem import Problem, prepare
@@ -14,10 +14,10 @@ from lma_engine.results.posterior import Posterior
 from lma_engine.runs.run import Run
 from lma_explorer.glossary import term
 from lma_explorer.learn.charts import chart
-from lma_explorer.learn.controls import Choice, Control, Slider
+from lma_explorer.learn.controls import stepped
 from lma_explorer.learn.lesson import Lesson, Settings
 from lma_explorer.plots.maps import source_of
-from lma_explorer.plots.markup import SPINNER, button
+from lma_explorer.plots.markup import SPINNER
 from lma_explorer.plots.palettes import CHAIN_COLOURS
 from lma_explorer.state import drafts
 from lma_explorer.state.unkept import unkept_run
@@ -47,10 +47,8 @@ class RaceLesson(Lesson[dict[str, Problem]]):
         f"<p>Each gets the same computing time. Count {term('effective-draws', 'effective draws')}, and not draws.</p>"
     )
     equation = r"p(\theta \mid y) = \int p(\theta, w, \beta \mid y)\,dw\,d\beta"
-    controls: ClassVar[dict[str, Control]] = {
-        "field": Choice("Field", {"lma": "LMA", "grf": "GRF"}),
-        "seconds": Slider("Seconds of computing for each", (2, 3, 5, 10, 20), 3),
-    }
+    field = param.Selector[str](objects={"LMA": "lma", "GRF": "grf"}, label="Field")
+    seconds = stepped("Seconds of computing for each", (2, 3, 5, 10, 20), 3)
     _problems: dict[str, Problem] | None = None
     _due = 0.0
 
@@ -71,12 +69,9 @@ class RaceLesson(Lesson[dict[str, Problem]]):
             )
         )
 
-    def actions(self) -> dict[str, Callable[..., object]]:
-        return {"start": self._start}
-
-    def buttons(self) -> str:
-        is_free = self._problems is not None and not any(run.sampling for run in self._runs.values())
-        return button("Start the race", "start", kind="primary", enabled=is_free)
+    def buttons(self) -> list[Any]:
+        self._starter = self.button("Start the race", self._start, variant="contained")
+        return [self._starter]
 
     def work_out(self, settings: Settings) -> dict[str, Problem]:
         columbus = drafts.from_example("columbus").problem
@@ -99,9 +94,10 @@ class RaceLesson(Lesson[dict[str, Problem]]):
 
     def refresh(self) -> None:
         super().refresh()
+        self._starter.disabled = self._problems is None or any(run.sampling for run in self._runs.values())
         posteriors = {method: run.fit.posterior(*run.problem.models) for method, run in self._runs.items()}
         for method, posterior in posteriors.items():
-            if posterior.cpu_seconds >= float(self.settings["seconds"]):
+            if posterior.cpu_seconds >= self.seconds:
                 self._runs[method].stop()
         if (lanes := self._lanes.take()) and posteriors:
             self._show(lanes)
@@ -110,7 +106,7 @@ class RaceLesson(Lesson[dict[str, Problem]]):
             key = (posteriors, [run.sampling for run in self._runs.values()])
             self._lanes.want(key, lambda: {method: _lane(each) for method, each in posteriors.items()})
 
-    def _start(self, _: str) -> None:
+    def _start(self) -> None:
         self.leave()
         self._runs = {
             method: unkept_run(self.state.runs.queue, problem, "Lesson")

@@ -1,22 +1,22 @@
 """Lesson 4."""
 
-from collections.abc import Callable
 from html import escape
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
+import param
 
 from lma_engine.experiments.recovery import Survey, sample_survey
 from lma_engine.results.bayes_factors import bayes_factors
 from lma_engine.runs.run import Run
 from lma_engine.runs.storage.writing import as_csv
 from lma_explorer.glossary import term
-from lma_explorer.learn.controls import Choice, Control, Seed, Slider
+from lma_explorer.learn.controls import Seed, stepped
 from lma_explorer.learn.lesson import Lesson, Settings
 from lma_explorer.plots.backdrop import backdrop_of
 from lma_explorer.plots.evidence import evidence_scale, with_powers_raised
 from lma_explorer.plots.layers import Painting, Picture
-from lma_explorer.plots.markup import SPINNER, button, line, table
+from lma_explorer.plots.markup import SPINNER, box, table
 from lma_explorer.plots.palettes import diverging
 from lma_explorer.plots.tables import intervals_of
 from lma_explorer.state.quick_fits import as_quick
@@ -37,13 +37,11 @@ class RecoveryLesson(Lesson[Survey]):
         "cannot tell, even when the truth is spiky.</p>"
     )
     equation = r"y_i = \beta_0 + w(s_i) + \varepsilon_i"
-    controls: ClassVar[dict[str, Control]] = {
-        "truth": Choice("Truth", {"lma": "Spiky truth", "grf": "Gaussian truth"}),
-        "spikiness": Slider("Spikiness", (0.5, 1, 2, 3, 5, 10), 5),
-        "sites": Slider("Sites", (40, 60, 100, 150, 200, 300), 150),
-        "error": Slider("Error sd", (0.1, 0.2, 0.3, 0.5, 1), 0.2),
-        "seed": Seed("Sample again"),
-    }
+    truth = param.Selector[str](objects={"Spiky truth": "lma", "Gaussian truth": "grf"}, label="Truth")
+    spikiness = stepped("Spikiness", (0.5, 1, 2, 3, 5, 10), 5)
+    sites = stepped("Sites", (40, 60, 100, 150, 200, 300), 150)
+    error = stepped("Error sd", (0.1, 0.2, 0.3, 0.5, 1), 0.2)
+    seed = Seed("Sample again")
     _survey: Survey | None = None
     _run: Run | None = None
     _is_awaited = False  # whether the survey's fit has yet to be shown
@@ -51,21 +49,18 @@ class RecoveryLesson(Lesson[Survey]):
 
     def figure(self) -> Any:
         self._maps = MapRow(self.state, "recovery ", less=_TABLE_HEIGHT + 84)
-        self._table = self.markup(height=_TABLE_HEIGHT)
+        self._table = self.markup(min_height=_TABLE_HEIGHT)
         return column(self._maps.layout, self._table)
 
     def offers(self, name: str) -> bool:
-        return name != "spikiness" or self.settings["truth"] == "lma"
+        return name != "spikiness" or self.truth == "lma"
 
-    def actions(self) -> dict[str, Callable[..., object]]:
-        return {"send": self._send}
-
-    def buttons(self) -> str:
-        return line(button("Open in the explorer", "send", enabled=self._survey is not None))
+    def buttons(self) -> list[Any]:
+        return [self.button("Open in the explorer", self._send)]
 
     def work_out(self, settings: Settings) -> Survey:
-        spikiness, sites, error = (float(settings[name]) for name in ("spikiness", "sites", "error"))
-        survey = sample_survey(settings["truth"], spikiness, int(sites), error, int(settings["seed"]))
+        spikiness, sites, error = (settings[name] for name in ("spikiness", "sites", "error"))
+        survey = sample_survey(settings["truth"], spikiness, int(sites), error, settings["seed"])
         backdrop_of(survey.problem.geography).raster()
         return survey
 
@@ -109,10 +104,12 @@ class RecoveryLesson(Lesson[Survey]):
             [label_of(name, survey.problem), f"{value:g}", *(_interval(each.get(name)) for each in intervals)]
             for name, value in survey.parameters.items()
         ]
-        self._table.text = table(["", "Truth", "GRF, with 95% interval", "LMA, with 95% interval"], lines, "labelled")
+        self._table.text = box(
+            "scroll", table(["", "Truth", "GRF (95% interval)", "LMA (95% interval)"], lines, "labelled")
+        )
         self.say(_finding(run))
 
-    def _send(self, _: str) -> None:
+    def _send(self) -> None:
         if survey := self._survey:
             self.state.open_table("simulated.csv", as_csv(survey.table), survey.problem.analysis)
             self.has_sent = True

@@ -1,15 +1,16 @@
 """Lesson 1."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
+import param
 from bokeh.models import FixedTicker
 
 from lma_engine.experiments.tails import LAGS, LEVELS, REPLICATES, Tails, compare_tails
 from lma_engine.model.fields import FIELDS
 from lma_explorer.glossary import term
 from lma_explorer.learn.charts import chart
-from lma_explorer.learn.controls import Choice, Control, Seed, Slider
+from lma_explorer.learn.controls import Seed, stepped
 from lma_explorer.learn.lesson import Lesson, Settings
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
 from lma_explorer.plots.layers import Painting, Picture
@@ -32,13 +33,11 @@ class TailsLesson(Lesson[tuple[Backdrop, dict[str, Tails]]]):
         "<p>Raise the spikiness: the map turns calm with a few peaks, and the histogram grows tails.</p>"
     )
     equation = r"(\kappa^2 - \Delta)\,w = t, \quad t_i = \lambda\sqrt{U_i}\,Z_i"
-    controls: ClassVar[dict[str, Control]] = {
-        "space": Choice("Space", {"mesh": "On a mesh", "graph": "On a graph"}),
-        "range": Slider("Range", range(10, 65, 5), 25),
-        "spikiness": Slider("Spikiness", (0.01, 0.1, 0.2, 0.5, 1, 2, 3, 5, 7, 10), 3, "Near zero, the LMA is the GRF."),
-        "skew": Slider("Skew", np.arange(-2, 2.1, 0.5).tolist(), 0, "Above zero, peaks outnumber pits."),
-        "seed": Seed("Draw another pair"),
-    }
+    space = param.Selector[str](objects={"On a mesh": "mesh", "On a graph": "graph"}, label="Space")
+    range = stepped("Range", np.arange(10, 65, 5).tolist(), 25)
+    spikiness = stepped("Spikiness", (0.01, 0.1, 0.2, 0.5, 1, 2, 3, 5, 7, 10), 3, "Near zero, the LMA is the GRF.")
+    skew = stepped("Skew", np.arange(-2, 2.1, 0.5).tolist(), 0, "Above zero, peaks outnumber pits.")
+    seed = Seed("Draw another pair")
 
     def figure(self) -> Any:
         self._maps = MapRow(self.state, "tails ", less=_CHART_HEIGHT + 62, shows_sites=False)
@@ -58,14 +57,14 @@ class TailsLesson(Lesson[tuple[Backdrop, dict[str, Tails]]]):
         boxes = [
             figure_box(f"{_CHART_HEIGHT}px", outlined=False, objects=[filling(plot)]) for plot in (histogram, variogram)
         ]
-        return column(self._maps.layout, row(*map(column, boxes), margin=(8, 0, 0, 0)))
+        return column(self._maps.layout, row(*map(column, boxes), stacks=True, margin=(8, 0, 0, 0)))
 
     def offers(self, name: str) -> bool:
-        return name != "spikiness" or self.settings["space"] == "mesh"
+        return name != "spikiness" or self.space == "mesh"
 
     def work_out(self, settings: Settings) -> tuple[Backdrop, dict[str, Tails]]:
-        reach, spikiness, skew = (float(settings[name]) for name in ("range", "spikiness", "skew"))
-        problem, found = compare_tails(settings["space"] == "mesh", reach, spikiness, skew, int(settings["seed"]))
+        reach, spikiness, skew = (settings[name] for name in ("range", "spikiness", "skew"))
+        problem, found = compare_tails(settings["space"] == "mesh", reach, spikiness, skew, settings["seed"])
         return backdrop_of(problem.geography), found
 
     def draw(self, settings: Settings, worked_out: tuple[Backdrop, dict[str, Tails]]) -> None:

@@ -1,9 +1,8 @@
 """Pieces of HTML. Each escapes the text that it is given, so that a user's text stays text."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
-from typing import Any
 
 from lma_engine.model.fields.base import FieldKind
 
@@ -73,11 +72,6 @@ def checkbox(label: str, action: str, checked: bool, tip: str = "", shows_label:
     return f'<label title="{escape(tip)}">{box} {escape(label) * shows_label}</label>'
 
 
-def switch(label: str, action: str, is_on: bool, tip: str) -> str:
-    box = f'<input type="checkbox" role="switch" data-action="{escape(action)}"{" checked" * is_on}>'
-    return f'<label class="switch" title="{escape(tip)}">{box} {escape(label)}</label>'
-
-
 def text_box(label: str, action: str, value: str, attributes: str = "") -> str:
     return f'<input aria-label="{escape(label)}" data-action="{escape(action)}" value="{escape(value)}" {attributes}>'
 
@@ -106,30 +100,6 @@ def drop_down(label: str, action: str, options: Mapping[str, str], chosen: str, 
     )
 
 
-def slider(
-    label: str, action: str, value: float, stops: Iterable[float], write: Callable[[Any], str], hint: str
-) -> str:
-    """Return a slider that reports each stop as it passes. A value between stops shows at the nearest."""
-    values = list(dict.fromkeys(stops))
-    position = min(range(len(values)), key=lambda i: abs(values[i] - value))
-    return (
-        f'<div class="slider">{line(f"<span>{label}</span>", "", f"<b>{escape(write(value))}</b>")}'
-        f'<input type="range" aria-label="{label}" aria-valuetext="{escape(write(value))}" data-action="{action}" '
-        f'data-stops="{" ".join(map(str, values))}" max="{len(values) - 1}" value="{position}">'
-        f"{paragraph(hint, 'muted small')}</div>"
-    )
-
-
 def fact(figure: str, detail: str) -> str:
     """Return a card with one large figure. Both arguments are HTML."""
     return f'<div class="card" style="margin-bottom: 8px"><div class="figure">{figure}</div>{detail}</div>'
-
-
-def tab_bar(labels: Mapping[str, str], chosen: str, groups: Iterable[str] = (), after: str = "") -> str:
-    """Return tabs, with a rule before each that is named in `groups`, and any HTML at their right."""
-    buttons = "".join(
-        f'{"<hr>" * (name in groups)}<button role="tab" aria-selected="{str(name == chosen).lower()}" '
-        f'tabindex="{-(name != chosen)}" data-action="tab" data-value="{name}">{label}</button>'
-        for name, label in labels.items()
-    )
-    return f'<div class="line tab-bar"><div role="tablist">{buttons}</div><span class="grow"></span>{after}</div>'

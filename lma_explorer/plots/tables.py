@@ -1,33 +1,17 @@
-"""Tables of data and of estimates, as HTML."""
+"""Tables of estimates, as HTML."""
 
 from collections.abc import Mapping
 from html import escape
 
 import numpy as np
-import pandas as pd
 
 from lma_engine.arrays import Floats
 from lma_engine.model.parameters import Parameter
 from lma_engine.model.priors import is_term_key
 from lma_engine.results.posterior import Posterior
-from lma_explorer.plots.markup import table
 from lma_explorer.wording import parameter_value
 
-_PREVIEW_ROWS = 50
-_PREVIEW_COLUMNS = 40
 _MOST_DRAWS = 8000  # intervals that are redrawn while chains run are taken from at most this many
-
-
-def preview(frame: pd.DataFrame) -> str:
-    part = frame.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
-    cells = [
-        [
-            row + 1,
-            *("" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else str(cell)[:40] for cell in line),
-        ]
-        for row, line in enumerate(part.astype(object).where(part.notna(), None).to_numpy())
-    ]
-    return table(["row", *part.columns], cells)
 
 
 def estimates(posteriors: Mapping[str, Posterior], final: bool) -> str:

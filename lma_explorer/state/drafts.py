@@ -16,6 +16,7 @@ from lma_engine.preparation.geography import Geography, read_data, read_geograph
 from lma_engine.preparation.problem import Problem, prepare
 from lma_engine.results.folds import Folds, make_folds
 from lma_engine.runs.storage.inputs import copy_input, with_inputs_moved
+from lma_explorer.state.blame import blamed_for
 from lma_explorer.state.examples import EXAMPLES
 
 
@@ -30,9 +31,8 @@ class Draft:
     folds: Folds | None = None
     error: str = ""
     question: Question | None = None  # the error, where a choice settles it
-    blamed: frozenset[str] = frozenset()  # the arguments whose change brought the error
+    blamed: frozenset[str] = frozenset()  # the arguments that the error is about
     folds_error: str = ""  # it holds up a cross-validation, and not a fit
-    dropped_priors: tuple[str, ...] = ()  # by the last change, which removed their terms
     last_geography: Geography | None = None  # of this table, to keep a map up while the present one fails
 
     @property
@@ -83,6 +83,8 @@ def from_problem(problem: Problem, folder: Path) -> Draft:
 
 
 def edited(old: Draft, arguments: dict[str, Any]) -> Draft:
+    if arguments.get("strata") and old.arguments.get("exposure") and not arguments.get("exposure"):
+        arguments = arguments | {"strata": None}  # they go with the population that they divide
     changed = frozenset(key for key in arguments | old.arguments if arguments.get(key) != old.arguments.get(key))
     draft = Draft(
         arguments,
@@ -94,10 +96,13 @@ def edited(old: Draft, arguments: dict[str, Any]) -> Draft:
     draft = prepared(draft)
     if draft.error and "priors" not in changed:
         draft = _without_stale_priors(draft)
+    blamed = draft.blamed
+    if draft.error:
+        blamed = old.blamed if draft.error == old.error else blamed_for(draft.error, changed, was_valid=not old.error)
     same_places = changed.isdisjoint({*GEOGRAPHY_KEYS} - {"keep", "mesh", "neighbours", "link_areas", "unlink_areas"})
     return replace(
         draft,
-        blamed=frozenset() if not draft.error else old.blamed if draft.error == old.error else changed,
+        blamed=blamed,
         last_geography=old.mapped if same_places and draft.geography is None else None,
     )
 
@@ -107,9 +112,12 @@ def prepared(draft: Draft) -> Draft:
         if draft.geography is None:
             # The map does not wait for a valid model.
             draft = replace(draft, geography=read_geography(_part(draft.arguments, GEOGRAPHY_KEYS), draft.table))
+        if not str(draft.arguments.get("formula") or "").strip():
+            raise InputError("Choose the response: the column that the model is to explain.")
         problem = prepare(Analysis(**draft.arguments), draft.geography)
     except InputError as error:
-        return replace(draft, error=str(error), question=error if isinstance(error, Question) else None)
+        question = error if isinstance(error, Question) else None
+        return replace(draft, error=str(error), question=question, blamed=blamed_for(str(error)))
     try:
         return replace(draft, problem=problem, folds=make_folds(problem))
     except InputError as error:
@@ -125,7 +133,9 @@ def _without_stale_priors(draft: Draft) -> Draft:
 
     def without(keys: Collection[str]) -> Draft:
         kept = {key: text for key, text in priors.items() if key not in keys}
-        return prepared(replace(draft, arguments=draft.arguments | {"priors": kept}, error="", question=None))
+        return prepared(
+            replace(draft, arguments=draft.arguments | {"priors": kept}, error="", question=None, blamed=frozenset())
+        )
 
     # Only a model that is built knows its parameters.
     plain = without(of_terms)
@@ -137,7 +147,7 @@ def _without_stale_priors(draft: Draft) -> Draft:
         return draft  # a key could mean either of two terms, as the draft's error says
     if not stale:
         return draft
-    return replace(plain if stale == of_terms else without(stale), dropped_priors=tuple(stale))
+    return plain if stale == of_terms else without(stale)
 
 
 def _part(arguments: dict[str, Any], keys: tuple[str, ...]) -> Analysis:

@@ -9,6 +9,7 @@ import shutil
 import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import platformdirs
 
@@ -37,10 +38,15 @@ def data_folder() -> Path:
     return Path(os.environ.get("LMA_EXPLORER_DATA") or platformdirs.user_data_dir("lma-explorer"))
 
 
+def visitor_folder(kind: str, visitor: str) -> Path:
+    # A cookie is a secret, and a user's name can hold anything, so neither names the folder itself.
+    return data_folder().absolute() / kind / hashlib.sha256(visitor.encode()).hexdigest()[:24]
+
+
 class Library:
     def __init__(self, visitor: str) -> None:
-        # A cookie is a secret, and a user's name can hold anything, so neither names the folder itself.
-        self.folder = data_folder() / "runs" / hashlib.sha256(visitor.encode()).hexdigest()[:24]
+        self.folder = visitor_folder("runs", visitor)
+        self.writers = WeakValueDictionary[str | None, Run]()  # by key, in whichever of the visitor's tabs
         self.entries: tuple[Entry, ...] = ()
         self.refresh()
 

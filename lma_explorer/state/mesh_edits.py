@@ -32,20 +32,20 @@ def has_drawn_boundary(draft: Draft) -> bool:
 
 
 def with_boundary(draft: Draft, corners: Floats) -> Changes:
-    return _mesh(draft, boundary=_corners(corners), outline=None, path=None)
+    return with_settings(draft, boundary=_corners(corners), outline=None, path=None)
 
 
 def with_hole(draft: Draft, corners: Floats) -> Changes:
-    return _mesh(draft, holes=(*draft.mesh.get("holes", ()), _corners(corners)), path=None)
+    return with_settings(draft, holes=(*draft.mesh.get("holes", ()), _corners(corners)), path=None)
 
 
 def with_ring(draft: Draft, number: int, corners: Floats) -> Changes:
     """Replace one of `rings_of`. With fewer than three corners it goes."""
     ring = _corners(corners) if len(corners) >= 3 else ()
     if (hole := number - has_drawn_boundary(draft)) < 0:
-        return _mesh(draft, boundary=ring)
+        return with_settings(draft, boundary=ring)
     holes = draft.mesh.get("holes", ())
-    return _mesh(draft, holes=tuple(filter(None, (*holes[:hole], ring, *holes[hole + 1 :]))))
+    return with_settings(draft, holes=tuple(filter(None, (*holes[:hole], ring, *holes[hole + 1 :]))))
 
 
 def with_outline_as_boundary(draft: Draft) -> Changes:
@@ -56,13 +56,13 @@ def with_outline_as_boundary(draft: Draft) -> Changes:
     hull = region.exterior if isinstance(region, shapely.Polygon) else region.convex_hull.exterior
     outline = shapely.Polygon(hull).buffer(slack).simplify(slack)
     corners = geography.places.plane.to_user(shapely.get_coordinates(outline.exterior)[:-1])
-    return _mesh(
+    return with_settings(
         draft, boundary=_corners(corners), outline=None, path=None, extension=geography.analysis.mesh.extension
     )
 
 
 def with_nodes(draft: Draft, places: Floats) -> Changes:
-    return _mesh(draft, add_nodes=(*draft.mesh.get("add_nodes", ()), *_plain(places)))
+    return with_settings(draft, add_nodes=(*draft.mesh.get("add_nodes", ()), *_plain(places)))
 
 
 def without_node(draft: Draft, place: Floats) -> Changes:
@@ -75,8 +75,8 @@ def without_node(draft: Draft, place: Floats) -> Changes:
         raise InputError("A node on the mesh's edge holds its shape, and cannot be erased. Draw a boundary instead.")
     others = np.linalg.norm(plane.from_user(np.reshape(added, (-1, 2))) - where, axis=1) > SAME_PLACE * mesh.diagonal
     if not others.all():
-        return _mesh(draft, add_nodes=tuple(node for node, kept in zip(added, others, strict=True) if kept))
-    return _mesh(draft, remove_nodes=(*draft.mesh.get("remove_nodes", ()), *_plain(place)))
+        return with_settings(draft, add_nodes=tuple(node for node, kept in zip(added, others, strict=True) if kept))
+    return with_settings(draft, remove_nodes=(*draft.mesh.get("remove_nodes", ()), *_plain(place)))
 
 
 def with_residuals_resolved(draft: Draft, posterior: Posterior) -> Changes:
@@ -86,7 +86,7 @@ def with_residuals_resolved(draft: Draft, posterior: Posterior) -> Changes:
     return with_nodes(draft, plane.to_user(nodes_to_resolve(geography.space, plane.from_user(worst))))
 
 
-def _mesh(draft: Draft, **settings: Any) -> Changes:
+def with_settings(draft: Draft, **settings: Any) -> Changes:
     return {"mesh": {key: value for key, value in (draft.mesh | settings).items() if value not in (None, ())}}
 
 

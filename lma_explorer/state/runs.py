@@ -99,7 +99,11 @@ class Runs:
     def go_on(self, folds: Folds | None, draws: int | None = None) -> None:
         """Continue the run on show, with these folds, and up to this many draws if that is given."""
         self.end()
+        if self.key and self.key not in [entry.key for entry in self.library.entries]:
+            self.key = None
+            self.unsaved = "This run was deleted in another tab, and is no longer kept. Export it instead."
         if run := self.shown:
+            self._check_not_elsewhere(self.key)
             self.preview = None if run.fit.finished else self.preview
             folder = RunFolder(self.library.path(self.key)) if self.key else None
             self._launch(
@@ -144,6 +148,7 @@ class Runs:
     def open(self, key: str) -> None:
         self._check_idle()
         self.end()
+        self._check_not_elsewhere(key)
         self._show(self.library.read(key), key)
 
     def rename(self, key: str, name: str) -> None:
@@ -155,6 +160,7 @@ class Runs:
         if self.shown and key == self.key:
             self.shown.abandon()
             self.end()
+        self._check_not_elsewhere(key)
         self.library.delete(key)
         if key == self.key:
             self._show(None, None)
@@ -178,6 +184,11 @@ class Runs:
         if self.sampling:
             raise InputError("A run is going on. Stop it before you open another.")
 
+    def _check_not_elsewhere(self, key: str | None) -> None:
+        writer = self.library.writers.get(key)
+        if writer and writer is not self.shown and writer.running:
+            raise InputError("That run is going on in another tab. Stop it there first.")
+
     def _launch(self, begin: Callable[[Ticket], Run]) -> None:
         ticket = self.queue.join()
         try:
@@ -185,6 +196,8 @@ class Runs:
         except BaseException:
             self.queue.leave(ticket)
             raise
+        if self.key:
+            self.library.writers[self.key] = run
         threading.Thread(target=self._see_out, args=(run, self.preview, ticket), daemon=True).start()
 
     def _see_out(self, run: Run, preview: Job | None, ticket: Ticket) -> None:

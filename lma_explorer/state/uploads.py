@@ -57,6 +57,8 @@ def draft_from_upload(files: dict[str, bytes], folder: Path, current: Draft, as_
 def suggested_model(table: Table, response: str | None = None) -> Draft:
     """Return the formula and the family for a response, which is guessed if it is not given."""
     response = response or likely_response(table)
+    if response is None:
+        return {"formula": ""}
     return {"formula": f"{quoted(response)} ~ 1"} | suggested_family(table, response)
 
 

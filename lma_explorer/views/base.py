@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,18 +13,20 @@ import panel_material_ui as pmui
 import param
 
 from lma_engine.errors import InputError
+from lma_explorer.plain_words import in_plain_words
 from lma_explorer.state.visitor import State
 from lma_explorer.views import controls
 from lma_explorer.web.components import Markup
 
 EQUAL_SHARE = {"min-width": "0", "flex": "1 1 0"}
+RULED = {"border-bottom": "1px solid light-dark(#dde2e7, #363c43)"}
 ON_A_PHONE = "@media (max-width: 700px)"
-_STACKED = f"{ON_A_PHONE} {{ :host {{ display: grid !important; grid-template-columns: minmax(0, 1fr); }} }}"
+_STACKED = f"{ON_A_PHONE} {{ :host {{ flex-wrap: wrap !important; }} div {{ min-width: 100% !important; }} }}"
 _helpers = ThreadPoolExecutor(4)
 
 
-class View(param.ParameterizedABC):
-    """A part of the page. It declares its controls as parameters, and keeps them in step with the state."""
+class Controls(param.ParameterizedABC):
+    """A part of the page, which declares its controls as parameters."""
 
     layout: Any
 
@@ -31,10 +34,6 @@ class View(param.ParameterizedABC):
         super().__init__()
         self.state = state
         self._is_silent = False
-
-    @abstractmethod
-    def refresh(self) -> None:
-        """Bring the page into line with the state. This is called several times a second, so it must be quick."""
 
     def control(
         self, name: str, make: Callable[..., Any], act: Callable[[Any], object] | None = None, **options: Any
@@ -95,6 +94,14 @@ class View(param.ParameterizedABC):
         return lambda value: setattr(self.state.display, name, value)
 
 
+class View(Controls):
+    """A part that keeps itself in step with the state."""
+
+    @abstractmethod
+    def refresh(self) -> None:
+        """Bring the page into line with the state. This is called several times a second, so it must be quick."""
+
+
 class Later[T]:
     """Slow work for a view, done one piece at a time in another thread, so that the page goes on answering."""
 
@@ -112,7 +119,12 @@ class Later[T]:
         """Begin the work, unless it has been done for this key, or an earlier piece has not been taken yet."""
         if key != self.key and self._future is None:
             self.key, self._future = key, _helpers.submit(work)
-            self._future.add_done_callback(lambda _: self._state.poke())
+            self._state.slow_work[self._future] = time.monotonic()
+            self._future.add_done_callback(self._ended)
+
+    def _ended(self, future: Future[T]) -> None:
+        del self._state.slow_work[future]
+        self._state.poke()
 
     def take(self) -> T | None:
         """Return a result once, when it is ready."""
@@ -124,7 +136,7 @@ class Later[T]:
         try:
             return future.result()
         except InputError as error:
-            self.error = str(error)
+            self.error = in_plain_words(str(error))
         except Exception as error:  # a fault of ours must not freeze the page
             logging.getLogger(__name__).exception("A view failed")
             self.error = f"This failed unexpectedly: {error!r}"
@@ -156,8 +168,11 @@ def beside(part: Any, width: str) -> pn.Column:
 
 
 def tab_height(less: int) -> str:
-    """Return, in CSS, what the header, the status and the tabs leave of the window, less this many pixels."""
-    return f"max(100vh - {70 + less}px - var(--top-height, 110px), 260px)"
+    """Return, in CSS, what the header, the status and the tabs leave of the window, less this many pixels.
+
+    On a phone it is less again, so that a map leaves some of the page to scroll by.
+    """
+    return f"clamp(260px, 100vh - {70 + less}px - var(--top-height, 110px), 115vw)"
 
 
 def figure_box(height: str, outlined: bool = True, **options: Any) -> pn.Column:

@@ -35,6 +35,7 @@ class Tab(NamedTuple):
 GROUPS = {
     "Data": [
         Tab("data", "Overview", DataTab, "points"),
+        Tab("table", "Table", DataTab, "points"),
     ],
     "Model": [
         Tab("space", "Mesh", MeshTab, "mesh", applies=lambda state: not state.draft.areal),

@@ -11,7 +11,9 @@ _INLINE: dict[str, Any] = {"margin": 0, "width": None, "align": "center"}
 
 
 def button(label: str, **options: Any) -> pmui.Button:
-    return pmui.Button(label=label, **_INLINE | {"variant": "outlined", "size": "small"} | options)
+    # A tooltip would otherwise take the label's place as the button's name.
+    named = {"aria_label": label} if options.get("description") else {}
+    return pmui.Button(label=label, **_INLINE | {"variant": "outlined", "size": "small"} | named | options)
 
 
 def choice_row(parameter: param.Parameter, **options: Any) -> pmui.RadioButtonGroup:

@@ -1,14 +1,18 @@
 """Step 1: pick an example or upload files, and say where the rows are."""
 
-import panel_material_ui as pmui
+from functools import partial
+
+import param
 
 from lma_engine.data.formats.text_files import CODE_PAGES
 from lma_explorer.plots.markup import paragraph
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.examples import EXAMPLES
+from lma_explorer.state.place_edits import with_crs, with_id
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column, row
-from lma_explorer.views.step import CONTROL, SELECT, Step, choose, column_options
+from lma_explorer.views.controls import select, text_box
+from lma_explorer.views.step import Step, as_options, column_options
 
 _OTHER = "other"
 _LONGEST_CRS_LABEL = 30  # a CRS that has no code is known by its whole definition
@@ -21,74 +25,57 @@ _UPLOADS = (
 
 
 class DataStep(Step):
+    example = param.Selector[str](label="Data set")
+    sheet = param.Selector[str](label="Sheet, layer or R object")
+    encoding = param.Selector[str](label="Text encoding", doc="Change it if accents look wrong.")
+    decimal = param.Selector[str](label="Decimal mark")
+    x = param.Selector[str](label="East (x)")
+    y = param.Selector[str](label="North (y)")
+    id = param.Selector[str](label="Area id", doc="Names the areas, and matches rows to shapes and neighbours.")
+    crs = param.Selector[str](label="Coordinates", doc="Degrees are projected, and distances are then in km.")
+    code = param.String(label="CRS code", doc="Such as EPSG:27700.")
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.example = pmui.Select(label="Data set", **SELECT)
-        self.on_change(self.example, lambda name: name in EXAMPLES and state.open_example(name))
-        self.x, self.y = (
-            self.bound(pmui.Select(label=label, **SELECT), key)
-            for label, key in (("East (x)", "x"), ("North (y)", "y"))
-        )
-        self.id = pmui.Select(
-            label="Area id", helper_text="Names the areas, and matches rows to shapes and neighbours.", **SELECT
-        )
-        self.on_change(
-            self.id, lambda name: state.edit(id=name or None, shapes_id=None, link_areas=None, unlink_areas=None), "id"
-        )
-        self.crs = pmui.Select(
-            label="Coordinates", helper_text="Degrees are projected, and distances are then in km.", **SELECT
-        )
-        self.on_change(self.crs, self._choose_crs, "crs")
-        self.code = pmui.TextInput(label="CRS code", helper_text="Such as EPSG:27700.", visible=False, **CONTROL)
-        self.on_change(self.code, self._choose_crs)
-        self.sheet = self.on_change(pmui.Select(label="Sheet, layer or R object", **SELECT), state.open_sheet)
-        self.encoding = self.bound(
-            pmui.Select(label="Text encoding", helper_text="Change it if accents look wrong.", **SELECT), "encoding"
-        )
-        self.decimal = self.bound(pmui.Select(label="Decimal mark", **SELECT), "decimal")
-        self.axes, self.about = row(self.x, self.y, gap=8), self.markup()
-        hint = self.markup(text=paragraph(_UPLOADS, "muted small"))
+        self._about = self.markup()
+        self._axes = row(self.field("x", select), self.field("y", select), gap=8)
         self.layout = column(
-            self.example,
-            self.about,
+            self.field("example", select, lambda name: name in EXAMPLES and state.open_example(name)),
+            self._about,
             self.uploader("Upload your own"),
-            hint,
-            self.sheet,
-            self.encoding,
-            self.decimal,
-            self.axes,
-            self.id,
-            self.crs,
-            self.code,
+            self.markup(text=paragraph(_UPLOADS, "muted small")),
+            self.field("sheet", select, state.open_sheet),
+            self.field("encoding", select),
+            self.field("decimal", select),
+            self._axes,
+            self.field("id", select, lambda name: state.revise(partial(with_id, column=name or None))),
+            self.field("crs", select, self._choose_crs),
+            self.field("code", text_box, self._choose_crs),
         )
 
     def show(self, draft: Draft) -> None:
         own = {} if draft.example else {draft.table.name: f"upload {draft.table.name}"}
-        choose(
-            self.example,
-            own | {example.title: name for name, example in EXAMPLES.items()},
-            draft.example or own[draft.table.name],
-        )
-        self.about.text = paragraph(EXAMPLES[draft.example].summary, "") if draft.example else ""
-        for widget, key, blank in ((self.x, "x", "Choose"), (self.y, "y", "Choose"), (self.id, "id", "None")):
-            choose(widget, column_options(draft, blank), self.setting(key) or "")
+        examples = {example.title: name for name, example in EXAMPLES.items()}
+        self.offer("example", own | examples, draft.example or own[draft.table.name])
+        self._about.text = paragraph(EXAMPLES[draft.example].summary, "") if draft.example else ""
+        for key, blank in (("x", "Choose"), ("y", "Choose"), ("id", "None")):
+            self.offer(key, column_options(draft, blank), self.setting(key) or "")
         crs = self.setting("crs") or ""
         spelt_out = {"A custom CRS": crs} if len(crs) > _LONGEST_CRS_LABEL else {}
-        choose(self.crs, _COORDINATES | spelt_out | {"Another CRS…": _OTHER}, crs)
-        choose(self.sheet, list(draft.table.sheets), draft.table.sheet or "")
-        self.sheet.visible = len(draft.table.sheets) > 1
-        # These two show only where the file left room for a guess.
-        for widget, key, options in ((self.encoding, "encoding", CODE_PAGES), (self.decimal, "decimal", _MARKS)):
-            choose(widget, options, self.setting(key) or "")
-            widget.visible = bool(widget.value)
-        self.code.param.update(visible=False, value="")
-        self.id.visible = draft.areal
-        self.axes.visible = not draft.areal and draft.table.geometry is None
+        self.offer("crs", _COORDINATES | spelt_out | {"Another CRS…": _OTHER}, crs)
+        self.offer("sheet", as_options(draft.table.sheets), draft.table.sheet or "")
+        self.offer("encoding", CODE_PAGES, self.setting("encoding") or "")
+        self.offer("decimal", _MARKS, self.setting("decimal") or "")
+        self.put(code="")
+        # The encoding and the decimal mark show only where the file left room for a guess.
+        self.reveal(
+            sheet=len(draft.table.sheets) > 1, encoding=self.encoding, decimal=self.decimal, id=draft.areal, code=False
+        )
+        self._axes.visible = not draft.areal and draft.table.geometry is None
 
     def _choose_crs(self, crs: str) -> None:
         if crs == _OTHER:
-            self.code.visible = True
+            self.reveal(code=True)
             return
-        # A mesh's lengths would now be in another unit.
         crs = crs.strip()
-        self.state.edit(crs=f"EPSG:{crs}" if crs.isdecimal() else crs or None, unit=None, mesh={})
+        self.state.revise(partial(with_crs, crs=f"EPSG:{crs}" if crs.isdecimal() else crs or None))

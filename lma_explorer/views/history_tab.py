@@ -5,16 +5,21 @@ import datetime
 from collections.abc import Callable
 from html import escape
 
+import pandas as pd
+
 from lma_engine.results.bayes_factors import name_of
-from lma_engine.results.ranking import rank
+from lma_engine.results.ranking import Ranking, rank
+from lma_explorer.plain_words import in_plain_words
 from lma_explorer.plots.evidence import with_powers_raised
 from lma_explorer.plots.markup import box, button, checkbox, empty_state, line, paragraph, text_box, waiting
 from lma_explorer.plots.ranking_table import ranking_table
 from lma_explorer.state.library import Entry, Library
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import Later, View, column
+from lma_explorer.views.base import Later, View, column, toolbar
 from lma_explorer.views.side_by_side import SideBySide
+from lma_explorer.views.table import TableTools
 
+_HINT = "Click a name to change it. Tick runs to rank their models, or two to set them side by side."
 _TONES = {"Converged": "good", "Running": "muted"}
 _RANKING_EXPLAINED = (
     "Higher is better. After the evidence, ± is its Monte Carlo error. After leave-one-out, it is the standard error."
@@ -24,73 +29,90 @@ _RANKING_EXPLAINED = (
 class HistoryTab(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
+        # The list can be long, and a widget for each of its controls would be slow.
         actions: dict[str, Callable[..., object]] = {
             "tick": self._tick,
             "name": state.rename_run,
             "open": state.open_run,
             "doom": lambda key: setattr(self, "_doomed", key),
             "delete": state.delete_run,
-            "pair": lambda shown: setattr(self, "_paired", bool(shown)),
-            "rank": lambda shown: setattr(self, "_is_ranked", bool(shown)),
         }
-        self._list, self._pair = self.markup(actions), SideBySide(state)
-        self.layout = column(self._list, self._pair.layout)
+        self._list = self.markup(actions)
+        self._pair = SideBySide(state)
+        self._title = self.markup(align="center", styles={"flex": "1 1 240px", "min-width": "0"})
+        self._back = self.button("← All runs", lambda: self._turn_to("list"))
+        self._rank = self.button("Rank", lambda: self._turn_to("ranking"))
+        self._beside = self.button("Set side by side", lambda: self._turn_to("pair"), variant="contained")
+        self._tools = TableTools("runs", self._as_table)
+        self._bar = toolbar(self._back, self._title, self._tools.layout, self._rank, self._beside, margin=(0, 0, 6, 0))
+        self.layout = column(self._bar, self._list, self._pair.layout)
+        self._page = "list"
         self._ticked = list[str]()
         self._doomed = ""
-        self._paired = False
-        self._is_ranked = False
-        self._ranking = Later[str](state)
-        self._ranked = ""
+        self._ranking = Later[Ranking](state)
+        self._ranked: Ranking | None = None
 
     def refresh(self) -> None:
         entries = {entry.key: entry for entry in self.state.runs.library.entries}
         self._ticked = [key for key in self._ticked if key in entries]
-        self._is_ranked = self._is_ranked and bool(self._ticked)
-        self._paired = self._pair.layout.visible = self._paired and len(self._ticked) == 2
-        if self._paired:
+        if not self._ticked or (self._page == "pair" and len(self._ticked) != 2):
+            self._page = "list"
+        self._bar.visible = bool(entries)
+        self._back.visible = self._page != "list"
+        self._rank.param.update(visible=self._page == "list", disabled=not self._ticked)
+        self._beside.param.update(visible=self._page == "list", disabled=len(self._ticked) != 2)
+        self._pair.layout.visible = self._page == "pair"
+        self._list.visible = self._tools.layout.visible = self._page != "pair"
+        if self._page == "pair":
             first, second = sorted((entries[key] for key in self._ticked), key=lambda entry: entry.created)
             names = f'{escape(first.name)} <span class="muted">beside</span> {escape(second.name)}'
-            title = f'<h3 class="cut" style="margin: 0">{names}</h3>'
-            self._list.text = line(
-                button("← All runs", "pair"), title, style="gap: 14px; height: 30px; margin-bottom: 6px"
-            )
+            self._title.text = f'<h3 class="cut" style="margin: 0">{names}</h3>'
             self._pair.follow(first, second)
-        elif self._is_ranked:
+        elif self._page == "ranking":
+            self._title.text = '<h3 style="margin: 0">By evidence, and by leave-one-out</h3>'
             self._list.text = self._ranking_of(tuple(entries[key] for key in self._ticked))
         elif entries:
-            hint = "Click a name to change it. Tick runs to rank their models, or two to set them side by side."
-            bar = line(
-                f'<span class="muted">{hint}</span>',
-                "",
-                button("Rank", "rank", "on", enabled=bool(self._ticked), tip="By evidence, and by leave-one-out"),
-                button("Set side by side", "pair", "on", "primary", len(self._ticked) == 2),
-            )
+            self._title.text = f'<span class="muted">{_HINT}</span>'
             head = "<tr><th></th><th>Name</th><th>Analysis</th><th>State</th><th>Begun</th><th></th></tr>"
             lines = "".join(map(self._line, entries.values()))
-            table = f'<table class="wordy roomy"><thead>{head}</thead><tbody>{lines}</tbody></table>'
-            self._list.text = box("tall", bar, box("scroll", table))
+            self._list.text = f'<table class="wordy roomy history"><thead>{head}</thead><tbody>{lines}</tbody></table>'
         else:
             self._list.text = empty_state(
                 "No runs yet", "Every fit is kept here, even after a restart. They can be ranked, or set side by side."
             )
 
+    def _turn_to(self, page: str) -> None:
+        self._page = page
+
+    def _as_table(self) -> pd.DataFrame:
+        if self._page == "ranking" and self._ranked:
+            return self._ranked.table.reset_index()
+        lines = [
+            (each.name, each.subject, each.verdict, each.status, each.created)
+            for each in self.state.runs.library.entries
+        ]
+        return pd.DataFrame(lines, columns=["name", "analysis", "answer", "state", "begun"])
+
     def _ranking_of(self, entries: tuple[Entry, ...]) -> str:
         self._ranked = self._ranking.take() or self._ranked
         self._ranking.want(entries, lambda: _ranked(self.state.runs.library, entries))
-        if self._ranking.working:
-            body = waiting("Weighing the runs")
-        elif self._ranking.error:
-            body = empty_state("These runs cannot be ranked", self._ranking.error)
-        else:
-            body = self._ranked
-        title = '<h3 style="margin: 0">By evidence, and by leave-one-out</h3>'
-        bar = line(button("← All runs", "rank"), title, style="gap: 14px; margin-bottom: 10px")
-        return box("tall", bar, box("scroll", body))
+        if self._ranking.error and not self._ranking.working:
+            self._ranked = None
+            return empty_state("These runs cannot be ranked", self._ranking.error)
+        if self._ranking.working or self._ranked is None:
+            return waiting("Weighing the runs")
+        return (
+            paragraph(with_powers_raised(self._ranked.verdict), "verdict")
+            + box("scroll", ranking_table(self._ranked))
+            + paragraph(_RANKING_EXPLAINED, "muted small spaced")
+            + "".join(paragraph(in_plain_words(text), "caution small") for text in self._ranked.cautions)
+        )
 
     def _line(self, entry: Entry) -> str:
         runs, key = self.state.runs, entry.key
         is_shown = key == runs.key
-        status = "Running" if is_shown and runs.shown and runs.shown.running else entry.status
+        writer = runs.library.writers.get(key)
+        status = "Running" if writer and writer.running else entry.status
         if key == self._doomed:
             buttons = button("Delete for good", "delete", key, "danger") + button("Keep", "doom", kind="quiet")
         else:
@@ -112,7 +134,7 @@ class HistoryTab(View):
         self._ticked = [*others, key] if on else others
 
 
-def _ranked(library: Library, entries: tuple[Entry, ...]) -> str:
+def _ranked(library: Library, entries: tuple[Entry, ...]) -> Ranking:
     posteriors = {}
     for position, entry in enumerate(entries, 1):
         is_namesake = sum(other.name == entry.name for other in entries) > 1
@@ -120,13 +142,7 @@ def _ranked(library: Library, entries: tuple[Entry, ...]) -> str:
         run = library.read(entry.key)
         for field, model in run.problem.models.items():
             posteriors[f"{name}'s {name_of(model.field)}"] = run.fit.posterior(field)
-    ranking = rank(posteriors)
-    return (
-        paragraph(with_powers_raised(ranking.verdict), "verdict")
-        + ranking_table(ranking)
-        + paragraph(_RANKING_EXPLAINED, "muted small spaced")
-        + "".join(paragraph(text, "caution small") for text in ranking.cautions)
-    )
+    return rank(posteriors)
 
 
 def _when(created: str) -> str:

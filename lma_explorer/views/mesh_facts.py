@@ -1,19 +1,68 @@
 """The panel beside the mesh: its size, its quality, its edges against the range, and the time that it will take."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
+from lma_engine.arrays import Bools
+from lma_engine.errors import duration
+from lma_engine.preparation.geography import Geography
 from lma_engine.preparation.resolution import EDGES_PER_RANGE
+from lma_engine.results.mesh_advice import advised_mesh
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.cost import expected_cost
 from lma_engine.space.mesh import Mesh
 from lma_explorer.plots.calibration import histogram
-from lma_explorer.plots.markup import box, button, fact, line, paragraph
+from lma_explorer.plots.markup import box, fact, line, paragraph
+from lma_explorer.state import mesh_edits
 from lma_explorer.state.drafts import Draft
-from lma_explorer.state.mesh_edits import RESIDUALS_RESOLVED
 from lma_explorer.state.visitor import State
-from lma_explorer.wording import duration, number
+from lma_explorer.views.base import Later, View, column
+from lma_explorer.wording import number
 
-THIN_ANGLE = 15  # degrees
+_THIN_ANGLE = 15  # degrees
+
+
+class MeshFacts(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        wide = {"sizing_mode": "stretch_width", "margin": (0, 0, 8, 0), "sx": {"whiteSpace": "normal"}}
+        self._text = self.markup()
+        self._advised = self.button("Refit on the advised mesh", self._refit, variant="contained", **wide)
+        self._refine = self.button("Add nodes at the largest residuals", self._resolve_residuals, **wide)
+        self.layout = column(self._text, self._advised, self._refine)
+        self._advice = Later[dict[str, Any]](state)
+        self._settings = dict[str, Any]()
+        self._described: tuple[object, ...] = ()
+
+    def refresh(self) -> None:
+        state = self.state
+        fit = last_fit(state)
+        run = state.runs.shown
+        if (described := (state.draft, run, state.runs.sampling, fit is None)) != self._described:
+            self._described = described
+            self._text.text = _facts(state, state.draft)
+        self._refine.visible = fit is not None
+        is_current = bool(fit and run and not run.running and not state.outdated)
+        if (settings := self._advice.take()) is not None:
+            self._settings = settings
+        if run and is_current:
+            self._advice.want(run, lambda: advised_mesh(run.fit.drawn().values()))
+        self._advised.visible = is_current and bool(self._settings) and not self._advice.working
+
+    def _refit(self) -> None:
+        self.state.refit(partial(mesh_edits.with_settings, **self._settings))
+
+    def _resolve_residuals(self) -> None:
+        if fit := last_fit(self.state):
+            self.state.revise(partial(mesh_edits.with_residuals_resolved, posterior=fit))
+
+
+def thin_triangles(geography: Geography) -> Bools:
+    """A mesh that was made with no limit on its corners is sharp by design, and none the worse for it."""
+    assert isinstance(geography.space, Mesh)
+    return (geography.space.smallest_angles() < _THIN_ANGLE) & (geography.analysis.mesh.min_angle != 0)
 
 
 def last_fit(state: State) -> Posterior | None:
@@ -38,37 +87,24 @@ def time_fact(state: State) -> str:
     )
 
 
-def mesh_facts(state: State, draft: Draft) -> str:
+def _facts(state: State, draft: Draft) -> str:
     if draft.geography is None or not isinstance(mesh := draft.geography.space, Mesh):
         return paragraph("There is no mesh with these settings. The last one is shown faintly.")
     angles, fit = mesh.smallest_angles(), last_fit(state)
-    thin = int((angles < THIN_ANGLE).sum())
-    shape = (
-        f"Thin triangles, under {THIN_ANGLE}°, are shaded: {thin:,}."
-        if thin
-        else f"None is thin: the sharpest corner is {angles.min():.0f}°."
-    )
+    thin = int(thin_triangles(draft.geography).sum())
+    shape = f" Thin ones, under {_THIN_ANGLE}°, are shaded: {thin:,}." * bool(thin)
     bars = histogram(np.histogram(angles, 12, (0, 60.001))[0].tolist(), "accent", flat_line=False, height=30)
     quality = bars + box(
         "muted small", line("<span>0°</span>", "", "<span>sharpest corner</span>", "", "<span>60°</span>")
     )
+    tone = "caution small" if thin > len(angles) / 20 else "muted small"
     size = fact(
-        f"{len(mesh.vertices):,} nodes",
-        paragraph(
-            f"{len(mesh.triangles):,} triangles. {shape}", "caution small" if thin > len(angles) / 20 else "muted small"
-        )
-        + quality,
+        f"{len(mesh.vertices):,} nodes", paragraph(f"{len(mesh.triangles):,} triangles.{shape}", tone) + quality
     )
     edge = mesh.typical_edge(draft.geography.projection.indices)
     unit = draft.geography.places.plane.unit_name
-    tip = f"At the {RESIDUALS_RESOLVED} sites that the last fit missed most" if fit else "Fit once first"
-    refine = button("Add nodes at the largest residuals", "residuals", enabled=fit is not None, tip=tip, kind="wide")
-    return (
-        size
-        + fact(f"{number(edge, 2)} <span class='muted'>{unit}</span>", _against_range(edge, fit))
-        + time_fact(state)
-        + refine
-    )
+    edges = fact(f"{number(edge, 2)} <span class='muted'>{unit}</span>", _against_range(edge, fit))
+    return size + edges + time_fact(state)
 
 
 def _against_range(edge: float, fit: Posterior | None) -> str:
@@ -78,7 +114,4 @@ def _against_range(edge: float, fit: Posterior | None) -> str:
     reach = float(np.median(fit.draws[..., fit.names.index("range")]))
     if edge * EDGES_PER_RANGE <= reach:
         return paragraph(f"{text} That is fine for the last fit's range, {number(reach, 2)}.", "muted small")
-    finer = button("Make it finer", "finer", number(min(reach / 4, edge), 2).replace(",", ""), "link")
-    return (
-        paragraph(f"{text} That is too coarse for the last fit's range, {number(reach, 2)}.", "caution small") + finer
-    )
+    return paragraph(f"{text} That is too coarse for the last fit's range, {number(reach, 2)}.", "caution small")

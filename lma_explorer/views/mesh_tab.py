@@ -1,25 +1,25 @@
 """The mesh on the map, with the tools that draw on it."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import param
 import shapely
 
 from lma_engine.arrays import Floats
 from lma_engine.data.places.sites import Sites
 from lma_explorer.plots.maps import MapPlot, source_of
-from lma_explorer.plots.markup import button, choices, line
 from lma_explorer.plots.palettes import FAULT
 from lma_explorer.plots.sketch import Marks, Path, Rings
 from lma_explorer.state import mesh_edits
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
+from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row, toolbar
+from lma_explorer.views.controls import choice_row
 from lma_explorer.views.map_box import DraftMap
-from lma_explorer.views.map_tools import map_actions, map_tools
-from lma_explorer.views.mesh_facts import THIN_ANGLE, last_fit, mesh_facts
-from lma_explorer.views.undo import undo_actions, undo_buttons
+from lma_explorer.views.map_buttons import MapButtons
+from lma_explorer.views.mesh_facts import MeshFacts, thin_triangles
+from lma_explorer.views.undo import UndoButtons
 
 _CLOSE = "Click the first corner again to close it."
 _TOOLS = {
@@ -34,55 +34,47 @@ _REACH = 11  # pixels
 
 
 class MeshTab(View):
+    tool = param.Selector[str](objects={label: name for name, (label, _) in _TOOLS.items()}, label="Tool")
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        actions: dict[str, Callable[..., object]] = {
-            "tool": self._choose_tool,
-            "finish": lambda _: self._finish(),
-            "back": lambda _: self._path.set(self._path.corners[:-1]),
-            "outline": lambda _: state.revise(mesh_edits.with_outline_as_boundary),
-            **map_actions(state, lambda: self._map.plot),
-        }
-        self._tool, self._bar = "look", self.markup(actions | undo_actions(state), height=62)
-        self._facts = self.markup(
-            {
-                "residuals": self._resolve_residuals,
-                "finer": lambda edge: state.edit_mesh(max_edge=float(edge), path=None),
-            }
+        self._map = DraftMap(state, "mesh", 66, self._equip)
+        self._undo = UndoButtons(state)
+        self._zoom = MapButtons(state, lambda: self._map.plot)
+        self._facts = MeshFacts(state)
+        self._hint = self.markup(align="center", styles={"flex": "1 1 240px", "min-width": "0"})
+        self._close = self.button("Close the shape", self._finish, variant="text")
+        self._back = self.button("Take a corner back", lambda: self._path.set(self._path.corners[:-1]), variant="text")
+        self._editable = self.button(
+            "Make the present outline editable",
+            lambda: state.revise(mesh_edits.with_outline_as_boundary),
+            variant="text",
         )
-        self._map = DraftMap(state, "mesh", 62, self._equip)
+        tools = self.control("tool", choice_row, self._forget_corners, styles={"max-width": "100%"})
         self.layout = column(
-            self._bar, row(column(self._map.box, styles=EQUAL_SHARE), beside(self._facts, "236px"), gap=16)
+            toolbar(tools, self._undo.layout, None, self._zoom.layout),
+            toolbar(self._hint, self._close, self._back, self._editable, min_height=36),
+            row(column(self._map.box, styles=EQUAL_SHARE), beside(self._facts.layout, "236px"), gap=16, stacks=True),
         )
         self._drawn: tuple[object, ...] = ()
-        self._described: tuple[object, ...] = ()
 
     def refresh(self) -> None:
-        state, draft = self.state, self.state.draft
+        draft = self.state.draft
         plot = self._map.follow(draft.mapped)
         if plot and (draft, plot) != self._drawn:
             self._drawn = (draft, plot)
             self._draw(plot, draft)
         if plot:
-            self._rings.show_handles(self._tool in ("move", "erase"), self._tool == "move")
-        if (described := (draft, state.runs.shown, state.runs.sampling, last_fit(state) is None)) != self._described:
-            self._described, self._facts.text = described, mesh_facts(state, draft)
-        tools = choices("Tool", "tool", {name: label for name, (label, _) in _TOOLS.items()}, self._tool)
-        self._bar.text = line(tools, undo_buttons(state), "", map_tools(state, self._map.plot)) + self._hint(draft)
-
-    def _hint(self, draft: Draft) -> str:
-        text, buttons = _TOOLS[self._tool][1], []
-        if self._map.plot and (corners := len(self._path.corners)):
-            buttons = [
-                button("Close the shape", "finish", kind="link", enabled=corners >= 3),
-                button("Take a corner back", "back", kind="link"),
-            ]
-        elif self._tool == "move" and not mesh_edits.has_drawn_boundary(draft):
-            text = text if draft.mesh.get("holes") else "Nothing has been drawn yet."
-            buttons = [button("Make the present outline editable", "outline", kind="link")]
-        return line(
-            f'<span class="muted cut">{text}</span>', *buttons, style="height: 32px; gap: 14px; white-space: nowrap"
-        )
+            self._rings.show_handles(self.tool in ("move", "erase"), self.tool == "move")
+        for part in (self._facts, self._undo, self._zoom):
+            part.refresh()
+        corners = len(self._path.corners) if self._map.plot else 0
+        self._close.param.update(visible=corners > 0, disabled=corners < 3)
+        self._back.visible = corners > 0
+        self._editable.visible = self.tool == "move" and not mesh_edits.has_drawn_boundary(draft)
+        is_bare = self._editable.visible and not draft.mesh.get("holes")
+        hint = "Nothing has been drawn yet." if is_bare else _TOOLS[self.tool][1]
+        self._hint.text = f'<span class="muted">{hint}</span>'
 
     def _equip(self, plot: MapPlot) -> None:
         self._thin = source_of("xs", "ys")
@@ -97,7 +89,7 @@ class MeshTab(View):
         assert backdrop.mesh is not None
         plot.show_sites()
         plot.show_wires(alpha=0.85 if draft.geography else 0.25)
-        thin = backdrop.nodes[backdrop.mesh.triangles[backdrop.mesh.smallest_angles() < THIN_ANGLE][:2000]]
+        thin = backdrop.nodes[backdrop.mesh.triangles[thin_triangles(backdrop.geography)][:2000]]
         self._thin.data = {"xs": thin[..., 0].tolist(), "ys": thin[..., 1].tolist()}
         self._rings.set([screen.from_user(ring) for ring in mesh_edits.rings_of(draft)])
         self._added.set(screen.from_user(draft.mesh.get("add_nodes", ())))
@@ -111,8 +103,7 @@ class MeshTab(View):
             inside[0] = ~inside[0]
         return sites[np.any([np.zeros(len(sites), bool), *inside], axis=0)]
 
-    def _choose_tool(self, tool: str) -> None:
-        self._tool = tool if tool in _TOOLS else self._tool
+    def _forget_corners(self, _: str) -> None:
         if self._map.plot:
             self._path.set([])
 
@@ -120,14 +111,14 @@ class MeshTab(View):
         if (plot := self._map.plot) is None:
             return
         reach, corners = _REACH * plot.pixel(), self._path.corners
-        if self._tool in ("boundary", "hole"):
+        if self.tool in ("boundary", "hole"):
             distances = np.linalg.norm(corners - point, axis=1)
             repeats = distances < reach / 4  # as the second half of a double click does
             if len(corners) >= 3 and (distances[0] < reach * 0.7 or repeats[-1]):
                 self._finish()
             elif not repeats.any():
                 self._path.set([*corners, point])
-        elif self._tool == "add":
+        elif self.tool == "add":
             # A click near a site means that site, which no hand could hit exactly.
             sites = plot.backdrop.geography.places
             distances = np.linalg.norm(plot.backdrop.row_points - point, axis=1)
@@ -136,13 +127,13 @@ class MeshTab(View):
                 plot.backdrop.row_points[np.nanargmin(distances)] if at_site else point
             )
             self.state.revise(partial(mesh_edits.with_nodes, places=place))
-        elif self._tool == "erase":
+        elif self.tool == "erase":
             self._erase(plot, point, reach)
         self.state.poke()
 
     def _finish(self) -> None:
         if self._map.plot and len(self._path.corners) >= 3:
-            add = mesh_edits.with_boundary if self._tool == "boundary" else mesh_edits.with_hole
+            add = mesh_edits.with_boundary if self.tool == "boundary" else mesh_edits.with_hole
             self.state.revise(partial(add, corners=self._map.plot.backdrop.screen.ring_to_user(self._path.corners)))
             self._path.set([])
 
@@ -164,7 +155,3 @@ class MeshTab(View):
         if self._map.plot:
             places = self._map.plot.backdrop.screen.ring_to_user(corners)
             self.state.revise(partial(mesh_edits.with_ring, number=number, corners=places))
-
-    def _resolve_residuals(self, _: str) -> None:
-        if fit := last_fit(self.state):
-            self.state.revise(partial(mesh_edits.with_residuals_resolved, posterior=fit))

@@ -1,19 +1,20 @@
 """Step 3: the formula, the family and the fields."""
 
 from functools import partial
-from typing import Any
 
-import panel_material_ui as pmui
+import param
 
-from lma_engine.data.rows.suggestions import gaussian_misfit, suggested_family
+from lma_engine.data.rows.suggestions import gaussian_misfit
 from lma_engine.model.families import FAMILY_LABELS, LINKS, family_named
 from lma_engine.model.fields import FIELDS
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.formula_text import Picks, picks_of, quoted
+from lma_explorer.state.model_edits import with_family, with_picks
 from lma_explorer.state.term_text import terms_in
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column
-from lma_explorer.views.step import CONTROL, SELECT, SWITCH, Step, choose, column_options
+from lma_explorer.views.controls import multi_select, select, switch, text_box
+from lma_explorer.views.step import Step, as_options, column_options
 from lma_explorer.views.term_pickers import TermPickers
 
 _FAMILY_HELP = {
@@ -29,60 +30,54 @@ _ALPHAS = {
     "Smooth (α = 3, GRF only)": 3,
     "Very smooth (α = 4)": 4,
 }
+_SMOOTHNESS = "How gently the field varies at short distances."
 _ORDERS = {"Rough (order 0, CAR)": 0, "Usual (order 1, SAR)": 1, "Smooth (order 2)": 2, "Very smooth (order 3)": 3}
 
 
 class ModelStep(Step):
+    response = param.Selector[str](label="Response", doc="The column to explain.")
+    logged = param.Boolean(label="Model its logarithm")
+    covariates = param.ListSelector(default=[], label="Covariates", doc="The field takes up what these leave.")
+    formula = param.String(label="Formula", doc="Or type it, as in y ~ log(x) + C(group).")
+    keep = param.String(label="Keep only rows where", doc="Optional, as in depth > 0.")
+    family = param.Selector[str](label="Family")
+    link = param.Selector[str](label="Link", doc="The scale on which effects add up.")
+    exposure = param.Selector[str](label="Exposure", doc="Population, effort or expected count.")
+    strata = param.ListSelector(
+        default=[], label="Standardise by", doc="With a row for each area and stratum: columns such as age and sex."
+    )
+    trials = param.Selector[str](label="Trials", doc="The number tested in each row.")
+    nugget = param.Boolean(label="Extra noise in each row (nugget)")
+    fields = param.ListSelector(
+        default=[],
+        objects={field.label: name for name, field in FIELDS.items()},
+        label="Fields to compare",
+        doc="GRF is Gaussian. LMA and NIG have heavy tails.",
+    )
+    skew = param.Boolean(label="Let spikes favour one direction (skew)")
+    alpha = param.Selector[int](label="Smoothness", doc=_SMOOTHNESS)
+    order = param.Selector[int](label="Smoothness", doc=_SMOOTHNESS)
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.response = pmui.Select(label="Response", helper_text="The column to explain.", **SELECT)
-        self.logged = pmui.Switch(label="Model its logarithm", **SWITCH)
-        self.covariates = pmui.MultiChoice(
-            label="Covariates", helper_text="The field takes up what these leave.", **SELECT
-        )
-        for picker in (self.response, self.logged, self.covariates):
-            self.on_change(picker, lambda _: self._pick())
         self.terms = TermPickers(state)
-        self.formula = pmui.TextInput(
-            label="Formula", helper_text="Or type it, as in y ~ log(x) + C(group).", **CONTROL
-        )
-        self.on_change(self.formula, lambda text: state.edit(formula=text), "formula")
-        self.keep = self.bound(
-            pmui.TextInput(label="Keep only rows where", helper_text="Optional, as in depth > 0.", **CONTROL), "keep"
-        )
-
-        self.family = self.on_change(pmui.Select(label="Family", **SELECT), self._change_family, "family")
-        self.link = self.bound(
-            pmui.Select(label="Link", helper_text="The scale on which effects add up.", **SELECT), "link"
-        )
-        self.sizes = {
-            key: self.bound(pmui.Select(label=label, helper_text=hint, **SELECT), key)
-            for key, label, hint in (
-                ("exposure", "Exposure", "Population, effort or expected count."),
-                ("trials", "Trials", "The number tested in each row."),
-            )
-        }
-        self.nugget = self.bound(pmui.Switch(label="Extra noise in each row (nugget)", **SWITCH), "nugget")
-
-        options = {field.label: name for name, field in FIELDS.items()}
-        hint = "GRF is Gaussian. LMA and NIG have heavy tails."
-        self.fields = pmui.MultiChoice(label="Fields to compare", options=options, helper_text=hint, **SELECT)
-        self.on_change(
-            self.fields, lambda names: state.edit(fields=tuple(name for name in FIELDS if name in names)), "fields"
-        )
-        self.skew = self.bound(pmui.Switch(label="Let spikes favour one direction (skew)", **SWITCH), "skew")
-        self.alpha = self.bound(
-            pmui.Select(label="Smoothness", helper_text="How gently the field varies at short distances.", **SELECT),
-            "alpha",
-        )
-        self.order = self.bound(
-            pmui.Select(label="Smoothness", helper_text="How gently the field varies at short distances.", **SELECT),
-            "order",
-        )
         self.layout = column(
-            *(self.response, self.logged, self.covariates, self.terms.layout, self.formula, self.keep),
-            *(self.family, self.link, *self.sizes.values()),
-            *(self.nugget, self.fields, self.skew, self.alpha, self.order),
+            self.field("response", select, self._pick),
+            self.field("logged", switch, self._pick),
+            self.field("covariates", multi_select, self._pick),
+            self.terms.layout,
+            self.field("formula", text_box, lambda text: state.edit(formula=text)),
+            self.field("keep", text_box),
+            self.field("family", select, lambda name: state.revise(partial(with_family, name=name))),
+            self.field("link", select),
+            self.field("exposure", select),
+            self.field("strata", multi_select, lambda names: state.edit(strata=tuple(names) or None)),
+            self.field("trials", select),
+            self.field("nugget", switch),
+            self.field("fields", multi_select, lambda names: state.edit(fields=tuple(filter(names.count, FIELDS)))),
+            self.field("skew", switch),
+            self.field("alpha", select),
+            self.field("order", select),
         )
 
     def refresh(self) -> None:
@@ -90,43 +85,42 @@ class ModelStep(Step):
         self.terms.refresh()
 
     def show(self, draft: Draft) -> None:
-        self.formula.value = draft.arguments["formula"]
-        self.keep.value = draft.arguments.get("keep") or ""
-        picks = picks_of(self.formula.value)
+        picks = picks_of(draft.arguments["formula"])
         columns = {name: quoted(name) for name in draft.table.columns}
-        choose(self.response, columns, picks.response)
-        self.logged.value = picks.logged
+        self.offer("response", columns if picks.response else {"Choose": ""} | columns, picks.response)
         others = {name: term for name, term in columns.items() if term != picks.response}
-        covariates = [term for term in picks.terms if not terms_in(term)]
-        typed = {term: term for term in covariates if term not in others.values()}
-        self.covariates.param.update(options=others | typed, value=covariates)
+        self.offer("covariates", others, [term for term in picks.terms if not terms_in(term)])
+        self.put(formula=draft.arguments["formula"], keep=draft.arguments.get("keep") or "", logged=picks.logged)
 
         family = family_named(self.setting("family") or "gaussian")
-        choose(self.family, {label: name for name, label in FAMILY_LABELS.items()}, family.name)
-        self.set_help("family", _family_warning(draft) or _FAMILY_HELP[family.name])
-        choose(self.link, LINKS[family.name], self.setting("link") or family.link)
-        self.link.visible = len(LINKS[family.name]) > 1
-        for key, widget in self.sizes.items():
-            choose(widget, column_options(draft, "None"), self.setting(key) or "")
-            widget.visible = key == family.size_key or bool(widget.value)
-        self.nugget.value = bool(self.setting("nugget"))
-        self.nugget.visible = family.takes_nugget or self.nugget.value
+        self.offer("family", {label: name for name, label in FAMILY_LABELS.items()}, family.name)
+        self.hints["family"] = _family_warning(draft) or _FAMILY_HELP[family.name]
+        self.offer("link", as_options(LINKS[family.name]), self.setting("link") or family.link)
+        for key in ("exposure", "trials"):
+            self.offer(key, column_options(draft, "None"), self.setting(key) or "")
+            self.reveal(**{key: key == family.size_key or getattr(self, key)})
+        strata = [name for name in draft.table.columns if name != self.exposure and name in others]
+        self.offer("strata", as_options(strata), list(self.setting("strata") or ()))
 
-        self.fields.value = list(self.setting("fields"))
-        self.skew.value = bool(self.setting("skew"))
-        choose(self.alpha, _ALPHAS, self.setting("alpha") or 2)
-        choose(self.order, _ORDERS, 1 if self.setting("order") is None else self.setting("order"))
-        self.order.visible, self.alpha.visible = draft.areal, not draft.areal
+        self.put(nugget=bool(self.setting("nugget")), skew=bool(self.setting("skew")))
+        self.offer("fields", {field.label: name for name, field in FIELDS.items()}, list(self.setting("fields")))
+        self.offer("alpha", _ALPHAS, self.setting("alpha") or 2)
+        self.offer("order", _ORDERS, 1 if self.setting("order") is None else self.setting("order"))
+        self.reveal(
+            link=len(LINKS[family.name]) > 1,
+            strata=self.strata or (self.exposure and _has_rows_that_share_a_place(draft)),
+            nugget=family.takes_nugget or self.nugget,
+            alpha=not draft.areal,
+            order=draft.areal,
+        )
 
-    def _pick(self) -> None:
-        terms = tuple(term for term in self.covariates.value if term != self.response.value)
-        self.state.revise(partial(_with_picks, picks=Picks(self.response.value, self.logged.value, terms)))
+    def _pick(self, _: object) -> None:
+        terms = tuple(term for term in self.covariates or () if term != self.response)
+        self.state.revise(partial(with_picks, picks=Picks(self.response, self.logged, terms)))
 
-    def _change_family(self, name: str) -> None:
-        """Change the family, and clear the options that it does not have."""
-        family = family_named(name)
-        cleared = dict.fromkeys(key for key in self.sizes if key != family.size_key)
-        self.state.edit(family=name, link=None, nugget=self.nugget.value and family.takes_nugget, **cleared)
+
+def _has_rows_that_share_a_place(draft: Draft) -> bool:
+    return draft.mapped is not None and draft.mapped.table.place_of_row is not None
 
 
 def _family_warning(draft: Draft) -> str:
@@ -136,19 +130,3 @@ def _family_warning(draft: Draft) -> str:
         return ""
     misfit = gaussian_misfit(data.response[data.fitted])
     return f"This may suit badly: the response {misfit}. The notes say what to try." if misfit else ""
-
-
-def _with_picks(draft: Draft, picks: Picks) -> dict[str, Any]:
-    """Return the formula, and for a response of another kind the family that it suggests."""
-    old = picks_of(draft.arguments["formula"])
-    with_terms = picks._replace(terms=(*picks.terms, *filter(terms_in, old.terms)))
-    changes: dict[str, Any] = {"formula": with_terms.formula()}
-    if picks[:2] == old[:2]:
-        return changes
-    column = picks.response.strip("`")
-    table = draft.geography.table if draft.geography else draft.table
-    suggested: dict[str, Any] = {"family": "gaussian"} if picks.logged else suggested_family(table, column)
-    present = draft.arguments.get("family") or (draft.problem.analysis.family if draft.problem else None)
-    if present and present != "gaussian" and LINKS[present] == LINKS[suggested["family"] or "gaussian"]:
-        return changes | {key: None for key in ("exposure", "trials") if draft.arguments.get(key) == column}
-    return changes | {"link": None, "exposure": None, "trials": None, "nugget": False} | suggested

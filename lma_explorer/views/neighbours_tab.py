@@ -1,11 +1,9 @@
 """The graph of neighbours on the map. Two clicks link two areas, or unlink them."""
 
-from collections.abc import Callable
 from functools import partial
 from html import escape
 
 import numpy as np
-import shapely
 
 from lma_engine.arrays import Floats
 from lma_engine.data.keys import canonical_key
@@ -15,36 +13,36 @@ from lma_explorer.plots.layers import Picture
 from lma_explorer.plots.maps import MapPlot, source_of
 from lma_explorer.plots.markup import button, fact, line, paragraph
 from lma_explorer.plots.palettes import FAULT, FIELD_COLOURS, HIGHLIGHT, Scale
+from lma_explorer.plots.picking import area_at
 from lma_explorer.plots.sketch import Marks, Path
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.link_edits import with_islands_linked, with_link_toggled
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row
+from lma_explorer.views.base import EQUAL_SHARE, View, beside, column, row, toolbar
 from lma_explorer.views.map_box import DraftMap
-from lma_explorer.views.map_tools import map_actions, map_tools
+from lma_explorer.views.map_buttons import MapButtons
 from lma_explorer.views.mesh_facts import time_fact
-from lma_explorer.views.undo import undo_actions, undo_buttons
+from lma_explorer.views.undo import UndoButtons
 
 _ONE_TINT = Scale(("rgba(130, 141, 152, 0.16)",), 0, 1)
 _EDIT_STYLES = {"link_areas": {"color": HIGHLIGHT}, "unlink_areas": {"color": FAULT, "line_dash": "dotted"}}
-_REACH = 12
 _ISLANDS_LISTED = 5
 
 
 class NeighboursTab(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        actions: dict[str, Callable[..., object]] = {
-            "cancel": lambda _: self._pick(None),
-            **map_actions(state, lambda: self._map.plot),
-        }
-        self._bar = self.markup(actions | undo_actions(state), height=36)
+        self._map = DraftMap(state, "neighbours", 36, self._equip)
+        self._undo = UndoButtons(state)
+        self._zoom = MapButtons(state, lambda: self._map.plot)
+        self._hint = self.markup(align="center", styles={"flex": "1 1 240px", "min-width": "0"})
+        self._cancel = self.button("Cancel", lambda: self._pick(None), variant="text")
         self._facts = self.markup(
             {"island": lambda label: state.revise(partial(with_islands_linked, only=label or None))}
         )
-        self._map = DraftMap(state, "neighbours", 36, self._equip)
         self.layout = column(
-            self._bar, row(column(self._map.box, styles=EQUAL_SHARE), beside(self._facts, "236px"), gap=16)
+            toolbar(self._hint, self._cancel, self._undo.layout, self._zoom.layout, margin=(0, 0, 6, 0)),
+            row(column(self._map.box, styles=EQUAL_SHARE), beside(self._facts, "236px"), gap=16, stacks=True),
         )
         self._first: str | None = None
         self._drawn: tuple[object, ...] = ()
@@ -56,15 +54,14 @@ class NeighboursTab(View):
             self._drawn, self._facts.text = (draft, plot), self._describe(draft, plot)
             if plot:
                 self._draw(plot, draft)
-        hint = [
+        self._undo.refresh()
+        self._zoom.refresh()
+        self._cancel.visible = self._first is not None
+        self._hint.text = (
             '<span class="muted">Linked areas borrow strength from each other. Click two to link or unlink them.</span>'
-        ]
-        if self._first is not None:
-            hint = [
-                f"<span>Now click the area to link to <b>{escape(self._first)}</b>, or to unlink from it.</span>",
-                button("Cancel", "cancel", kind="link"),
-            ]
-        self._bar.text = line(*hint, "", undo_buttons(self.state), map_tools(self.state, self._map.plot))
+            if self._first is None
+            else f"Now click the area to link to <b>{escape(self._first)}</b>, or to unlink from it."
+        )
 
     def _equip(self, plot: MapPlot) -> None:
         self._edits = {key: source_of("xs", "ys") for key in _EDIT_STYLES}
@@ -116,7 +113,7 @@ class NeighboursTab(View):
     def _click(self, point: Floats) -> None:
         if (plot := self._map.plot) is None:
             return
-        area = _area_at(plot, point)
+        area = area_at(plot, point)
         if area is not None and self._first not in (None, label := plot.backdrop.labels[area]):
             self.state.revise(partial(with_link_toggled, first=str(self._first), second=label))
         self._pick(area if self._first is None else None)
@@ -126,10 +123,3 @@ class NeighboursTab(View):
         if plot := self._map.plot:
             self._first = None if area is None else plot.backdrop.labels[area]
             self._path.set([] if area is None else plot.backdrop.nodes[area])
-
-
-def _area_at(plot: MapPlot, point: Floats) -> int | None:
-    backdrop, distances = plot.backdrop, np.linalg.norm(plot.backdrop.nodes - point, axis=1)
-    if backdrop.has_shapes and (inside := np.flatnonzero(shapely.intersects_xy(backdrop.shapes, *point))).size:
-        return int(inside[distances[inside].argmin()])
-    return int(np.nanargmin(distances)) if np.nanmin(distances) < _REACH * plot.pixel() else None

@@ -1,10 +1,9 @@
 """Step 4: a prior for each parameter that the model has."""
 
 import contextlib
-from collections.abc import Callable
-from html import escape
+from functools import partial
 
-import panel_material_ui as pmui
+import param
 
 from lma_engine.errors import InputError
 from lma_engine.model.families import FAMILY_PARAMETERS
@@ -24,39 +23,35 @@ from lma_engine.model.priors import (
     with_term_keys_matched,
 )
 from lma_engine.preparation.problem import Problem
-from lma_explorer.plots.markup import drop_down, line, paragraph, text_box
+from lma_explorer.plain_words import in_plain_words
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.prior_text import law_near, laws_for
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column
-from lma_explorer.views.step import SELECT, SWITCH, Step, choose
+from lma_explorer.views.controls import select, switch
+from lma_explorer.views.prior_picker import PriorPicker, Stated
+from lma_explorer.views.step import Step
 from lma_explorer.wording import describe_prior
 
-# The field's size can be stated as its sd, as ξ or as λ, for one field or for all, so no one parameter names it.
-_SIZE_TITLES = {"xi": "Size of the field", "lambda": "Size of a heavy-tailed field"}
 _COEFFICIENTS = Parameter("beta", "Coefficients", "each coefficient", support=REAL)
 _AREAL_PRESETS = {"The paper's, for Columbus": "columbus", "The paper's, for Slovenia": "slovenia"}
 _POINT_PRESETS = {"The paper's, for the Gambia": "gambia", "The paper's, for the lakes": "lagos"}
 
 
 class PriorsStep(Step):
+    preset = param.Selector[str](label="Preset", doc="The defaults adapt to the data's units.")
+    intrinsic = param.Boolean(label="Intrinsic: fix κ at 0, as in ICAR")
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.preset = pmui.Select(label="Preset", helper_text="The defaults adapt to the data's units.", **SELECT)
-        self.on_change(self.preset, lambda name: name in PRESETS and state.edit(priors=dict(PRESETS[name])))
-        self.intrinsic = pmui.Switch(label="Intrinsic: fix κ at 0, as in ICAR", **SWITCH)
-        self.on_change(self.intrinsic, lambda on: self._set("kappa", "kappa", "fixed(0)" if on else DEFAULT))
-        actions: dict[str, Callable[..., object]] = {
-            "text": lambda name, text: self._set(name, self._keys[name], text),
-            "law": lambda name, law: self._start_from(name, self._keys[name], law),
-            "on": lambda name, key: self._start_from(name, key, self._laws[name]),
-        }
-        self._blocks = self.markup(actions)
-        self.layout = column(self.preset, self.intrinsic, self._blocks)
-        # What each parameter's block shows, and the last valid prior for it.
-        self._keys = dict[str, str]()
-        self._laws = dict[str, str]()
-        self._used = dict[str, Prior]()
+        self._list = column()
+        self.layout = column(
+            self.field("preset", select, lambda name: name in PRESETS and state.edit(priors=dict(PRESETS[name]))),
+            self.field("intrinsic", switch, lambda on: self._set("kappa", "kappa", "fixed(0)" if on else DEFAULT)),
+            self._list,
+        )
+        self.pickers = dict[str, PriorPicker]()
+        self._used = dict[str, Prior]()  # the last valid prior of each parameter
         self._problem: Problem | None = None  # the last valid one
 
     def show(self, draft: Draft) -> None:
@@ -69,56 +64,45 @@ class PriorsStep(Step):
             self._used = {name: used[name] for name in (*of_field, *order) if name in used}
         written = self._written(draft)
         presets = {"Defaults": DEFAULT} | (_AREAL_PRESETS if draft.areal else _POINT_PRESETS)
-        choose(self.preset, presets, next((name for name in presets.values() if PRESETS[name] == written), "Custom"))
-        # A prior that was written has a block even if it sets nothing, so that it can be taken back.
+        self.offer("preset", presets, next((name for name in presets.values() if PRESETS[name] == written), "Custom"))
+        # A prior that was written has a picker even if it sets nothing, so that it can be taken back.
         given = {key_of(key).parameters[0]: key for key in written}
-        # One prior on the sd serves every field, so λ has a block only when the scales are set apart.
+        # One prior on the sd serves every field, so λ has a picker only when the scales are set apart.
         apart = "lambda" in given or given.get("xi") in ("xi", "xi2")
         names = ["xi" if name == "lambda" and not apart else name for name in (*self._used, *given) if name != "beta"]
         faults = {key: self._fault(key, text) for key, text in written.items()}
         if "priors" in draft.blamed and not any(faults.values()):
             faults = dict.fromkeys(written, draft.error)
-        self._blocks.text = "".join(
-            self._block(draft, name, given.get(name), written, faults) for name in dict.fromkeys([*names, "beta"])
-        )
-        self.intrinsic.param.update(visible=draft.areal, value=written.get("kappa", "").replace(" ", "") == "fixed(0)")
+        pickers = {name: self.pickers.get(name) or self._picker(name) for name in dict.fromkeys([*names, "beta"])}
+        for name, picker in pickers.items():
+            picker.show(self._stated(draft, name, given.get(name), written, faults))
+        if list(pickers) != list(self.pickers):
+            self._list.objects = [picker.layout for picker in pickers.values()]
+        self.pickers = pickers
+        self.reveal(intrinsic=draft.areal)
+        self.put(intrinsic=written.get("kappa", "").replace(" ", "") == "fixed(0)")
 
-    def _block(
+    def _picker(self, name: str) -> PriorPicker:
+        return PriorPicker(self.state, partial(self._start_from, name), partial(self._set, name))
+
+    def _stated(
         self, draft: Draft, name: str, given: str | None, written: dict[str, str], faults: dict[str, str]
-    ) -> str:
+    ) -> Stated:
         keys = _keys_for(name, draft.areal)
+        key = given or keys[0]
         text = written.get(given or "", DEFAULT)
-        self._keys[name] = key = given or keys[0]
-        self._laws[name] = law = next(
-            (law for law in ARGUMENTS if text.lower().replace(" ", "").startswith(f"{law}(")), DEFAULT
-        )
-        title = _SIZE_TITLES.get(name) or self._parameter(key).label
+        law = next((law for law in ARGUMENTS if text.lower().replace(" ", "").startswith(f"{law}(")), DEFAULT)
         laws = self._laws_for(key)
-        parts = [
-            line(
-                f'<h4 class="grow" style="margin: 0">{escape(title)}</h4>',
-                drop_down(f"{title}: law", f"law:{name}", laws | {law: laws.get(law, law)}, law, "8.6em"),
-            )
-        ]
-        fault = faults.get(given or "", "")
-        if given:
-            labels = {each: self._symbol(each) for each in dict.fromkeys([*keys, key])}
-            on = (
-                drop_down(f"{title}: quantity", f"on:{name}", labels, key)
-                if len(labels) > 1
-                else f"<span>{escape(labels[key])}</span>"
-            )
-            box = text_box(
-                title,
-                f"text:{name}",
-                text,
-                f'class="grow" spellcheck="false" aria-invalid="{str(bool(fault)).lower()}"',
-            )
-            parts.append(line(on, "~", box, style="margin-top: 4px"))
-        parts.append(
-            paragraph(fault, "caution small") if fault else paragraph(self._sentence(draft, name, law), "muted small")
+        return Stated(
+            title=self._parameter(key).label,
+            law=law,
+            laws={label: each for each, label in laws.items()},
+            key=key,
+            keys={self._symbol(each): each for each in dict.fromkeys([*keys, key])},
+            text=text if given else None,
+            sentence=self._sentence(draft, name, law),
+            fault=in_plain_words(faults.get(given or "", "")),
         )
-        return f'<div class="prior">{"".join(parts)}</div>'
 
     def _parameter(self, key: str) -> Parameter:
         """Return the quantity that a key's prior is on. One that no model has is known by its name alone."""

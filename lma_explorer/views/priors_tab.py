@@ -9,12 +9,12 @@ from lma_engine.preparation.problem import Problem
 from lma_explorer.plots.backdrop import Backdrop, backdrop_of
 from lma_explorer.plots.densities import curves_of, density_cards
 from lma_explorer.plots.layers import Painting, Picture, link_scale
-from lma_explorer.plots.markup import button, empty_state, line, waiting
+from lma_explorer.plots.markup import empty_state, waiting
 from lma_explorer.plots.palettes import diverging
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import Later, View, beside, column, row
+from lma_explorer.views.base import Later, View, beside, column, row, toolbar
+from lma_explorer.views.map_buttons import MapButtons
 from lma_explorer.views.map_row import MapRow, Panel
-from lma_explorer.views.map_tools import map_actions, map_tools
 from lma_explorer.wording import number
 
 
@@ -29,12 +29,19 @@ class PriorsTab(View):
         super().__init__(state)
         self._seed, self._draw = 1, Later[PriorDraw](state)
         self._curves = self.markup()
-        self._bar = self.markup({"again": self._again} | map_actions(state, lambda: self._maps.first), height=36)
+        self._zoom = MapButtons(state, lambda: self._maps.first)
+        about = self.markup(
+            text='<span class="muted"><b>Drawn from the priors.</b> Could your field look so?</span>',
+            align="center",
+            styles={"flex": "1 1 240px", "min-width": "0"},
+        )
+        bar = toolbar(about, self.button("Draw another", self._again), self._zoom.layout, margin=(0, 0, 6, 0))
         self._maps = MapRow(state, "prior ", less=36)
         self.layout = row(
             beside(self._curves, "max(232px, 22%)"),
-            column(self._bar, self._maps.layout, styles={"min-width": "0"}),
+            column(bar, self._maps.layout, styles={"min-width": "0"}),
             gap=16,
+            stacks=True,
         )
         self._problem: Problem | None = None
 
@@ -49,8 +56,7 @@ class PriorsTab(View):
         if problem is not self._problem:
             self._problem = problem
             self._curves.text = f'<div class="tall scroll" tabindex="0">{density_cards(curves_of(problem))}</div>'
-        about = '<span class="muted cut"><b>Drawn from the priors.</b> Could your field look so?</span>'
-        self._bar.text = line(about, "", button("Draw another", "again"), map_tools(self.state, self._maps.first))
+        self._zoom.refresh()
         if drawn := self._draw.take():
             panels = {field: Panel(drawn.backdrop, field, caption) for field, caption in drawn.captions.items()}
             self._maps.show(panels, drawn.painting)
@@ -61,7 +67,7 @@ class PriorsTab(View):
         self._maps.follow_zoom()
         self._draw.want((problem, seed, self.state.display.base_map), lambda: _draw_from(problem, seed))
 
-    def _again(self, _: str) -> None:
+    def _again(self) -> None:
         self._seed += 1
 
 

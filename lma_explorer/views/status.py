@@ -1,117 +1,118 @@
-"""The bar above the tabs: the one button, each model's progress, and whatever needs attention."""
+"""The bar above the tabs: the one button, each model's progress, and the sign of slow work."""
 
+import time
 from html import escape
 
-from lma_engine.errors import listing
-from lma_engine.model.priors import DEFAULT
+import param
+
 from lma_engine.results.posterior import Posterior
 from lma_engine.runs.run import Run
 from lma_engine.runs.starting import draws_to_add
-from lma_explorer.plots.markup import APPROXIMATE, SPINNER, alert, button, line, switch
+from lma_explorer.plain_words import in_plain_words
+from lma_explorer.plots.markup import APPROXIMATE, SPINNER, box
 from lma_explorer.plots.traces import names_to_trace
-from lma_explorer.state.quick_fits import is_quick
 from lma_explorer.state.visitor import State
-from lma_explorer.wording import describe_cost, describe_diagnostics, describe_progress, setting_label, subject_of
+from lma_explorer.views.base import ON_A_PHONE, View, toolbar
+from lma_explorer.views.controls import switch
+from lma_explorer.wording import describe_cost, describe_diagnostics, describe_progress, subject_of
 
 _INVITATION = "Does a heavy-tailed field describe your data better than a Gaussian one?"
+_LIVE = "Refit quickly after every change. Live fits are approximate, and are not kept."
+_LARGE = {"minWidth": 146, "fontSize": 14, ON_A_PHONE: {"minWidth": 0, "fontSize": 13, "px": 1.25}}
+_NO_TIP_ON_A_PHONE = f"{ON_A_PHONE} {{ svg, .MuiIcon-root {{ display: none !important; }} }}"
+_BELOW_ON_A_PHONE = f"""
+:host {{ flex: 1 1 0 !important; min-width: 0; }}
+{ON_A_PHONE} {{ :host {{ order: 1; flex-basis: 100% !important; }} }}
+"""
+_SECONDS_TO_SEEM_SLOW = 0.6
 
 
-def status_bar(state: State) -> str:
-    run, sampling = state.runs.shown, state.runs.sampling
-    parts = [button("■  Stop", "stop", kind="large") if sampling else _fit_button(state)]
-    parts.append(_live_switch(state))
-    if run is None:
-        obstacle = state.runs.queue.executor.obstacle
-        hint = (
-            f"{SPINNER} {obstacle}. You can work meanwhile."
-            if obstacle
-            else "Fit both to see them side by side, and to find the spikes. The defaults are a sound start."
+class Status(View):
+    live = param.Boolean(label="Live")
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._stops = False  # as the button was last drawn
+        self._fit = self.button("", self._press, variant="contained", size="medium", height=40, sx=_LARGE)
+        live = self.control("live", switch, state.set_live, description=_LIVE, stylesheets=[_NO_TIP_ON_A_PHONE])
+        self._progress = self.markup(align="center", stylesheets=[_BELOW_ON_A_PHONE])
+        self._more = self.button("Draw more", state.draw_more)
+        self._chains = self.button("Run the chains", state.run_chains)
+        self.layout = toolbar(
+            self._fit,
+            live,
+            self._progress,
+            self._more,
+            self._chains,
+            styles={"min-height": "62px", "padding-top": "6px", "column-gap": "min(14px, 1.5vw)"},
         )
-        parts.append(f'<div class="grow"><b>{_INVITATION}</b><br><span class="muted">{hint}</span></div>')
+
+    def refresh(self) -> None:
+        state = self.state
+        problem = state.draft.problem
+        run = _run_to_describe(state)
+        self._stops = state.runs.sampling
+        fields = len(problem.models) if problem else 2
+        label = {1: "Fit the model", 2: "Fit both models"}.get(fields, f"Fit {fields} models")
+        self._fit.param.update(
+            label="■ Stop" if self._stops else f"▶ {label}",
+            variant="outlined" if self._stops else "contained",
+            # A click while a change is still queued is kept, and starts the run once the change is made.
+            disabled=not (self._stops or problem or state.busy),
+        )
+        if not state.busy:
+            self.put(live=state.live.is_on)
+        self._progress.text = progress_of(state) + _sign_of_work(state)
+        is_idle = run is not None and not self._stops
+        is_quick = run is not None and run.problem.analysis.is_quick
+        self._more.visible = is_idle and not is_quick
+        self._chains.visible = is_idle and is_quick
+        if run and self._chains.visible:
+            has_settled = all(each.diagnostics.converged for each in run.fit.drawn().values())
+            self._chains.param.update(variant="outlined" if has_settled else "contained", disabled=problem is None)
+
+    def _press(self) -> None:
+        if self._stops:
+            self.state.runs.stop()
+        else:
+            self.state.ask_to_fit()
+
+
+def progress_of(state: State) -> str:
+    """Return each model's progress, or else the invitation to fit."""
+    live = state.live.in_flight
+    held_up = live.executor.obstacle if state.is_catching_up and live and live.executor else ""
+    if run := _run_to_describe(state):
+        cards = [_card(state, run, field) for field in run.problem.models]
+        return box("line progress", *cards) + f'<div class="muted small">{escape(held_up)}</div>' * bool(held_up)
+    hint = "Fit both to see them side by side, and to find the spikes."
+    if obstacle := state.runs.queue.executor.obstacle or held_up:
+        hint = f"{SPINNER} {escape(obstacle)}. You can work meanwhile."
+    elif problem := state.draft.problem:
+        hint = f"The defaults are a sound start. Expect {describe_cost(problem, state.runs.queue.executor.size)}."
+    hint += ' <span class="on-a-phone">Your own data and the model are under ☰.</span>'
+    return f'<b>{_INVITATION}</b><div class="muted">{hint}</div>'
+
+
+def _run_to_describe(state: State) -> Run | None:
+    """The verdict on another table's run must not stand over new data."""
+    return None if state.shows_other_data and not state.runs.sampling else state.runs.shown
+
+
+def _sign_of_work(state: State) -> str:
+    """Return words for the middle of the page. They fade in late, so that quick work shows none."""
+    since = min(list(state.slow_work.values()), default=None)
+    if state.is_receiving:
+        doing = "Uploading"
+    elif state.busy:
+        doing = state.doing
+    elif state.is_catching_up:
+        doing = "Fitting"
+    elif since and time.monotonic() - since > _SECONDS_TO_SEEM_SLOW and not state.runs.sampling:
+        doing = "Working"
     else:
-        parts += [_card(state, run, field) for field in run.problem.models]
-        parts += [] if sampling else [_next_step(state, run)]
-    return line(*parts, style="gap: 18px; min-height: 62px; padding-top: 6px") + _alerts(state)
-
-
-def _live_switch(state: State) -> str:
-    tip = "Refit quickly after every change. Live fits are approximate, and are not kept."
-    run = state.live.in_flight
-    is_held_up = state.is_catching_up and run and run.executor and run.executor.obstacle
-    note = "waiting" if is_held_up else "fitting" if state.is_catching_up else ""
-    return (
-        f'<div class="live">{switch("Live", "live", state.live.is_on, tip)}'
-        f'<div class="muted small" title="{escape(is_held_up or "")}">{f"{SPINNER} {note}" * bool(note)}</div></div>'
-    )
-
-
-def _next_step(state: State, run: Run) -> str:
-    if not is_quick(run.problem):
-        return button("Draw more", "more", tip=_more_in_words(run))
-    has_settled = all(each.diagnostics.converged for each in run.fit.drawn().values())
-    kind = "" if has_settled else "primary"
-    return button(
-        "Run the chains", "chains", kind=kind, enabled=state.draft.problem is not None, tip="For an exact fit"
-    )
-
-
-def _fit_button(state: State) -> str:
-    problem = state.draft.problem
-    fields = len(problem.models) if problem else 2
-    label = {1: "Fit the model", 2: "Fit both models"}.get(fields, f"Fit {fields} models")
-    tip = f"Expect {describe_cost(problem, state.runs.queue.executor.size)}" if problem else ""
-    # A click while a change is still queued is kept, and starts the run once the change is made.
-    return button(f"▶  {label}", "fit", kind="primary large", enabled=problem is not None or state.busy, tip=tip)
-
-
-def outdated_notice(state: State) -> str:
-    run, changes = state.runs.shown, state.changes
-    if run is None or not state.outdated:
         return ""
-    if changes and changes[0].key == "data":
-        cause = f"they are for {run.record['subject']}"
-    else:
-        # A default prior comes and goes with its parameter, and is no change of the visitor's.
-        made = [change for change in changes or [] if {change.old, change.new} != {DEFAULT, "–"}]
-        named = dict.fromkeys(setting_label(change.key.partition(".")[0]).lower() for change in made)
-        cause = f"you have changed the {listing(named, 3) or 'analysis'} since"
-    return alert("notice", f"These results are outdated: {cause}.", button("Go back to their settings", "restore"))
-
-
-def _alerts(state: State) -> str:
-    draft = state.draft
-    run = state.runs.shown
-    alerts = []
-    if state.refusal:
-        alerts.append(alert("error", f"{state.refusal} Your work is as it was.", button("Dismiss", "dismiss")))
-    if question := state.unread[0] if state.unread else draft.question:
-        answers = [button(label, "answer", label) for label in list(question.choices)[:12]]
-        alerts.append(
-            alert("notice", str(question), *answers, *[button("Cancel", "dismiss", kind="quiet")] * bool(state.unread))
-        )
-    elif draft.error:
-        alerts.append(alert("error", draft.error, *[button("Undo", "undo")] * bool(state.past)))
-    if dropped := draft.dropped_priors:
-        priors, its = ("prior", "its term") if len(dropped) == 1 else ("priors", "their terms")
-        text = f"Dropped the {priors} on {listing(dropped)}, since the formula no longer has {its}."
-        alerts.append(alert("notice", text, button("Undo", "undo")))
-    if run and run.error:
-        cause = str(run.error).strip().splitlines()[-1]
-        remedies = [] if is_quick(run.problem) else [button("Try to go on", "more")]
-        alerts.append(alert("error", f"The run failed. {cause}", *remedies))
-    if state.live.trouble:
-        alerts.append(alert("notice", state.live.trouble))
-    if run and state.runs.unsaved:
-        alerts.append(alert("notice", state.runs.unsaved))
-    return "".join(alerts)
-
-
-def _more_in_words(run: Run) -> str:
-    return (
-        f"Add {draws_to_add(run):,} draws to each chain{', and cross-validate again' * bool(run.comparison)}"
-        if run.fit.finished
-        else "Go on from where it stopped"
-    )
+    return f'<p class="working" role="status">{SPINNER} {escape(doing)}…</p>'
 
 
 def _card(state: State, run: Run, field: str) -> str:
@@ -126,6 +127,9 @@ def _card(state: State, run: Run, field: str) -> str:
     if run.running and not run.sampling and (progress.phase == "stopped" or state.runs.is_awaited):
         text = "Writing the results" + (", and then going on." if state.runs.is_awaited else ".")
         tone = "muted"
+    if state.outdated and not run.running:
+        text = "These results are for earlier settings."
+        tone = "muted"
     has_chains = posterior.draws_per_chain > 0 and not posterior.is_approximate
     figures = [f"{len(posterior.chains)} × {posterior.draws_per_chain:,} draws"] * has_chains
     summary = escape(", ".join(filter(None, [*figures, describe_diagnostics(found)])))
@@ -135,11 +139,11 @@ def _card(state: State, run: Run, field: str) -> str:
     )
     return (
         f'<div data-field="{field}" data-phase="{progress.phase}" data-draws="{posterior.draws_per_chain}" '
-        f'class="grow {field}" style="align-self: start; padding-top: 5px"><div class="cut" title="{summary}">'
+        f'class="grow {"none" if state.outdated and not run.running else field}"><div class="cut" title="{summary}">'
         f'<b>{posterior.model.field.label}</b> {badge} <span class="muted small">{summary}</span></div>'
         f'<div class="bar" role="progressbar" aria-valuenow="{100 * progress.done // progress.planned}">'
         f'<div style="width: {progress.done / progress.planned:.1%}"></div></div>'
-        f'<div class="{tone} small">{escape(text)}</div></div>'
+        f'<div class="{tone} small">{escape(in_plain_words(text))}</div></div>'
     )
 
 

@@ -7,22 +7,20 @@ from typing import Any
 import panel_material_ui as pmui
 
 from lma_engine.analysis.description import GEOGRAPHY_KEYS, Analysis
+from lma_explorer.plain_words import in_plain_words
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import View
+from lma_explorer.views.controls import switch
 from lma_explorer.views.uploader import uploader
-
-CONTROL: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0), "size": "small"}
-SELECT: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0), "visual_size": "small"}
-SWITCH: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (2, 0, 8, 6), "size": "small"}
 
 
 class Step(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._shown: tuple[Draft, str] | None = None
-        self._showing = False
-        self._explained: dict[str, tuple[Any, str]] = {}  # each argument's control, and its usual help
+        self.widgets = dict[str, Any]()  # by parameter
+        self.hints = dict[str, str]()  # the usual help under each that can show an error in its place
 
     @abstractmethod
     def show(self, draft: Draft) -> None:
@@ -32,31 +30,32 @@ class Step(View):
         # While changes are queued, the controls are ahead of the draft and must not be put back.
         if self.state.busy or (current := (self.state.draft, self.state.refusal)) == self._shown:
             return
-        self._shown, self._showing = current, True
-        try:
-            self.show(draft := current[0])
-            at_fault = next((key for key in self._explained if key in draft.blamed), None)
-            for key, (widget, hint) in self._explained.items():
-                widget.param.update(error_state=key == at_fault, helper_text=draft.error if key == at_fault else hint)
-        finally:
-            self._showing = False
+        self._shown = current
+        draft = current[0]
+        self.show(draft)
+        at_fault = next((key for key in self.hints if key in draft.blamed and self.widgets[key].visible), None)
+        for key, hint in self.hints.items():
+            words = in_plain_words(draft.error) if key == at_fault else hint
+            self.widgets[key].param.update(error_state=key == at_fault, helper_text=words)
 
-    def on_change(self, widget: Any, act: Callable[[Any], object], explains: str = "") -> Any:
-        """Call `act` with the widget's value whenever the user, and not `show`, changes it.
+    def field(self, name: str, make: Callable[..., Any], act: Callable[[Any], object] | None = None) -> Any:
+        """Return a parameter's widget. Without `act` it edits the argument of that name, and a blank stands for none.
 
-        An error that a change of the argument `explains` brings is shown under the widget.
+        An error that is about the argument of that name is shown under the widget.
         """
-        widget.param.watch(lambda event: None if self._showing else act(event.new), "value")
-        if explains and "error_state" in widget.param:
-            self._explained[explains] = widget, widget.helper_text
+
+        def edit(value: Any) -> None:
+            self.state.edit(**{name: None if value == "" else value})
+
+        options = {"margin": (4, 0, 8, 6), "align": "start"} if make is switch else {}
+        self.widgets[name] = widget = self.control(name, make, act or edit, **options)
+        if "error_state" in widget.param:
+            self.hints[name] = widget.helper_text
         return widget
 
-    def bound(self, widget: Any, key: str) -> Any:
-        """Have the widget edit one argument. Empty text stands for none."""
-        return self.on_change(widget, lambda value: self.state.edit(**{key: None if value == "" else value}), key)
-
-    def set_help(self, key: str, hint: str) -> None:
-        self._explained[key] = self._explained[key][0], hint
+    def reveal(self, **is_shown: object) -> None:
+        for name, shown in is_shown.items():
+            self.widgets[name].visible = bool(shown)
 
     def uploader(self, label: str, as_boundary: bool = False) -> pmui.FileInput:
         return uploader(self.state, label, lambda files: self.state.upload(files, as_boundary))
@@ -70,13 +69,9 @@ class Step(View):
         return getattr(Analysis, key, None) if given is None else given
 
 
-def choose(widget: Any, options: list[Any] | dict[str, Any], value: Any) -> None:
-    """Set a select's options and value together, adding the value if it is not among them."""
-    labelled = options if isinstance(options, dict) else {str(option): option for option in options}
-    if value not in labelled.values():
-        labelled = labelled | {str(value): value}
-    widget.param.update(options=labelled, value=value)
-
-
 def column_options(draft: Draft, blank: str) -> dict[str, str]:
     return {blank: ""} | {name: name for name in draft.table.columns}
+
+
+def as_options(values: Any) -> dict[str, Any]:
+    return {str(value): value for value in values}

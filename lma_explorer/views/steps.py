@@ -48,11 +48,15 @@ class Steps(View):
         )
         self.layout.param.watch(self._opened, "active")
         self._tab = ""
+        self._is_following = False  # whether a step is being opened to suit the tab
 
     def refresh(self) -> None:
         if (tab := self.state.display.tab) != self._tab:
             self._tab = tab
-            self.layout.active = [i for i, step in enumerate(_STEPS) if step.tab == tab] or self.layout.active
+            own = [i for i, step in enumerate(_STEPS) if step.tab == ("data" if tab == "table" else tab)]
+            self._is_following = True
+            self.layout.active = own or self.layout.active
+            self._is_following = False
         for position in self.layout.active:
             is_new = position not in self._views
             view = self._views[position] = self._views.get(position) or _STEPS[position].view(self.state)
@@ -63,6 +67,6 @@ class Steps(View):
     def _opened(self, event: Any) -> None:
         # Live, a change is made in order to watch the results.
         is_watching = self.state.live.is_on and self.state.display.tab not in {step.tab for step in _STEPS}
-        for position in () if is_watching else event.new:
+        for position in () if is_watching or self._is_following else event.new:
             self._tab = self.state.display.tab = _STEPS[position].tab or self.state.display.tab
         self.state.poke()

@@ -5,18 +5,19 @@ from collections.abc import Callable
 import param
 
 from lma_explorer.glossary import term
-from lma_explorer.plots.markup import SPINNER, empty_state, waiting
+from lma_explorer.plots.markup import empty_state, waiting
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import ON_A_PHONE, View, column, row
+from lma_explorer.views.base import ON_A_PHONE, RULED, View, column, row
 from lma_explorer.views.catalogue import GROUPS, Tab
 from lma_explorer.views.controls import tab_row
-from lma_explorer.views.status import outdated_notice, status_bar
+from lma_explorer.views.notices import Notices
+from lma_explorer.views.status import Status
 
 # The groups are in the header, and on a phone at the foot of the screen.
 _GROUPS_PLACED = f"""
-:host {{ min-width: 0; margin-left: 28px !important; }}
+:host {{ min-width: 0; height: 48px !important; margin-left: 28px !important; }}
 {ON_A_PHONE} {{ :host {{
-    position: fixed !important; inset: auto 0 0 0; margin: 0 !important;
+    position: fixed !important; inset: auto 0 0 0; margin: 0 !important; height: 49px !important;
     background: light-dark(#ffffff, #121212); border-top: 1px solid light-dark(#dde2e7, #363c43);
 }} }}
 """
@@ -28,7 +29,6 @@ _VIEW_STYLE = {
     "minHeight": 36,
     "& .MuiTab-root": {"minWidth": 0, "minHeight": 36, "fontSize": 13, "py": 0, "px": 1.5},
 }
-_RULED = {"border-bottom": "1px solid light-dark(#dde2e7, #363c43)", "align-items": "center"}
 
 
 class Tabs(View):
@@ -37,27 +37,21 @@ class Tabs(View):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        actions: dict[str, Callable[..., object]] = {
-            "answer": state.answer,
-            "fit": lambda _: state.fit(),
-            "stop": lambda _: state.runs.stop(),
-            "more": lambda _: state.draw_more(),
-            "chains": lambda _: state.run_chains(),
-            "live": lambda on: state.set_live(bool(on)),
-            "restore": lambda _: state.restore_settings(),
-            "dismiss": lambda _: state.dismiss(),
-            "undo": lambda _: state.undo(),
-        }
         self.header = self.control("group", tab_row, self._open_group, sx=_GROUP_STYLE, stylesheets=[_GROUPS_PLACED])
         tabs = self.control("tab", tab_row, self.setter("tab"), sx=_VIEW_STYLE, styles={"min-width": "0"})
-        self._status = self.markup(actions)
+        self._status = Status(state)
         self._aside = self.markup(sizing_mode=None, width=46, align="center")
-        self._outdated = self.markup(actions, height_variable="--top-height")
+        self._notices = Notices(state)
         self._empty = self.markup()
         self._views: dict[Callable[[State], View], View] = {}
         self._last_in_group = dict[str, str]()
         self._pages = column(self._empty, margin=(10, 0, 0, 0))
-        top = column(self._status, row(tabs, self._aside, styles=_RULED), self._outdated)
+        top = column(
+            self._status.layout,
+            row(tabs, self._aside, styles=RULED),
+            self._notices.layout,
+            self.markup(height_variable="--top-height"),
+        )
         self.layout = column(top, self._pages)
 
     def refresh(self) -> None:
@@ -67,9 +61,10 @@ class Tabs(View):
         self.put(group=group)
         self.offer("tab", {each.label: each.key for each in GROUPS[group] if each.applies(state)}, tab.key)
         shows_results = tab.promise or (tab.key == "compare" and state.runs.shown and state.runs.shown.comparison)
-        self._status.text = status_bar(state)
-        self._outdated.text = outdated_notice(state) if shows_results else ""
-        self._aside.text = SPINNER if state.busy else f'<span class="muted">{term(tab.term, "Explain")}</span>'
+        self._status.refresh()
+        self._notices.shows_results = bool(shows_results)
+        self._notices.refresh()
+        self._aside.text = f'<span class="muted">{term(tab.term, "Explain")}</span>'
         is_empty = bool(tab.promise) and state.runs.shown is None
         self._empty.visible = is_empty
         for kind, view in self._views.items():

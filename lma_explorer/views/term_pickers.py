@@ -6,32 +6,91 @@ from functools import partial
 from html import escape
 from typing import Any
 
+import param
+
 from lma_engine.data.table import Table
 from lma_engine.model.terms import TERMS
-from lma_explorer.plots.markup import box, drop_down, line, paragraph, text_box
+from lma_explorer.plots.markup import paragraph
 from lma_explorer.state.column_kinds import ColumnKinds, column_kinds
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.formula_text import picks_of, quoted
 from lma_explorer.state.term_text import TermPick, terms_of, with_term_added, with_term_replaced
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import View
+from lma_explorer.views.base import Controls, View, column, row
+from lma_explorer.views.controls import select, text_box
 
-_NEW = "new"  # in an action, in place of a term's position
+type Change = Callable[[TermPick], TermPick | None]
+
+_CARD = {"border": "1px solid light-dark(#dde2e7, #363c43)", "border-radius": "8px", "padding": "2px 10px 4px"}
+
+
+class TermOption(Controls):
+    text = param.String()
+
+    def __init__(self, state: State, name: str, change: Callable[[Change], None]) -> None:
+        super().__init__(state)
+        self.layout = self.control(
+            "text",
+            text_box,
+            lambda text: change(lambda term: term.with_option(name, text)),
+            label=name,
+            placeholder="default",
+        )
+
+
+class TermCard(Controls):
+    group = param.Selector[str](label="Group")
+    number = param.Selector[str]()
+
+    def __init__(self, state: State, function: str, change: Callable[[Change], None]) -> None:
+        super().__init__(state)
+        kind = TERMS[function]
+        self.function = function
+        self._group = self.control("group", select, lambda text: change(lambda term: replace(term, group=text)))
+        self._number = self.control("number", select, lambda text: change(lambda term: replace(term, number=text)))
+        self.options = {name: TermOption(state, name, change) for name in kind.options}
+        self._options = row(*(option.layout for option in self.options.values()), gap=8)
+        self._help = self.markup(text=paragraph(kind.help, "muted small"))
+        title = self.markup(text=f'<h4 style="margin: 0">{escape(kind.label)}</h4>', align="center")
+        remove = self.button("✕", lambda: change(lambda _: None), variant="text", aria_label=f"Remove: {kind.label}")
+        self.layout = column(
+            row(title, remove),
+            self._help,
+            self._group,
+            self._number,
+            self._options,
+            styles=_CARD,
+            css_classes=["term-card"],
+            margin=(0, 0, 8, 0),
+        )
+
+    def show(self, term: TermPick, kinds: ColumnKinds, response: str, is_new: bool) -> None:
+        def options(columns: list[str], chosen: str, optional: bool = False) -> dict[str, str]:
+            blank = {"None": ""} if optional else {} if chosen else {"Choose a column…": ""}
+            return blank | {column: quoted(column) for column in columns if quoted(column) != response}
+
+        self._help.visible = is_new
+        self._options.visible = not is_new
+        self._group.visible = term.takes_group
+        self.param["number"].label = "Slope on" if term.takes_group else "Column"
+        self.offer("group", options(kinds.groups, term.group), term.group)
+        is_optional = term.takes_group and not term.needs_number
+        self.offer("number", options(kinds.numbers, term.number, is_optional), term.number)
+        for name, option in self.options.items():
+            option.put(text=f"{term.options[name]:.15g}" if name in term.options else "")
 
 
 class TermPickers(View):
     """A new term enters the formula once its columns are chosen."""
 
+    added = param.Selector[str](label="Add a term")
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        actions: dict[str, Callable[..., object]] = {
-            "add": self._begin,
-            "number": lambda place, text: self._change(place, lambda term: replace(term, number=text)),
-            "group": lambda place, text: self._change(place, lambda term: replace(term, group=text)),
-            "option": self._set_option,
-            "remove": lambda place, _: self._change(place, lambda term: None),
-        }
-        self.layout = self.markup(actions)
+        self._list = column()
+        self._menu = self.control("added", select, self._begin)
+        self.layout = column(self._list, self._menu)
+        self.cards = list[TermCard]()
         self._new: TermPick | None = None
         self._shown: object = None
         self._kinds: tuple[Table, ColumnKinds] | None = None
@@ -41,69 +100,39 @@ class TermPickers(View):
         if self.state.busy or (shown := (draft, self._new, self.state.refusal)) == self._shown:
             return
         self._shown = shown
-        terms = terms_of(draft.arguments["formula"])
-        cards = [self._card(draft, str(position), term) for position, term in enumerate(terms)]
-        if self._new:
-            cards.append(self._card(draft, _NEW, self._new))
-        else:
-            kinds = {"": "+ Add a term"} | {function: kind.label for function, kind in TERMS.items()}
-            cards.append(drop_down("Add a term", "add", kinds, ""))
-        # A refusal changes the text, so that the browser puts the menus back as they were.
-        self.layout.text = box("terms refused" if self.state.refusal else "terms", *cards)
+        self.offer(
+            "added", {"Group, curve, trend in time…": ""} | {kind.label: name for name, kind in TERMS.items()}, ""
+        )
+        self._menu.visible = self._new is None
+        terms = [*terms_of(draft.arguments["formula"]), *filter(None, [self._new])]
+        cards = [self._card(position, term) for position, term in enumerate(terms)]
+        for card, term in zip(cards, terms, strict=True):
+            if self._kinds is None or self._kinds[0] is not draft.table:
+                self._kinds = draft.table, column_kinds(draft.table)
+            card.show(term, self._kinds[1], picks_of(draft.arguments["formula"]).response, term is self._new)
+        if cards != self.cards:
+            self.cards = cards
+            self._list.objects = [card.layout for card in cards]
 
-    def _card(self, draft: Draft, place: str, term: TermPick) -> str:
-        kind = TERMS[term.function]
-        if self._kinds is None or self._kinds[0] is not draft.table:
-            self._kinds = draft.table, column_kinds(draft.table)
-        numbers, groups = self._kinds[1]
-        response = picks_of(draft.arguments["formula"]).response
-
-        def picker(title: str, action: str, columns: list[str], chosen: str, optional: bool = False) -> str:
-            options = {"": "None"} if optional else {} if chosen else {"": "Choose a column…"}
-            options |= {quoted(column): column for column in columns if quoted(column) != response}
-            options.setdefault(chosen, chosen)  # a typed formula can have arithmetic there
-            menu = drop_down(f"{kind.label}: {title.lower()}", f"{action}:{place}", options, chosen, "100%")
-            return f'<label class="line"><span>{title}</span>{menu}</label>'
-
-        remove = f'data-action="remove:{place}" aria-label="{escape(kind.label)}: remove" title="Remove this term"'
-        parts = [
-            line(f'<h4 class="grow">{escape(kind.label)}</h4>', f'<button class="quiet" {remove}>✕</button>'),
-            paragraph(kind.help, "muted small") * (place == _NEW),
-        ]
-        if term.takes_group:
-            parts.append(picker("Group", "group", groups, term.group))
-            parts.append(picker("Slope on", "number", numbers, term.number, optional=not term.needs_number))
-        else:
-            parts.append(picker("Column", "number", numbers, term.number))
-        if place != _NEW and kind.options:
-            parts.append(box("line wrap options", *(_option_box(place, term, name) for name in kind.options)))
-        return f'<div class="card" title="{escape(kind.help)}">{"".join(parts)}</div>'
+    def _card(self, position: int, term: TermPick) -> TermCard:
+        if position < len(self.cards) and self.cards[position].function == term.function:
+            return self.cards[position]
+        return TermCard(self.state, term.function, partial(self._change, position))
 
     def _begin(self, function: str) -> None:
         self._new = TermPick(function) if function in TERMS else None
 
-    def _set_option(self, key: str, typed: str) -> None:
-        place, _, name = key.partition(" ")
-        self._change(place, lambda term: term.with_option(name, typed))
-
-    def _change(self, place: str, change: Callable[[TermPick], TermPick | None]) -> None:
-        if place.isdecimal():
-            self.state.revise(partial(_with_change, position=int(place), change=change))
-        elif self._new:
-            self._new = term = change(self._new)
-            if term and term.complete:
-                self._new = None
-                self.state.revise(lambda draft: {"formula": with_term_added(draft.arguments["formula"], term)})
+    def _change(self, position: int, change: Change) -> None:
+        if self._new is None or position < len(self.cards) - 1:
+            self.state.revise(partial(_with_change, position=position, change=change))
+            return
+        self._new = term = change(self._new)
+        if term and term.complete:
+            self._new = None
+            self.state.revise(lambda draft: {"formula": with_term_added(draft.arguments["formula"], term)})
 
 
-def _option_box(place: str, term: TermPick, name: str) -> str:
-    value = f"{term.options[name]:.15g}" if name in term.options else ""
-    label = f"{TERMS[term.function].label}: {name}"
-    entry = text_box(label, f"option:{place} {name}", value, 'placeholder="default" inputmode="decimal"')
-    return f'<label class="line"><span>{escape(name)}</span>{entry}</label>'
-
-
-def _with_change(draft: Draft, position: int, change: Callable[[TermPick], TermPick | None]) -> dict[str, Any]:
+def _with_change(draft: Draft, position: int, change: Change) -> dict[str, Any]:
     formula = draft.arguments["formula"]
     terms = terms_of(formula)
     if position >= len(terms):

@@ -1,15 +1,16 @@
 """The undo and redo buttons, which the tabs with tools share."""
 
-from collections.abc import Callable
-
-from lma_explorer.plots.markup import button
 from lma_explorer.state.visitor import State
+from lma_explorer.views.base import View, row
 
 
-def undo_actions(state: State) -> dict[str, Callable[..., object]]:
-    return {"undo": lambda _: state.undo(), "redo": lambda _: state.redo()}
+class UndoButtons(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._undo = self.button("Undo", state.undo, variant="text", description="Ctrl+Z")
+        self._redo = self.button("Redo", state.redo, variant="text", description="Ctrl+Shift+Z")
+        self.layout = row(self._undo, self._redo, gap=0, sizing_mode=None, align="center")
 
-
-def undo_buttons(state: State) -> str:
-    undo = button("Undo", "undo", kind="quiet", enabled=bool(state.past), tip="Ctrl+Z")
-    return undo + button("Redo", "redo", kind="quiet", enabled=bool(state.future), tip="Ctrl+Shift+Z")
+    def refresh(self) -> None:
+        self._undo.disabled = not self.state.past
+        self._redo.disabled = not self.state.future

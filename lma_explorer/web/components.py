@@ -53,15 +53,20 @@ class Markup(JSComponent):
 
 class Browser(JSComponent):
     cookie = param.String(doc="A name=value pair for the browser to keep.")
+    workspace = param.String(doc="The name of this tab's.")
+    is_editor = param.Boolean(doc="Whether the page edits the workspace, and so must have it to itself.")
     dark = param.Boolean()
 
     _esm = (_FOLDER / "browser.js").read_text(encoding="utf-8")
     _stylesheets: ClassVar[list[str]] = [STYLE]
 
-    def __init__(self, keys: Mapping[str, Callable[[], object]], **options: Any) -> None:
+    def __init__(self, requests: Mapping[str, Callable[[], object]], **options: Any) -> None:
         super().__init__(width=0, height=0, margin=0, **options)
-        self._keys = keys
+        self._requests = {"ping": lambda: self._send_msg({}), **requests}
+
+    def open_workspace(self, name: str) -> None:
+        self._send_msg({"workspace": name})
 
     def _handle_msg(self, data: str) -> None:
-        if data in self._keys:
-            self._keys[data]()
+        if data in self._requests:
+            self._requests[data]()

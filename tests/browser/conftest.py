@@ -67,6 +67,7 @@ def visitor(browser, spare_windows, request):
         app.page.unroute_all()
         app.page.goto("about:blank")
         app.page.context.clear_cookies()
+        app.resize(PROJECTOR)
         spare_windows.append((app.page, app.faults))
     assert found == []
 

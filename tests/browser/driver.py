@@ -107,10 +107,22 @@ class App:
         self.step("5. Sampler")
         self.pick("Method", "Quick")
 
-    def set_endless_chains(self):
+    def fit_endlessly(self):
         """The paper's sampler is slow, so that however long it is left, its draws are soon written."""
-        self.set_lengths(draws=3_000_000)
+        self.set_lengths(draws=10_000_000)
         self.pick("Method", "Gibbs")
+        self.button("Fit both models").click()
+        self.button("Run the chains anyway").click()
+
+    def another_tab(self, address):
+        """Open a second tab of the same browser."""
+        other = App(self.page.context.new_page(), f"{self._name}-tab")
+        other.open(address)
+        return other
+
+    def wider_than_the_window(self):
+        """Return by how many pixels the page would scroll sideways."""
+        return self.page.locator(".main-scroll").evaluate("page => page.scrollWidth - page.clientWidth")
 
     def upload(self, *paths, button="Upload your own"):
         with self.page.expect_file_chooser() as chooser:

@@ -103,7 +103,7 @@ def test_live_fits_follow_a_slider_and_a_prior_and_are_not_kept(app, address, tm
     app.step("2. Mesh or neighbours")
     follows(lambda: app.page.get_by_role("slider", name="Longest edge").press("End"))
     app.step("4. Priors")
-    follows(lambda: app.pick("Size of the field: law", "Fixed"))
+    follows(lambda: app.pick("Field sd", "Fixed"))
     app.photograph()
     assert app.page.evaluate("[...flickers]") == []
     app.tab("History")

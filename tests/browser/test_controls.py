@@ -108,13 +108,17 @@ def test_the_mesh_is_slid_edited_undone_exported_and_imported(app, address, tmp_
     app.tab("Mesh")
     automatic, slider = nodes(app), app.page.get_by_role("slider", name="Longest edge")
     expect(app.page.get_by_text("Upload your own")).to_be_hidden()  # the step above has folded away
-    slider.hover()
-    box = slider.bounding_box()
-    app.page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 8)
+    track = app.page.locator(".MuiSlider-root", has=slider)
+    track.hover()
+    box = track.bounding_box()
     app.page.mouse.down()
-    app.page.mouse.move(box["x"] + 0.85 * box["width"], box["y"] + 8, steps=5)
+    app.page.mouse.move(box["x"] + 0.9 * box["width"], box["y"] + 8, steps=5)
     app.until(lambda: nodes(app) < automatic / 2)  # while the button is still down
     app.page.mouse.up()
+    app.type("Longest edge", "wide")
+    app.see("Type a number of 0 or more")
+    app.type("Longest edge", "1.93")
+    expect(slider).to_have_attribute("aria-valuetext", "1.93")
     app.choose("Concave")
     app.choose("Convex")
     coarse = nodes(app)
@@ -157,12 +161,13 @@ def test_the_mesh_is_slid_edited_undone_exported_and_imported(app, address, tmp_
     app.until(lambda: nodes(app) == automatic)
     app.choose("Boundary")
     app.click_on("mesh", (-1, -1), (11, -1), (11, 9), (-1, 9), (-1, -1))
-    expect(app.button("Your own", "radio")).to_be_checked()
+    app.see_chosen("Your own")
     app.upload(exported, button="Import a mesh")
     app.see("The mesh is from mine.json")
     app.until(lambda: nodes(app) == count)
 
 
+@pytest.mark.slow
 def test_pickers_and_text_stay_in_step_and_a_wrong_entry_is_explained_beside_it(app, address, tmp_path):
     name = "<img src=x onerror=alert(1)>"
     survey().assign(**{name: np.arange(40) % 7 / 3}).replace("fen", f"z{name}").to_csv(
@@ -228,12 +233,14 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     short_fit(app)
 
     app.tab("Priors")
-    app.pick("Size of the field: law", "Half-normal")
-    app.type("Size of the field", "halfnormal(-1)")
+    app.pick("Field sd", "Half-normal")
+    app.type("Law and numbers", "halfnormal(-1)")
     expect(app.page.locator(".prior").get_by_text("needs a positive sd")).to_be_visible()
     expect(app.button("Fit both models")).to_be_disabled()
     app.pick("Preset", "for Columbus")
-    expect(app.page.get_by_role("textbox", name="Size of a heavy-tailed field")).to_have_value("halfnormal(3.1623)")
+    expect(app.page.locator(".prior", has_text="Heavy-tailed noise").get_by_role("textbox")).to_have_value(
+        "halfnormal(3.1623)"
+    )
     app.page.get_by_text("Intrinsic").click()
     app.see("κ is fixed at 0")
     app.photograph()
@@ -254,7 +261,7 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     app.photograph()
     app.button("Set side by side").click()
     expect(app.page.get_by_role("row", name="Method")).to_have_text("Methodcollapsedgibbs")
-    expect(app.page.get_by_role("row", name="Prior on kappa")).to_contain_text("fixed(0)")
+    expect(app.page.get_by_role("row", name=re.compile("Prior on .*(kappa|κ)"))).to_contain_text("fixed(0)")
     app.until(lambda: app.is_painted("run-0") and app.is_painted("run-1"))
     app.photograph()
     app.button("All runs").click()

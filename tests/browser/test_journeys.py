@@ -41,7 +41,7 @@ def test_points_a_boundary_with_a_hole_a_fit_and_the_top_spike(app, address, wel
     app.click_on("mesh", *SHORE)
     app.photograph()
     app.click_on("mesh", SHORE[0])
-    expect(app.button("Your own", "radio")).to_be_checked()
+    app.see_chosen("Your own")
     app.choose("Hole")
     app.click_on("mesh", *LAKE, LAKE[0])
     app.until(lambda: app.model("handles", "m.data.x.length") == 2 * (5 + 4))
@@ -107,12 +107,12 @@ def test_polygons_an_island_a_prior_a_fit_and_the_verdict(app, address, tmp_path
     app.pick("Exposure", "BIR74")
     app.photograph()
     app.tab("Priors")
-    app.pick("Size of the field: law", "Half-normal")
-    app.type("Size of the field", "halfnormal(-1)")
+    app.pick("Field sd", "Half-normal")
+    app.type("Law and numbers", "halfnormal(-1)")
     expect(app.page.locator(".prior").get_by_text("needs a positive sd")).to_be_visible()
     expect(app.button("Fit both models")).to_be_disabled()
     app.photograph()
-    app.type("Size of the field", "halfnormal(1)")
+    app.type("Law and numbers", "halfnormal(1)")
     expect(app.page.get_by_role("img", name="95% sure that the field's sd is below 2.0.")).to_be_visible()
     app.until(lambda: app.is_painted("prior-lma"))
     app.photograph()
@@ -150,8 +150,7 @@ def test_reload_in_mid_run_stop_and_draw_more(app, address):
     app.open(address)
     app.pick("Data set", "Columbus")
     app.see("49 areas")
-    app.set_endless_chains()
-    app.button("Fit both models").click()
+    app.fit_endlessly()
     app.wait_for("sampling")
     for text in ("R-hat", "left"):
         expect(app.card("lma")).to_contain_text(text)
@@ -188,6 +187,7 @@ def test_reload_in_mid_run_stop_and_draw_more(app, address):
     expect(app.part(3)).not_to_contain_text("approximate")
 
 
+@pytest.mark.slow
 def test_a_bad_file_is_explained_and_the_earlier_work_is_intact_and_private(visitor, address, tmp_path):
     app = visitor()
     app.open(address)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.driver import PHONE
+
 
 def visit(app, address, query):
     app.page.goto(f"{address}learn?{query}")
@@ -31,6 +33,41 @@ def column(app, name, key="y"):
     return np.array(app.model(name, f"[...m.data.{key}]"))
 
 
+def assert_it_suits_a_phone(app, plot):
+    app.until(lambda: (app.model(plot, "m.inner_width") or 0) > 260)
+    assert app.wider_than_the_window() == 0
+    assert finding(app).bounding_box()["width"] > 340
+
+
+def test_a_lesson_reads_on_a_phone_and_takes_a_typed_number(app, address):
+    app.resize(PHONE)
+    visit(app, address, "lesson=penalties&spikes=30:5")
+    assert_it_suits_a_phone(app, "row")
+    smeared, kept = figures(app)
+    assert kept > 1.8 * smeared
+    app.type("Usual size of a step", "9")
+    app.see("Type a number from 0.1 to 0.8")
+    app.type("Usual size of a step", "0.77")
+    app.until(lambda: figures(app)[0] > 3.5)
+    expect(app.page).to_have_url(re.compile("step=0.77"))
+    app.tab("Glossary")
+    app.see("A coordinate reference system")
+    assert app.wider_than_the_window() == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("lesson", "plot"),
+    [("tails", "tails lma"), ("noise", "noise fine"), ("recovery", "recovery lma"), ("race", "gibbs")],
+)
+def test_every_other_lesson_reads_on_a_phone(app, address, lesson, plot):
+    app.resize(PHONE)
+    visit(app, address, f"lesson={lesson}")
+    assert_it_suits_a_phone(app, plot)
+    finding(app).scroll_into_view_if_needed()
+
+
+@pytest.mark.slow
 def test_tails_grow_with_spikiness_and_skew_while_the_variograms_agree(app, address):
     app.open(address)
     app.page.get_by_role("link", name="Learn", exact=True).click()
@@ -87,6 +124,7 @@ def test_a_coarser_mesh_loses_more_of_the_field(app, address):
     assert coarse[1] < fine[1]
 
 
+@pytest.mark.slow
 def test_a_clicked_spike_is_smeared_by_the_grf_and_kept_by_the_lma(app, address):
     visit(app, address, "lesson=penalties")
     calm = {field: column(app, f"{field} fit", "mean") for field in ("grf", "lma")}
@@ -102,6 +140,7 @@ def test_a_clicked_spike_is_smeared_by_the_grf_and_kept_by_the_lma(app, address)
     expect(finding(app)).to_contain_text("With no spike")
 
 
+@pytest.mark.slow
 def test_a_truth_is_sampled_recovered_and_sent_to_the_explorer(app, address):
     visit(app, address, "lesson=recovery&sites=60")
     app.until(lambda: app.is_painted("recovery-truth"))

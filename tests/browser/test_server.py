@@ -2,6 +2,8 @@
 
 import json
 import re
+import signal
+import sys
 
 import pytest
 from playwright.sync_api import expect
@@ -9,9 +11,47 @@ from playwright.sync_api import expect
 from lma_engine.runs.storage.saved import read_run
 from tests.browser.serving import OWN_COMMAND, PANEL_SERVE, serving
 from tests.runs.helpers import whole_run
-from tests.support import sample
+from tests.support import sample, survey
 
 
+def forget_faults_of_a_lost_server(app):
+    app.page.goto("about:blank")
+    app.faults[:] = [fault for fault in app.faults if not re.search("(?i)websocket|not connected", fault)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a process cannot be paused by a signal")
+def test_under_panel_serve_alone_there_is_a_glossary_and_unfitted_work_outlives_the_connection_and_the_server(
+    app, address, data_folder, tmp_path
+):
+    survey().to_csv(tmp_path / "survey.csv", index=False)
+    alone = [word for word in PANEL_SERVE if word != "apps/learn.py"]
+    with serving(data_folder, *alone, LMA_EXPLORER_WORKERS="1") as served:
+        app.open(served.address)
+        app.upload(tmp_path / "survey.csv")
+        app.pick("Column to explain", "value")
+        app.see("value ~ 1")
+        for link in ("Learn", "Glossary", "Explain"):
+            target = app.page.get_by_role("link", name=link, exact=True).evaluate("link => link.href")
+            assert "<title>Learn" in app.page.request.get(target).text()
+
+        # A paused server is as silent as a network that has dropped.
+        served.process.send_signal(signal.SIGSTOP)
+        try:
+            app.see("The server is not answering")
+            app.photograph()
+        finally:
+            served.process.send_signal(signal.SIGCONT)
+        expect(app.text("The server is not answering")).to_have_count(0)
+    expect(app.page.get_by_role("alertdialog")).to_contain_text("The connection to the server is lost")
+    forget_faults_of_a_lost_server(app)
+
+    # The other server has never seen this visitor, and has only the disk to go by.
+    app.open(address)
+    for text in ("survey.csv", "value ~ 1"):
+        app.see(text)
+
+
+@pytest.mark.slow
 def test_a_run_outlives_a_stop_a_reload_and_the_server_and_travels_both_ways(app, address, data_folder, pool, tmp_path):
     whole_run(sample("columbus", draws=50), pool, tmp_path / "from the shell")
     of_others = set(data_folder.glob("runs/*"))
@@ -19,8 +59,7 @@ def test_a_run_outlives_a_stop_a_reload_and_the_server_and_travels_both_ways(app
         app.open(served.address)
         app.until(lambda: app.is_painted("lma"))
         assert app.draws("lma") == 50
-        app.set_endless_chains()
-        app.button("Fit both models").click()
+        app.fit_endlessly()
         app.wait_for("sampling")
         app.see("Bayes factor")
         app.button("Stop").click()
@@ -43,8 +82,7 @@ def test_a_run_outlives_a_stop_a_reload_and_the_server_and_travels_both_ways(app
         expect(app.page.locator("h3.lma")).to_have_text("LMA Laplace moving average")
     expect(app.page.get_by_role("alertdialog")).to_contain_text("The connection to the server is lost")
     app.photograph()
-    app.page.goto("about:blank")
-    app.faults[:] = [fault for fault in app.faults if not re.search("(?i)websocket|not connected", fault)]
+    forget_faults_of_a_lost_server(app)
 
     # The other server has never seen this visitor, and has only the disk to go by.
     (own_folder,) = set(data_folder.glob("runs/*")) - of_others
@@ -87,16 +125,16 @@ def test_under_panel_serve_with_a_login_work_follows_the_user_and_waits_its_turn
     with serving(tmp_path, *PANEL_SERVE, *options, LMA_EXPLORER_JOBS="1", LMA_EXPLORER_WORKERS="1") as served:
         first = logged_in(served.address, "first", "one")
         second = logged_in(served.address, "second", "two")
-        first.set_lengths(draws=100_000)
-        first.button("Fit both models").click()
+        first.fit_endlessly()
         expect(first.button("Stop")).to_be_visible()
         first.tab("History")  # maps that stream take CPU
         second.button("Fit both models").click()
         expect(second.card("lma")).to_contain_text("number 1 in the queue")
         second.photograph()
+        first.page.goto("about:blank")
         elsewhere = logged_in(served.address, "first", "one")
         elsewhere.button("Stop").click()
-        first.wait_for("stopped")
+        elsewhere.wait_for("stopped")
         second.until(lambda: second.is_painted("grf"))
         for app in (first, second, elsewhere):
             app.page.goto("about:blank")

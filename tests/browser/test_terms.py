@@ -15,6 +15,7 @@ def marshes(tmp_path):
     return tmp_path / "marshes.csv"
 
 
+@pytest.mark.slow
 def test_terms_are_picked_fitted_and_shown(app, address, marshes):
     app.open(address)
     app.upload(marshes)
@@ -22,25 +23,25 @@ def test_terms_are_picked_fitted_and_shown(app, address, marshes):
     app.step("3. Model")
     app.pick("Response", "value")
     formula = app.page.get_by_role("textbox", name="Formula")
-    expect(app.page.locator(".terms .card")).to_have_count(0)
+    expect(app.page.locator(".term-card")).to_have_count(0)
     app.pick("Add a term", "Group effect")
     app.photograph()
-    app.pick("Group effect: group", "kind")
+    app.pick("Group", "kind")
     expect(formula).to_have_value("value ~ (1 | kind)")
     app.pick("Add a term", "Smooth curve")
-    app.pick("Smooth curve: column", "depth")
-    app.type("Smooth curve: k", "6")
+    app.pick("Column", "depth")
+    app.type("k", "6")
     expect(formula).to_have_value("value ~ (1 | kind) + s(depth, k=6)")
     app.photograph()
 
     app.type("Formula", "value ~ (1 | kind) + s(depth, k=7) + spatial(I(x - 5)) + (0 + y | kind)")
-    expect(app.page.get_by_role("textbox", name="Smooth curve: k")).to_have_value("7")
+    expect(app.page.get_by_role("textbox", name="k", exact=True)).to_have_value("7")
     app.step("4. Priors")
-    app.pick("Sd of kind's slopes on y: law", "Half-normal")
+    app.pick("Sd of kind's slopes on y", "Half-normal")
     app.see("halfnormal(sd).")
     app.step("3. Model")
-    app.page.get_by_role("button", name="Group effect: remove").last.click()
-    app.see("Dropped the prior on kind.y.sd")
+    app.page.get_by_role("button", name="Remove: Group effect").last.click()
+    app.see("dropped your prior on “Sd of kind's slopes on y”")
     app.photograph()
 
     app.set_lengths(warmup=30, draws=20)

@@ -19,7 +19,7 @@ from lma_explorer.state.quick_fits import deserves_a_preview
 from lma_explorer.state.visitor import State
 from lma_explorer.views.history_tab import HistoryTab
 from lma_explorer.views.maps_tab import MapsTab
-from lma_explorer.views.status import status_bar
+from tests.explorer.shown import status_bar
 from tests.runs.helpers import ended, wait_until
 
 
@@ -193,10 +193,10 @@ def test_the_history_says_why_runs_cannot_be_ranked(state):
     fitted(state, formula="HOVAL ~ 1")
     tab = HistoryTab(state)
     for entry in state.runs.library.entries:
-        tab.layout[0]._handle_msg([f"tick:{entry.key}", "on"])
-    tab.layout[0]._handle_msg(["rank", "on"])
-    wait_until(lambda: tab.refresh() or "cannot be ranked" in tab.layout[0].text)
-    assert "they are of other responses, HOVAL and CRIME" in tab.layout[0].text
+        tab.layout[1]._handle_msg([f"tick:{entry.key}", "on"])
+    tab._rank.clicks += 1
+    wait_until(lambda: tab.refresh() or "cannot be ranked" in tab.layout[1].text)
+    assert "they are of other responses, HOVAL and CRIME" in tab.layout[1].text
 
 
 def test_a_follow_up_waits_its_turn_and_goes_with_its_run(state, gate):

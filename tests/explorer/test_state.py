@@ -10,12 +10,10 @@ import pytest
 from lma_engine.model.priors import KEYS, explicit_priors
 from lma_engine.preparation.geography import read_data, read_geography
 from lma_engine.preparation.problem import prepare
-from lma_engine.runs.execution.fair_queue import FairQueue
 from lma_engine.runs.storage.saved import read_run
 from lma_explorer.exports.report import report_of
 from lma_explorer.exports.reproduction import as_python, as_toml
 from lma_explorer.plots.backdrop import backdrop_of
-from lma_explorer.plots.tables import preview
 from lma_explorer.state import drafts
 from lma_explorer.state.formula_text import Picks, picks_of, quoted
 from lma_explorer.state.library import Library
@@ -23,17 +21,9 @@ from lma_explorer.state.link_edits import with_islands_linked, with_link_toggled
 from lma_explorer.state.mesh_edits import with_boundary
 from lma_explorer.state.prior_text import LAW_LABELS, law_near
 from lma_explorer.state.visitor import State
-from lma_explorer.views.status import status_bar
+from tests.explorer.shown import status_bar
 from tests.runs.helpers import assert_same_draws, ended, whole_run
 from tests.support import SAMPLES, sample, survey, survey_analysis
-
-
-@pytest.fixture
-def state(pool, tmp_path, monkeypatch):
-    monkeypatch.setenv("LMA_EXPLORER_DATA", str(tmp_path))
-    opened = State(FairQueue(pool, 2), Library("visitor"))
-    yield opened
-    opened.close()
 
 
 def files(*paths):
@@ -165,7 +155,7 @@ def test_an_ambiguous_number_is_asked_about_and_read_as_answered(state):
     state.upload({"weights.csv": "\n".join(["x;y;weight", *lines]).encode()})
     state.edit(formula="weight ~ 1", family="gaussian").result()
     label = next(label for label, mark in state.draft.question.choices.items() if mark == ",")
-    assert 'data-action="answer"' in status_bar(state)
+    assert label in status_bar(state)
     state.answer(label).result()
     assert state.draft.problem.dataset.response[0] == 1.23
 
@@ -204,10 +194,6 @@ def test_pickers_and_formula_text_agree():
     picks = Picks(quoted("total + p"), True, ("I(a + b)", quoted("depth (m)"), quoted("log")))
     assert picks.formula() == "log(`total + p`) ~ I(a + b) + `depth (m)` + `log`"
     assert picks_of(picks.formula()) == picks
-
-
-def test_names_and_cells_stay_text():
-    assert "<b" not in preview(survey(2).assign(**{"<b>": "<b onclick=x>"}))
 
 
 def test_more_draws_after_a_cross_validation_score_the_folds_again(state):

@@ -28,9 +28,11 @@ from lma_explorer.state.prior_text import law_near, laws_for
 from lma_explorer.state.term_text import TermPick, terms_of, with_term_added, with_term_replaced
 from lma_explorer.state.visitor import State
 from lma_explorer.views.model_step import ModelStep
+from lma_explorer.views.notices import outdated_notice
 from lma_explorer.views.priors_step import PriorsStep
-from lma_explorer.views.status import outdated_notice, status_bar
+from lma_explorer.web.components import Markup
 from lma_explorer.wording import describe_prior, setting_label
+from tests.explorer.shown import status_bar
 from tests.runs.helpers import ended, whole_run
 from tests.support import sample, survey, survey_analysis
 
@@ -59,12 +61,11 @@ def run(pool):
     return whole_run(survey_analysis(lakes(), formula=formula, chains=2, warmup=30, draws=30), pool)
 
 
-def act(state, view, markup, action, value=""):
-    """Send what the browser would, and return the HTML once the change is made."""
-    markup._handle_msg([action, value])
+def act(state, step, controls, **changes):
+    """Change controls as the user would, and redraw the step once that has taken effect."""
+    controls.param.update(**changes)
     state.edit().result()
-    view.refresh()
-    return markup.text
+    step.refresh()
 
 
 @pytest.mark.parametrize("function", TERMS)
@@ -111,20 +112,21 @@ def test_a_term_that_the_engine_gains_needs_no_change_in_the_app(state, monkeypa
     monkeypatch.setitem(TERMS, "drift", Drift)
     step = ModelStep(state)
     step.refresh()
-    pickers = step.terms.layout
-    assert "Made-up drift" in pickers.text
-    assert "card" not in pickers.text
-    assert "It wanders." in act(state, step, pickers, "add", "drift")
-    assert "Made-up drift: pace" in act(state, step, pickers, "number:new", "year")
-    act(state, step, pickers, "option:0 pace", "2")
-    assert step.formula.value == "value ~ depth + drift(year, pace=2)"
-    assert step.covariates.value == ["depth"]
+    pickers = step.terms
+    assert "Made-up drift" in pickers.param["added"].get_range()
+    assert pickers.cards == []
+    act(state, step, pickers, added="drift")
+    (card,) = pickers.cards
+    assert "It wanders." in card.layout[1].text
+    act(state, step, card, number="year")
+    act(state, step, card.options["pace"], text="2")
+    assert (step.formula, step.covariates) == ("value ~ depth + drift(year, pace=2)", ["depth"])
     assert state.draft.problem.terms[0].call.options == {"pace": 2}
     priors = PriorsStep(state)
     priors.refresh()
-    assert "Sd of drift(year): law" in priors._blocks.text
+    assert priors.pickers["drift(year).sd"].param["law"].label == "Sd of drift(year)"
 
-    step.covariates.value = []
+    step.covariates = []
     state.edit().result()
     assert state.draft.arguments["formula"] == "value ~ drift(year, pace=2)"
 
@@ -151,10 +153,14 @@ def test_a_wrong_law_is_explained_under_its_own_parameter(state):
     state.edit(formula=f"value ~ (1 + depth | `{HOSTILE}`)", priors={"sd": "halfnormal(1)"}).result()
     step = PriorsStep(state)
     step.refresh()
-    assert "beta(2, 2)" in act(state, step, step._blocks, f"law:{HOSTILE}.rho", "beta")
+    picker = step.pickers[f"{HOSTILE}.rho"]
+    act(state, step, picker, law="beta")
+    assert picker.text == "beta(2, 2)"
     assert state.draft.problem.models["grf"].priors[f"{HOSTILE}.rho"].law.name == "beta"
-    shown = act(state, step, step._blocks, f"text:{HOSTILE}.rho", "gamma(1, 1)")
+    act(state, step, picker, text="gamma(1, 1)")
+    shown = "".join(each.text for each in step.layout.select(Markup))
     assert shown.count("must be beta, uniform, normal or fixed") == 1
+    assert "must be beta" in picker.layout.select(Markup)[0].text
     assert HOSTILE not in shown
 
 
@@ -167,10 +173,10 @@ def test_the_priors_of_a_removed_term_are_dropped_with_a_word(state):
     state.edit(formula="value ~ (1 | kind)").result()
     assert state.draft.problem.models["grf"].priors["kind.sd"].law.name == "halfnormal"
     assert list(state.draft.arguments["priors"]) == ["Kind.sd", "sd"]
-    assert "Dropped the prior on s(depth).sd" in status_bar(state)
+    assert "dropped your prior on" in status_bar(state)
     state.undo().result()
     assert state.draft.arguments["priors"] == priors
-    assert "Dropped" not in status_bar(state)
+    assert "dropped" not in status_bar(state)
 
 
 def test_a_new_term_outdates_a_run_by_its_formula_alone(state):
@@ -178,7 +184,7 @@ def test_a_new_term_outdates_a_run_by_its_formula_alone(state):
     state.fit().result()
     ended(state.runs.shown)
     state.edit(formula="value ~ depth + (1 | kind)").result()
-    assert "you have changed the formula since" in outdated_notice(state)
+    assert "you have changed the formula since" in outdated_notice(state).text
 
 
 @pytest.mark.parametrize("count", [5, 5000])

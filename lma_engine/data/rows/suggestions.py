@@ -10,13 +10,22 @@ import pandas as pd
 from lma_engine.arrays import Floats
 from lma_engine.data.fill_values import fill_values
 from lma_engine.data.keys import bare_name, folded_name
-from lma_engine.data.places.coordinate_columns import pairs_by_preference
+from lma_engine.data.places.coordinate_columns import is_latitude, is_longitude, pairs_by_preference
 from lma_engine.data.table import Table
 from lma_engine.errors import InputError, Question
 
 _ID_LIKE = re.compile(
-    r"(?i)fips|holdout|^fold|(id|code|^record|^row|^no|_no|^column_\d+|^area|^perimeter|_|_i|^year|^station|^site|^village|^huc?_?\d*)$"
+    r"(?i)fips|holdout|^fold|^unnamed|^shape_?(area|leng)"
+    r"|(code|^record|^row|^no|_no|^column_\d+|^area|^perimeter|_|_i|^station|^site|^village|^huc?_?\d*)$"
+    r"|(?<!ac)(?<!lip)(?<!cov)(?<!sol)(?<!aph)(?<!flu)(?<!squ)(?<!turb)id\d*$"
 )
+_ID_WORDS = {"id", "key", "index", "zip", "postcode", "tract", "plot", "sample", "cartodb"}
+_COORDINATE_WORDS = {"easting", "northing", "utm", "coord", "coords", "xcoord", "ycoord", "xutm", "yutm"}
+_POPULATION_LIKE = re.compile(
+    r"(tot(al)?)?pop(n|ulation|ulacao|olazione)?(tot(al)?)?|poblacion|inhabitants|residents|einwohner|habitants"
+    r"|births|bir|atrisk|personyears|pyears|expected|exposure|denominator"
+)
+_TIMES = ("year", "month", "week", "day", "date")
 _COUNT_LIKE = re.compile(
     r"count|cases|deaths|observed|abundance|catch|events|positive|infected|^(o|n_.*|num_.*|no_.*)$"
 )
@@ -28,21 +37,47 @@ _VERY_SKEWED = 2.0  # that of an exponential law, or of a lognormal one whose lo
 _FEWEST_FOR_A_SHAPE = 10
 
 
-def likely_response(table: Table) -> str:
-    """Return the first column of numbers that varies, and is not a coordinate, an id, an exposure or trials."""
+def likely_response(table: Table) -> str | None:
+    """Return the first column of numbers that varies, and is not a coordinate, an id, a population or trials.
+
+    A time, or whole numbers that only rise, are taken where there is nothing else.
+    """
     coordinates = {name for pairs in pairs_by_preference(table) for pair in pairs for name in pair}
     fallback = None
     for name in table.columns:
+        if name in coordinates or _is_named_as_no_response(name):
+            continue
         try:
-            values = _numbers(table, name) if name not in coordinates else None
+            values = _numbers(table, name)
         except Question:  # it holds numbers, however that is answered
             values = pd.Series([1.5, 0.5])
-        if values is None or values.nunique() < 2:
+        if values is None:
+            fallback = fallback or (name if _has_two_labels(table, name) else None)
+        elif values.nunique() < 2 or _numbers_rows(values):
             continue
-        fallback = fallback or name
-        if not (_ID_LIKE.search(name) or bare_name(name) in (*_EXPOSURES, *_TRIALS) or _counts_rows(values)):
+        elif bare_name(name) in _TIMES or _only_rises(values):
+            fallback = fallback or name
+        else:
             return name
-    return fallback or next(iter(table.columns), "response")
+    return fallback
+
+
+def _is_named_as_no_response(name: str) -> bool:
+    words = _words(name)
+    is_coordinate = is_longitude(name) or is_latitude(name) or not _COORDINATE_WORDS.isdisjoint(words)
+    is_id = _ID_LIKE.search(name) or (words and words[-1] in _ID_WORDS)
+    is_size = bare_name(name) in (*_EXPOSURES, *_TRIALS) or _is_population(name)
+    return bool(is_coordinate or is_id or is_size)
+
+
+def _is_population(name: str) -> bool:
+    """A rate that is given per head, as in cases_per_pop, is not one."""
+    words = _words(name)
+    return "per" not in words and any(map(_POPULATION_LIKE.fullmatch, [*words, bare_name(name)]))
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", folded_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
 def suggested_family(table: Table, response: str) -> dict[str, Any]:
@@ -62,7 +97,8 @@ def suggested_family(table: Table, response: str) -> dict[str, Any]:
     for key, family, names in (("trials", "binomial", _TRIALS), ("exposure", "poisson", _EXPOSURES)):
         if key == "exposure" and values.max() == 1 and not {"expected", "e"} & sizes.keys():
             break
-        for column in (sizes[name] for name in names if name in sizes):
+        named = [sizes[name] for name in names if name in sizes]
+        for column in named + (list(filter(_is_population, sizes.values())) if key == "exposure" else []):
             with contextlib.suppress(InputError):
                 size = pd.Series(table.numbers(column, key))[values.index]
                 suits = _are_counts(size.dropna()) and not (values > size).any()
@@ -116,8 +152,10 @@ def _are_counts(values: pd.Series) -> bool:
     return bool(len(values) and (values >= 0).all() and (values % 1 == 0).all())
 
 
-def _counts_rows(values: pd.Series) -> bool:
-    in_order = values.is_monotonic_increasing and values.nunique() > 2
-    return bool(
-        (values % 1 == 0).all() and (in_order or (values.is_unique and values.max() - values.min() == len(values) - 1))
-    )
+def _numbers_rows(values: pd.Series) -> bool:
+    """Tell whole numbers that are each used once, with no gap."""
+    return bool((values % 1 == 0).all() and values.is_unique and np.ptp(values) == len(values) - 1 > 1)
+
+
+def _only_rises(values: pd.Series) -> bool:
+    return bool((values % 1 == 0).all() and values.is_monotonic_increasing and values.nunique() > 2)
