@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import threading
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -33,15 +34,18 @@ class Controls(param.ParameterizedABC):
     def __init__(self, state: State) -> None:
         super().__init__()
         self.state = state
-        self._is_silent = False
+        self._silent_in: int | None = None  # a thread
 
     def control(
         self, name: str, make: Callable[..., Any], act: Callable[[Any], object] | None = None, **options: Any
     ) -> Any:
-        """Return a widget for a parameter. When the user changes it, `act` gets the value, and the page is redrawn."""
+        """Return a widget for a parameter. When the user changes it, `act` gets the value, and the page is redrawn.
+
+        Panel may call `act` without the document's lock, so it must leave Bokeh's figures to `refresh`.
+        """
 
         def changed(event: param.parameterized.Event) -> None:
-            if not self._is_silent:
+            if self._silent_in != threading.get_ident():
                 if act:
                     act(event.new)
                 self.state.poke()
@@ -60,12 +64,12 @@ class Controls(param.ParameterizedABC):
     @contextlib.contextmanager
     def silently(self) -> Iterator[None]:
         """Within this, a change of a control is the view's own, and not the user's."""
-        was_silent = self._is_silent
-        self._is_silent = True
+        before = self._silent_in
+        self._silent_in = threading.get_ident()
         try:
             yield
         finally:
-            self._is_silent = was_silent
+            self._silent_in = before
 
     def put(self, **values: Any) -> None:
         with self.silently():

@@ -1,6 +1,8 @@
 """Panel's widgets, in the app's one style. Each maker takes the parameter that its widget edits."""
 
-from collections.abc import Sequence
+import asyncio
+import io
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import panel_material_ui as pmui
@@ -11,9 +13,25 @@ _INLINE: dict[str, Any] = {"margin": 0, "width": None, "align": "center"}
 
 
 def button(label: str, **options: Any) -> pmui.Button:
-    # A tooltip would otherwise take the label's place as the button's name.
-    named = {"aria_label": label} if options.get("description") else {}
-    return pmui.Button(label=label, **_INLINE | {"variant": "outlined", "size": "small"} | named | options)
+    if tip := options.get("description"):
+        options["description"] = f"{label}: {tip}"  # a tooltip takes the label's place as the button's name
+    return pmui.Button(label=label, **_INLINE | {"variant": "outlined", "size": "small"} | options)
+
+
+def download_button(label: str, filename: str, make: Callable[[], bytes], **options: Any) -> pmui.FileDownload:
+    """`make` is called in another thread, at each click."""
+
+    async def content() -> io.BytesIO:
+        # The browser saves a file when its content changes, so the same file twice would be saved once.
+        widget.param.update(data=None, loading=True)
+        try:
+            return io.BytesIO(await asyncio.to_thread(make))
+        finally:
+            widget.loading = False
+
+    style = {"variant": "outlined", "size": "small", "icon_size": "16px"}
+    widget = pmui.FileDownload(label=label, filename=filename, callback=content, **_INLINE | style | options)
+    return widget
 
 
 def choice_row(parameter: param.Parameter, **options: Any) -> pmui.RadioButtonGroup:

@@ -1,12 +1,10 @@
 """Step 2, for points: the mesh's settings."""
 
-import io
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import panel_material_ui as pmui
 import param
 
 from lma_engine.data.formats.mesh_files import mesh_as_json
@@ -16,7 +14,7 @@ from lma_explorer.plots.markup import paragraph
 from lma_explorer.state.drafts import Draft
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import column, row, toolbar
-from lma_explorer.views.controls import choice_row
+from lma_explorer.views.controls import choice_row, download_button
 from lma_explorer.views.slider import Stepped, slider
 from lma_explorer.views.step import Step
 from lma_explorer.wording import describe_unit, setting_label
@@ -52,9 +50,7 @@ class MeshStep(Step):
         self._note = self.markup(margin=(10, 0, 0, 0))
         wide: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0, "size": "small", "variant": "outlined"}
         self._reset = self.button("Back to automatic", lambda: state.edit(mesh={}), **wide)
-        self._export = pmui.FileDownload(
-            label="Export the mesh", filename="mesh.json", callback=self._as_file, icon_size="16px", height=30, **wide
-        )
+        self._export = download_button("Export the mesh", "mesh.json", self._as_file, height=30, **wide)
         self.layout = column(
             self._generated,
             self._note,
@@ -95,8 +91,8 @@ class MeshStep(Step):
         others = {"min_angle": float(self.min_angle)} if key == "cutoff" else {}
         self.state.edit_mesh(key, **others | {key: float(value)})
 
-    def _as_file(self) -> io.StringIO:
+    def _as_file(self) -> bytes:
         geography = self.state.draft.mapped
         assert geography is not None
         assert isinstance(geography.space, Mesh)
-        return io.StringIO(mesh_as_json(geography.space, geography.places.plane))
+        return mesh_as_json(geography.space, geography.places.plane).encode()

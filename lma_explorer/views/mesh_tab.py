@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import panel as pn
 import param
 import shapely
 
@@ -31,6 +32,7 @@ _TOOLS = {
     "erase": ("Erase", "Click a node, a corner, or the inside of a hole, to remove it."),
 }
 _REACH = 11  # pixels
+_MILLISECONDS_HELD = 30
 
 
 class MeshTab(View):
@@ -50,13 +52,14 @@ class MeshTab(View):
             lambda: state.revise(mesh_edits.with_outline_as_boundary),
             variant="text",
         )
-        tools = self.control("tool", choice_row, self._forget_corners, styles={"max-width": "100%"})
+        tools = self.control("tool", choice_row, styles={"max-width": "100%"})
         self.layout = column(
             toolbar(tools, self._undo.layout, None, self._zoom.layout),
             toolbar(self._hint, self._close, self._back, self._editable, min_height=36),
             row(column(self._map.box, styles=EQUAL_SHARE), beside(self._facts.layout, "236px"), gap=16, stacks=True),
         )
         self._drawn: tuple[object, ...] = ()
+        self._drawing_with = self.tool
 
     def refresh(self) -> None:
         draft = self.state.draft
@@ -66,6 +69,7 @@ class MeshTab(View):
             self._draw(plot, draft)
         if plot:
             self._rings.show_handles(self.tool in ("move", "erase"), self.tool == "move")
+        self._follow_tool()
         for part in (self._facts, self._undo, self._zoom):
             part.refresh()
         corners = len(self._path.corners) if self._map.plot else 0
@@ -82,7 +86,7 @@ class MeshTab(View):
         self._rings, self._path = Rings(plot, self._move_ring), Path(plot)
         self._added = Marks(plot, "added", 8)
         self._outside = Marks(plot, "outside", 10, FAULT, "x")
-        plot.on_click(self._click)
+        plot.on_click(self._click_soon)
 
     def _draw(self, plot: MapPlot, draft: Draft) -> None:
         backdrop, screen = plot.backdrop, plot.backdrop.screen
@@ -103,13 +107,19 @@ class MeshTab(View):
             inside[0] = ~inside[0]
         return sites[np.any([np.zeros(len(sites), bool), *inside], axis=0)]
 
-    def _forget_corners(self, _: str) -> None:
-        if self._map.plot:
+    def _click_soon(self, point: Floats) -> None:
+        """Panel holds a widget's change back for a moment, in which a click would overtake the choice of its tool."""
+        pn.state.curdoc.add_timeout_callback(partial(self._click, point), _MILLISECONDS_HELD)
+
+    def _follow_tool(self) -> None:
+        if self._map.plot and self.tool != self._drawing_with:
+            self._drawing_with = self.tool
             self._path.set([])
 
     def _click(self, point: Floats) -> None:
         if (plot := self._map.plot) is None:
             return
+        self._follow_tool()
         reach, corners = _REACH * plot.pixel(), self._path.corners
         if self.tool in ("boundary", "hole"):
             distances = np.linalg.norm(corners - point, axis=1)

@@ -1,7 +1,6 @@
 """Tables that sort, copy, and download for Excel."""
 
 import asyncio
-import io
 from collections.abc import Callable
 from html import escape
 from typing import Any
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import panel as pn
-import panel_material_ui as pmui
 from panel.io import JSCode
 
 from lma_engine.errors import counted
@@ -33,26 +31,13 @@ class TableTools:
         self._frame_of = frame_of
         self._clipboard = Markup(sizing_mode=None, align="center")
         copy = controls.button("Copy", variant="text", on_click=self._copy)
-        excel = pmui.FileDownload(
-            label="Excel",
-            filename=f"{name}.xlsx",
-            callback=self._workbook,
-            variant="text",
-            size="small",
-            icon_size="16px",
-            width=None,
-            margin=0,
-            align="center",
-        )
+        excel = controls.download_button("Excel", f"{name}.xlsx", lambda: as_workbook(frame_of()), variant="text")
         self.layout = row(self._clipboard, copy, excel, gap=2, sizing_mode=None, align="center")
 
     async def _copy(self, _: object) -> None:
         frame = await asyncio.to_thread(self._frame_of)
         text = await asyncio.to_thread(as_pasted, frame)
         self._clipboard.copy(text, f"Copied {counted(len(frame), 'row')}")
-
-    async def _workbook(self) -> io.BytesIO:
-        return io.BytesIO(await asyncio.to_thread(lambda: as_workbook(self._frame_of())))
 
 
 class DataTable:

@@ -11,7 +11,8 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.support import SAMPLES, survey
+from lma_engine.preparation.geography import read_geography
+from tests.support import SAMPLES, survey, survey_analysis
 
 
 def nodes(app):
@@ -119,9 +120,10 @@ def test_the_mesh_is_slid_edited_undone_exported_and_imported(app, address, tmp_
     app.see("Type a number of 0 or more")
     app.type("Longest edge", "1.93")
     expect(slider).to_have_attribute("aria-valuetext", "1.93")
-    app.choose("Concave")
-    app.choose("Convex")
-    coarse = nodes(app)
+    coarse = read_geography(survey_analysis(mesh={"max_edge": 1.93})).nodes
+    for outline in ("Concave", "Convex"):
+        app.choose(outline)
+        app.until(lambda: (nodes(app) == coarse) == (outline == "Convex"))  # noqa: B023 (it is called at once)
 
     app.choose("Add node")
     app.click_on("mesh", (-1.3, 4.4))
