@@ -4,6 +4,7 @@ import pandas as pd
 
 from lma_engine.analysis.validation import FilePath
 from lma_engine.interface.fit import Fits
+from lma_engine.interface.notebook import comparison_html
 from lma_engine.results.comparison import Comparison
 
 
@@ -50,3 +51,6 @@ class CrossValidation:
 
     def __repr__(self) -> str:
         return f"<Cross-validation, {self._comparison.folds}. {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        return comparison_html(self._comparison)

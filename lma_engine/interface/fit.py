@@ -9,6 +9,7 @@ import pandas as pd
 from lma_engine.analysis.validation import FilePath, check_whole
 from lma_engine.data.limits import MOST_ROWS
 from lma_engine.errors import ConvergenceWarning, InputError, counted
+from lma_engine.interface.notebook import AnswerText, JudgedTable, fits_html
 from lma_engine.results.answer import Answer
 from lma_engine.results.checks import run_checks
 from lma_engine.results.covariates import contrast_table, covariate_effects, ratio_of
@@ -153,6 +154,9 @@ class Fit:
             size = counted(len(posterior.chains) * posterior.draws_per_chain, "independent draw")
         return f"<{posterior.model.field.label} fit, {size}. {posterior.diagnostics.verdict()}>"
 
+    def _repr_html_(self) -> str:
+        return fits_html({self._posterior.model.field.name: self._posterior})
+
 
 class Fits(Mapping[str, Fit]):
     """The fitted models of one analysis, by field."""
@@ -169,7 +173,7 @@ class Fits(Mapping[str, Fit]):
         """Return, in words, whether the tails are heavy, where, and whether it matters."""
         if len(self) < 2:
             raise InputError('The answer compares models, and this run has one. Fit fields = ["grf", "lma"].')
-        return str(Answer(self._posteriors))
+        return AnswerText.of(Answer(self._posteriors))
 
     def evidence(self) -> pd.DataFrame:
         """Return each field's log evidence and leave-one-out score. Higher is better in both.
@@ -224,6 +228,9 @@ class Fits(Mapping[str, Fit]):
             lines.append(Answer(self._posteriors).main.verdict)
         return "\n".join(lines)
 
+    def _repr_html_(self) -> str:
+        return fits_html(self._posteriors)
+
 
 def _with_threshold_checked(fitted: pd.DataFrame, threshold: float | None, units: Units) -> pd.DataFrame:
     if threshold is not None and (note := threshold_note(threshold, fitted["median"].to_numpy(), units.label)):
@@ -232,6 +239,6 @@ def _with_threshold_checked(fitted: pd.DataFrame, threshold: float | None, units
 
 
 def with_verdict(table: pd.DataFrame, verdict: str, cautions: list[str]) -> pd.DataFrame:
-    table = table.copy()
+    table = JudgedTable(table, copy=True)
     table.attrs = {"verdict": verdict, "cautions": cautions}
     return table
