@@ -14,32 +14,36 @@ from lma_engine.data.places.areas import Areas
 from lma_engine.data.places.plane import PLANAR
 from lma_engine.preparation.geography import Geography
 from lma_engine.results.effects import effect_summaries, effect_table
+from lma_engine.results.hot_spots import fitted_table, ranked
 from lma_engine.results.layers import expected_responses, residuals
 from lma_engine.results.tables import row_table
+from lma_engine.results.uncertainty import ContinuousSd, has_continuous_sd
+from lma_engine.results.units import Units
 from lma_engine.runs.run import Run
 from lma_engine.space.mesh import Mesh
 from lma_explorer.plots.backdrop import region_shown
 from lma_explorer.plots.effects import QUANTILES, effect_names
-from lma_explorer.plots.layers import with_fields
-from lma_explorer.plots.raster import grid_shape, rasterise
+from lma_explorer.plots.layers import Reading, with_fields
+from lma_explorer.plots.raster import Surface, grid_shape, rasterise
 from lma_explorer.plots.spike_table import with_spikes
-from lma_explorer.state.quick_fits import is_quick
 
+_LEVELS = {"median": 0.5, "q025": 0.025, "q975": 0.975}
 _PIXELS = 1000  # along the longer side
 _GEOPACKAGE_VERSION = "1.2"  # older GDALs warn of a later one
 # What a GeoPackage calls planar coordinates that are tied to no place.
 _NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["unknown",1]]'
 
 
-def surfaces(run: Run, threshold: float) -> dict[str, Floats]:
+def surfaces(run: Run, reading: Reading) -> dict[str, Floats]:
     """Return the layers that have a value at every node, by the name of their column."""
     posteriors, layers = with_fields(run.fit.drawn()), {}
+    units, threshold = reading
     for field, posterior in posteriors.items():
         responses = expected_responses(posterior)
         layers[f"{field}_field_mean"], layers[f"{field}_field_sd"] = posterior.field
-        for name, level in (("median", 0.5), ("q025", 0.025), ("q975", 0.975)):
-            layers[f"{field}_fitted_{name}"] = np.quantile(responses, level, axis=0)
-        layers[f"{field}_p_above_{threshold:g}"] = (responses > threshold).mean(axis=0)
+        for name, values in zip(_LEVELS, units.quantiles(responses, list(_LEVELS.values())), strict=True):
+            layers[f"{field}_fitted_{name}"] = values
+        layers[f"{field}_p_above_{threshold:g}"] = units.chance_above(responses, threshold)
     if mapped := effect_names(run.problem, mapped=True):
         for field, posterior in run.fit.drawn().items():
             for effect, table in effect_summaries(posterior, mapped):
@@ -50,22 +54,22 @@ def surfaces(run: Run, threshold: float) -> dict[str, Floats]:
     }
 
 
-def node_table(run: Run, threshold: float) -> pd.DataFrame:
+def node_table(run: Run, reading: Reading) -> pd.DataFrame:
     """Return a line for each node of the mesh, or for each area in the order of its first row."""
     geography = run.problem.geography
-    table = pd.DataFrame(geography.node_labels() | surfaces(run, threshold))
+    table = pd.DataFrame(geography.node_labels() | surfaces(run, reading))
     for field, posterior in with_spikes(run.fit.drawn()).items():
         spike_nodes = posterior.model.operator.spike_nodes
         at_node = spike_nodes[:, 0] == spike_nodes[:, 1]
         for name, values in zip(("spike_z", "p_beyond_3"), posterior.spikes, strict=True):
             table[f"{field}_{name}"] = pd.Series(values[at_node], spike_nodes[at_node, 0])
-    table = _marked(table, run)
+    table = _marked(table, run, reading.units)
     if isinstance(places := geography.places, Areas):
         return table.loc[pd.unique(np.r_[places.area_of_row[places.located], np.arange(len(table))])]
     return table
 
 
-def rows_table(run: Run, threshold: float) -> pd.DataFrame:
+def rows_table(run: Run) -> pd.DataFrame:
     """Return a line for each input row, in order: where it is, and each model's predictor and residual."""
     problem, posteriors = run.problem, run.fit.drawn()
     data, places = problem.dataset, problem.geography.places
@@ -87,17 +91,27 @@ def effects_table(run: Run) -> pd.DataFrame:
     return _marked(pd.concat(tables, names=["field"]).reset_index("field"), run)
 
 
-def _marked(table: pd.DataFrame, run: Run) -> pd.DataFrame:
-    return table.assign(approximate=True) if is_quick(run.problem) else table
+def hot_spots_table(run: Run, reading: Reading) -> pd.DataFrame:
+    """Return every model's places, each from the likeliest to pass the threshold."""
+    tables = {field: ranked(fitted_table(posterior, *reading)) for field, posterior in run.fit.drawn().items()}
+    table = pd.concat(tables, names=["field"]).reset_index()
+    return _marked(table.assign(threshold=reading.threshold, units=reading.units.label), run)
 
 
-def geopackage(run: Run, threshold: float) -> bytes:
+def _marked(table: pd.DataFrame, run: Run, units: Units | None = None) -> pd.DataFrame:
+    """A column keeps its name on every scale, so a table that is not on the model's says so."""
+    if units and units.scale != "model":
+        table = table.assign(fitted_units=units.label)
+    return table.assign(approximate=True) if run.problem.analysis.is_quick else table
+
+
+def geopackage(run: Run, reading: Reading) -> bytes:
     import geopandas
 
     geography = run.problem.geography
     plane = geography.places.plane
-    nodes = node_table(run, threshold)
-    rows = rows_table(run, threshold)
+    nodes = node_table(run, reading)
+    rows = rows_table(run)
     if isinstance(places := geography.places, Areas):
         shapes = _user_shapes(geography)
         layers = {
@@ -124,17 +138,18 @@ def geopackage(run: Run, threshold: float) -> bytes:
         return path.read_bytes()
 
 
-def geotiff(run: Run, threshold: float) -> bytes:
-    """Return a named band for each surface. A mesh's are interpolated linearly, and cut to the data's surroundings."""
+def geotiff(run: Run, reading: Reading) -> bytes:
+    """Return a named band for each surface. A mesh's are interpolated, and cut to the data's surroundings."""
     import rasterio.features
     import rasterio.transform
 
-    geography, layers = run.problem.geography, surfaces(run, threshold)
+    geography, layers = run.problem.geography, surfaces(run, reading)
     if isinstance(mesh := geography.space, Mesh):
         region = shapely.transform(region_shown(geography), lambda points: _unwrapped(geography, points))
         bounds = np.array(region.bounds)
         raster = rasterise(_unwrapped(geography, mesh.vertices), mesh.triangles, region, bounds, _PIXELS)
-        bands = (raster.image(values)[::-1] for values in layers.values())
+        curved = _curved_surfaces(run, layers, reading.units)
+        bands = (raster.image(values, curved.get(name))[::-1] for name, values in layers.items())
     else:
         shapes = _user_shapes(geography)
         bounds = shapely.total_bounds(shapes)
@@ -152,9 +167,25 @@ def geotiff(run: Run, threshold: float) -> bytes:
             for number, (name, band) in enumerate(zip(layers, bands, strict=True), 1):
                 file.write(band, number)
                 file.set_band_description(number, name)
-            if is_quick(run.problem):
+            file.update_tags(fitted_units=reading.units.label)
+            if run.problem.analysis.is_quick:
                 file.update_tags(approximate="true")
         return bytes(memory.read())
+
+
+def _curved_surfaces(run: Run, layers: dict[str, Floats], units: Units) -> dict[str, Surface]:
+    """Return the layers that do not run straight between nodes: the sd, and a response whose transform is undone."""
+
+    def undone(modelled: Floats) -> Surface:
+        return lambda places: units.from_model(places @ modelled)
+
+    curved: dict[str, Surface] = {}
+    for field, posterior in with_fields(run.fit.drawn()).items():
+        if has_continuous_sd(posterior):
+            curved[f"{field}_field_sd"] = ContinuousSd(posterior).at
+        for name in (f"{field}_fitted_{level}" for level in _LEVELS if units.transform):
+            curved[name] = undone(units.to_model(layers[name]))
+    return curved
 
 
 @contextlib.contextmanager

@@ -1,134 +1,79 @@
-"""The figures of a run, for export and for the report. Matplotlib is imported when the first is drawn."""
+"""Which figures a run has. Drawing them is left to `lma_explorer.plot`, which is slow to import."""
 
-import io
-import threading
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from lma_engine.arrays import Floats
-from lma_engine.model.fields import FIELDS
-from lma_engine.results.transect import Transect
+from lma_engine.data.formula.contrasts import Covariates
+from lma_engine.errors import InputError, suggestion
+from lma_engine.preparation.problem import Problem
+from lma_engine.results.comparison import Comparison
+from lma_engine.results.posterior import Posterior
 from lma_engine.runs.run import Run
-from lma_explorer.plots.backdrop import backdrop_of
-from lma_explorer.plots.effects import QUANTILES, effect_charts, effect_names, paint_effect
-from lma_explorer.plots.fold_layers import paint_gains
-from lma_explorer.plots.layers import DIFFERENCE, DIFFERENCE_ABOUT, LAYERS, Painting, of_the_data, paint, with_fields
-from lma_explorer.plots.palettes import GREY
-from lma_explorer.plots.profile import Profile
+from lma_explorer.plots.effects import effect_names
+from lma_explorer.plots.layers import DIFFERENCE, DIFFERENCE_ABOUT, LAYERS, with_fields
+from lma_explorer.plots.spike_table import with_spikes
 
 EFFECT_MAP = "effect_map_"  # and a number, since a covariate's name may not suit a file
-_drawing = threading.Lock()  # Matplotlib's fonts are not safe across threads
+SPACES = ("mesh", "neighbours")
+IN_THE_RESPONSES_UNITS = ("data", "fitted", "exceedance", "transect")
 
 
-class StaticFigure(NamedTuple):
+class Figure(NamedTuple):
     label: str
-    about: str
-    draw: Callable[[], Any]
-
-    def png(self, dpi: int = 200) -> bytes:
-        content = io.BytesIO()
-        with _drawing:
-            self.draw().savefig(content, format="png", dpi=dpi)
-        return content.getvalue()
+    about: str = ""
+    is_map: bool = True
+    by_model: bool = True  # whether it can be drawn for one model alone
 
 
-def figures_of(run: Run, threshold: float, transect: Floats | None = None) -> dict[str, StaticFigure]:
-    problem = run.problem
-    spatial = [model for model in problem.models.values() if model.field.spatial]
-    on_mesh = problem.geography.support == "points"
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """What figures are drawn of. Every posterior has draws."""
+
+    problem: Problem
+    posteriors: dict[str, Posterior]
+    comparison: Comparison | None = None
+    transect: Floats | None = None  # its ends, on the plane
+
+    @classmethod
+    def of(cls, run: Run, transect: Floats | None = None) -> "Subject":
+        return cls(run.problem, run.fit.drawn(), run.comparison, transect)
+
+    def of_models(self, fields: Collection[str]) -> "Subject":
+        """With none named, it is of them all."""
+        for field in fields:
+            if field not in self.posteriors:
+                raise InputError(f"This run has no model {field!r}. {suggestion(field, self.posteriors)}")
+        return replace(self, posteriors={field: self.posteriors[field] for field in fields or self.posteriors})
+
+
+def figures_of(subject: Subject) -> dict[str, Figure]:
+    problem, posteriors = subject.problem, subject.posteriors
+    space = "mesh" if problem.geography.support == "points" else "neighbours"
     figures = {
-        "data": StaticFigure("Data", "The response.", lambda: _one_map(run, of_the_data(problem))),
-        "mesh" if on_mesh else "neighbours": StaticFigure(
-            "Mesh" if on_mesh else "Neighbours", "What carries the field.", partial(_space, run)
-        ),
+        "data": Figure("Data", "The response.", by_model=False),
+        space: Figure(space.capitalize(), "What carries the field.", by_model=False),
     }
-    has_spikes = any(len(model.operator.spike_nodes) for model in spatial)
+    if not posteriors:
+        return figures
     for name, layer in LAYERS.items():
-        if spatial and (has_spikes or not name.startswith("spike")):
-            figures[name] = StaticFigure(layer.label, layer.about, partial(_maps, run, name, threshold))
-    if len(spatial) > 1:
-        figures[DIFFERENCE] = StaticFigure("Difference", DIFFERENCE_ABOUT, partial(_maps, run, DIFFERENCE, threshold))
-    if problem.geography.has_geometry:
-        figures["transect"] = StaticFigure(
-            "Transect", "The expected response along a cut, with the data near it.", partial(_transect, run, transect)
-        )
-    for name, label in (("traces", "Traces"), ("forest", "Forest plot"), ("posteriors", "Posteriors")):
-        figures[name] = StaticFigure(label, "", partial(_chart, run, name))
-    if effect_names(problem, mapped=False):
-        figures["effects"] = StaticFigure("Effects", "", partial(_effects, run))
+        if (with_spikes if name.startswith("spike") else with_fields)(posteriors):
+            figures[name] = Figure(layer.label, layer.about)
+    if len(with_fields(posteriors)) > 1:
+        figures[DIFFERENCE] = Figure("Difference", DIFFERENCE_ABOUT, by_model=False)
     for position, name in enumerate(effect_names(problem, mapped=True), 1):
         about = "The median at each place, between the two ends of its 95% interval."
-        figures[f"{EFFECT_MAP}{position}"] = StaticFigure(f"Map of {name}", about, partial(_effect_maps, run, name))
-    if (comparison := run.comparison) and comparison.differences:
-        about = "Where each model predicts held-out rows better."
-        figures["gains"] = StaticFigure(
-            "Score gains", about, lambda: _one_map(run, paint_gains(comparison, comparison.differences[0]))
-        )
-    if problem.analysis.method == "quick":
-        del figures["traces"]
-        for name in figures.keys() - {"data", "mesh", "neighbours"}:
-            figures[name] = figures[name]._replace(draw=partial(_marked_as_approximate, figures[name].draw))
+        figures[f"{EFFECT_MAP}{position}"] = Figure(f"Map of {name}", about)
+    if subject.comparison and subject.comparison.differences:
+        figures["gains"] = Figure("Score gains", "Where each model predicts held-out rows better.", by_model=False)
+    if problem.geography.has_geometry:
+        about = "The expected response along a cut, with the data near it."
+        figures["transect"] = Figure("Transect", about, is_map=False)
+    if effect_names(problem, mapped=False) or Covariates(problem.dataset.coding).names:
+        figures["effects"] = Figure("Effects", "Posterior medians, with 95% intervals.", is_map=False)
+    figures["forest"] = Figure("Forest plot", "Posterior medians, with 95% intervals.", is_map=False)
+    figures["posteriors"] = Figure("Posteriors", "Each over its prior, and scaled to one height.", is_map=False)
+    if not problem.analysis.is_quick:
+        figures["traces"] = Figure("Traces", "Each chain's draws, after its warm-up.", is_map=False)
     return figures
-
-
-def _marked_as_approximate(draw: Callable[[], Any]) -> Any:
-    figure = draw()
-    figure.suptitle("Approximate: from a quick fit", x=0.99, ha="right", fontsize=9, color=GREY)
-    return figure
-
-
-def _maps(run: Run, layer: str, threshold: float) -> Any:
-    from lma_explorer.plots.static_maps import maps_figure
-
-    posteriors = with_fields(run.fit.drawn())
-    painting = paint(layer, posteriors, threshold)
-    labels = {field: each.model.field.label for field, each in posteriors.items()}
-    if layer == DIFFERENCE and len(labels) > 1:
-        labels = {field: f"{labels[field]} − {next(iter(labels.values()))}" for field in painting.pictures}
-    return maps_figure(backdrop_of(run.problem.geography), painting, labels or {"data": "No field has draws"})
-
-
-def _one_map(run: Run, painting: Painting) -> Any:
-    from lma_explorer.plots.static_maps import maps_figure
-
-    return maps_figure(backdrop_of(run.problem.geography), painting, {"data": ""})
-
-
-def _space(run: Run) -> Any:
-    from lma_explorer.plots.static_maps import space_figure
-
-    return space_figure(backdrop_of(run.problem.geography))
-
-
-def _transect(run: Run, ends: Floats | None) -> Any:
-    from lma_explorer.plots.static_charts import transect_figure
-
-    transect = Transect.through_the_extreme(run.problem) if ends is None else Transect(run.problem, ends)
-    return transect_figure(Profile.of(transect, run.fit.drawn()))
-
-
-def _effects(run: Run) -> Any:
-    from lma_explorer.plots.static_charts import effects_figure
-
-    return effects_figure(effect_charts(run.problem, run.fit.drawn()))
-
-
-def _effect_maps(run: Run, name: str) -> Any:
-    from lma_explorer.plots.static_maps import maps_figure
-
-    paintings = paint_effect(run.problem, run.fit.drawn(), name)
-    pictures = {
-        f"{FIELDS[field].label}: {label.lower()}": paintings[quantile].pictures[field]
-        for field in paintings["median"].pictures
-        for quantile, label in QUANTILES.items()
-    }
-    painting = replace(paintings["median"], pictures=pictures)
-    return maps_figure(backdrop_of(run.problem.geography), painting, {key: key for key in pictures}, len(QUANTILES))
-
-
-def _chart(run: Run, name: str) -> Any:
-    from lma_explorer.plots.static_charts import forest_figure, posteriors_figure, traces_figure
-
-    return {"traces": traces_figure, "forest": forest_figure, "posteriors": posteriors_figure}[name](run.fit.drawn())

@@ -11,6 +11,7 @@ from lma_explorer.views.data_tab import DataTab
 from lma_explorer.views.effects_tab import EffectsTab, has_effects
 from lma_explorer.views.estimates_tab import EstimatesTab
 from lma_explorer.views.export_tab import ExportTab
+from lma_explorer.views.figures_tab import FiguresTab
 from lma_explorer.views.history_tab import HistoryTab
 from lma_explorer.views.hot_spots_tab import HotSpotsTab
 from lma_explorer.views.maps_tab import MapsTab
@@ -61,6 +62,7 @@ GROUPS = {
         Tab("compare", "Cross-validation", CompareTab, "cross-validation"),
     ],
     "Export": [
+        Tab("figures", "Figures", FiguresTab, "figure", "Any map or chart can be made ready for a paper here."),
         Tab("export", "Files", ExportTab, "run", "The report, the layers and the code of a run will be here."),
     ],
     "History": [

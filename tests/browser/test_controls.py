@@ -273,7 +273,9 @@ def test_neighbours_presets_and_two_runs_side_by_side(app, address):
     app.see("114 links")
     app.tab("Files")
     expect(app.page.locator("pre")).to_contain_text('method = "collapsed"')
-    assert Image.open(app.download("Forest plot")).format == "PNG"
+    app.tab("Figures")
+    app.pick("Figure", "Forest plot")
+    assert Image.open(app.download("Save figure")).format == "PNG"
 
 
 @pytest.mark.slow

@@ -204,7 +204,7 @@ def test_a_dot_plot_names_few_levels_and_ranks_many(count):
 
 def test_the_report_has_every_effect_and_names_stay_text(run):
     report = report_of(run)
-    effects = report[report.index("<h2>Effects") : report.index("<h2>Diagnostics")]
+    effects = report[report.index("<h2>Effects") : report.index("<h2>Parameters")]
     titles = [unescape(title) for title in re.findall("<h4>(.*?)</h4>", effects)]
     assert titles[0].startswith("depth, against ")
     assert titles[1:] == [f"Intercept, by {HOSTILE}", "s(effort)", "ar1(day)"]
@@ -230,7 +230,7 @@ def test_a_slope_is_mapped_on_areas_with_no_main_field(pool):
     analysis = sample("columbus", formula="CRIME ~ spatial(I(INC - 14))", fields=["none"], priors={})
     run = whole_run(analysis.replace(chains=1, warmup=20, draws=20), pool)
     exports = exports_of(run)
-    assert "effects.png" not in exports
+    assert "covariates.csv" in exports
     assert exports["effect_map_1.png"].make().startswith(b"\x89PNG")
     assert exports["layers.tif"].make().startswith(b"II")
     areas = pd.read_csv(io.BytesIO(exports["areas.csv"].make()), dtype={"id": str}).set_index("id")
