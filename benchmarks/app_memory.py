@@ -18,7 +18,7 @@ from tests.browser.serving import OWN_COMMAND, serving
 
 _TABS = ("Maps", "Spikes", "Transect", "Traces", "Estimates")
 _SECONDS_ON_A_TAB = 12
-_FINE = 8  # the slider's stop for a mesh that takes over ten minutes on one core
+_FINE = "12"  # the longest edge of a mesh of a few thousand nodes
 
 
 def main() -> None:
@@ -36,9 +36,11 @@ def main() -> None:
         tools = app.page.context.new_cdp_session(app.page)
         app.open(served.address)
         app.tab("Mesh")
-        app.page.get_by_role("slider", name="Longest edge").fill(str(_FINE))
-        expect(app.page.locator(".figure").first).to_have_text(re.compile(r"^[2-6],\d+ nodes"))
+        app.type("Longest edge", _FINE)
+        expect(app.page.locator(".figure", has_text="nodes").first).to_have_text(re.compile(r"^[2-6],\d+ nodes"))
+        app.set_lengths(warmup=500, draws=1_000_000)
         app.button("Fit both").click()
+        app.button("Run the chains anyway").click()
         print("| minute | draws a chain | server, MB | worker, MB | page's heap, MB |\n| --- | --- | --- | --- | --- |")
         start, readings = time.monotonic(), []
         for step, tab in enumerate(itertools.islice(itertools.cycle(_TABS), minutes * len(_TABS)), 1):

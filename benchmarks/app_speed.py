@@ -73,9 +73,7 @@ def change_layer(app: App, number: int) -> float:
         number % 4
     ]
     time.sleep(0.5)
-    return timed(
-        app, app.button(label, "radio").click, f"{_MODEL.format('lma')}.below.at(-1).title?.startsWith('{legend}')"
-    )
+    return timed(app, app.choice(label).click, f"{_MODEL.format('lma')}.below.at(-1).title?.startsWith('{legend}')")
 
 
 def opening_example(browser: Any, folder: Path) -> dict[str, list[float]]:
@@ -97,7 +95,10 @@ def opening_example(browser: Any, folder: Path) -> dict[str, list[float]]:
         expect(app.button("Stop")).to_be_visible()  # the chains ran throughout
         app.button("Stop").click()
         app.tab("Mesh")
-        slider, nodes = app.page.get_by_role("slider", name="Longest edge"), app.page.locator(".figure").first
+        slider, nodes = (
+            app.page.get_by_role("slider", name="Longest edge"),
+            app.page.locator(".figure", has_text="nodes").first,
+        )
         app.until(lambda: app.model("mesh", "m.x_range.fitted_start != null"))
         slider.focus()
         wires = (

@@ -45,6 +45,7 @@ class Session:
     ) -> pmui.Page:
         """`links` go in the header. A page with a sidebar edits the analysis, and so has the keys to undo that."""
         state = self.state
+        state.is_receiving = False  # a page that was left in the middle of an upload never ended it
         requests = {"undo": state.undo, "redo": state.redo, "part": lambda: browser.open_workspace(self._copy())}
         browser: Browser = Browser(
             requests if sidebar else {},

@@ -21,6 +21,7 @@ _NAMED = {
     "trials": "the trials",
     "strata": "the strata",
     "nugget": "the nugget",
+    "draws": "your number of draws",
 }
 
 

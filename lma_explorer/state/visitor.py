@@ -7,7 +7,6 @@ import contextlib
 import io
 import logging
 import shutil
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
@@ -26,18 +25,18 @@ from lma_engine.runs.storage.archive import holds_run
 from lma_explorer.state import drafts
 from lma_explorer.state.display import Display
 from lma_explorer.state.drafts import Draft
+from lma_explorer.state.editor import Editor
 from lma_explorer.state.examples import EXAMPLES
 from lma_explorer.state.library import Library
 from lma_explorer.state.live import Live
 from lma_explorer.state.losses import losses_between
+from lma_explorer.state.mesh_edits import with_settings
 from lma_explorer.state.new_rows_file import saved_table
 from lma_explorer.state.quick_fits import alters_a_quick_fit, changes_of_model
 from lma_explorer.state.runs import Runs
 from lma_explorer.state.uploads import draft_from_upload, suggested_model
 from lma_explorer.state.workspace import Saved, Workspace
 
-_MOST_UNDONE = 100
-_ONE_GESTURE_SECONDS = 1.5
 _SECONDS_TO_RESUME = 2  # after which the page opens, and says that it is waiting
 
 
@@ -50,9 +49,7 @@ class State:
         """`start` is an analysis file, or a run, zipped or not. Work that the `workspace` holds takes its place."""
         self._queue = ThreadPoolExecutor(1)
         self._workspace = workspace or Workspace()
-        self._settled: list[dict[str, Any]] = []  # arguments as they were opened or fitted, with no edit to lose
         self._latest: tuple[Future[None], str] | None = None
-        self._gesture = ("", 0.0)
         self.pages: set[Callable[[], None]] = set()  # each asks an open page to redraw
         self.editors: set[Callable[[], bool]] = set()  # each says whether a page of the explorer is still connected
         self.display, self.runs = Display(), Runs(queue, library, self.poke)
@@ -65,20 +62,19 @@ class State:
         self.slow_work: dict[object, float] = {}  # when each view began what it is working out
         self.is_receiving = False  # whether a file is on its way from the browser
         self.unread: tuple[Question, dict[str, Any]] | None = None  # an upload that awaits an answer
-        self.past: list[Draft] = []
-        self.future: list[Draft] = []
         self.changes: list[Change] | None = []  # since the run on show; None without a run or a valid draft
-        self.draft = drafts.from_example(next(iter(EXAMPLES)))
+        self.editor = Editor(drafts.from_example(next(iter(EXAMPLES))))
         if saved := self._workspace.load():
             wait([self._change(partial(self._resume, saved), doing="Bringing back your work")], _SECONDS_TO_RESUME)
-            return
-        if start and (start.is_dir() or holds_run(start)):
-            self._settled.append(self.draft.arguments)
+        elif start and (start.is_dir() or holds_run(start)):
             self._open(partial(self.runs.take_in, start))
+            self.editor = Editor(self.draft)
         elif start:
-            self.draft = drafts.from_file(start)
-        self._settled.append(self.draft.arguments)
-        self.past.clear()
+            self.editor = Editor(drafts.from_file(start))
+
+    @property
+    def draft(self) -> Draft:
+        return self.editor.draft
 
     @property
     def busy(self) -> bool:
@@ -165,7 +161,7 @@ class State:
         return self._change(copy, doing="Copying the other tab's analysis")
 
     def confirm_response(self) -> Future[None]:
-        return self._change(lambda: setattr(self, "draft", replace(self.draft, guessed_response=False)))
+        return self._change(lambda: self.editor.adopt(replace(self.draft, guessed_response=False)))
 
     def answer(self, label: str) -> Future[None]:
         """Settle the question that an upload, or else the draft, has raised."""
@@ -183,10 +179,7 @@ class State:
         return self.revise(lambda _: changes)
 
     def edit_mesh(self, gesture: str = "", **settings: Any) -> Future[None]:
-        def merged(draft: Draft) -> dict[str, Any]:
-            return {"mesh": {key: value for key, value in (draft.mesh | settings).items() if value not in (None, ())}}
-
-        return self.revise(merged, gesture)
+        return self.revise(partial(with_settings, **settings), gesture)
 
     def revise(self, changes: Callable[[Draft], dict[str, Any]], gesture: str = "") -> Future[None]:
         """Change arguments by a function of the draft, as it will be when their turn comes.
@@ -198,10 +191,10 @@ class State:
         )
 
     def undo(self) -> Future[None]:
-        return self._change(lambda: self._step(self.past, self.future))
+        return self._change(lambda: self.editor.undo())
 
     def redo(self) -> Future[None]:
-        return self._change(lambda: self._step(self.future, self.past))
+        return self._change(lambda: self.editor.redo())
 
     def fit(self) -> Future[None]:
         """Start a run, however long, once every earlier change has been made."""
@@ -327,8 +320,9 @@ class State:
         except InputError as error:
             raise InputError(f"Your earlier work in this tab could not be brought back. {error}") from None
         example = saved.example if saved.example in EXAMPLES else None
-        self.draft = replace(draft, example=example, guessed_response=saved.guessed_response)
-        self._settled = [] if saved.is_unfitted else [draft.arguments]
+        self.editor = Editor(
+            replace(draft, example=example, guessed_response=saved.guessed_response), saved.is_unfitted
+        )
         if saved.run:
             with contextlib.suppress(InputError):  # it may have been deleted since
                 self.runs.open(saved.run)
@@ -378,7 +372,7 @@ class State:
 
     def _before_another_run(self) -> None:
         self.live.disown()
-        self._settle()
+        self.editor.settle()
         self._forget_choices(self.runs.shown, self.draft.problem)
 
     def _forget_choices(self, run: Run | None, new: Problem | None) -> None:
@@ -395,33 +389,17 @@ class State:
 
     def _replace(self, draft: Draft) -> None:
         """Take up another analysis altogether."""
-        old = self.draft
+        set_aside = f"Your changes to the analysis of {self.draft.table.name} were not fitted, and have been set aside."
+        notice = set_aside if self.editor.is_unfitted else ""
         self._adopt(draft)
-        self.notice = ""
-        if old.arguments not in self._settled:
-            self.notice = f"Your changes to the analysis of {old.table.name} were not fitted, and have been set aside."
-        self._settle()
-
-    def _settle(self) -> None:
-        self._settled = [*self._settled[-_MOST_UNDONE:], self.draft.arguments]
+        self.notice = notice
+        self.editor.settle()
 
     def _adopt(self, draft: Draft, gesture: str = "") -> None:
         self.notice = losses_between(self.draft, draft) or self.notice
-        last, when = self._gesture
-        if draft.arguments != self.draft.arguments and not (gesture and gesture == last and time.monotonic() < when):
-            self.past = [*self.past[-_MOST_UNDONE:], self.draft.bare()]
-            self.future = []
         if draft.arguments["data"] != self.draft.arguments["data"]:
             self.display.tab = "data"
-        self.draft, self._gesture = draft, (gesture, time.monotonic() + _ONE_GESTURE_SECONDS)
-
-    def _step(self, source: list[Draft], target: list[Draft]) -> None:
-        if source:
-            wanted = source.pop()
-            target.append(self.draft.bare())
-            same_table = wanted.table is self.draft.table
-            draft = drafts.edited(self.draft, wanted.arguments) if same_table else drafts.prepared(wanted)
-            self.draft, self._gesture = draft, ("", 0.0)
+        self.editor.adopt(draft, gesture)
 
     def _new_folder(self) -> Path:
         return self._workspace.new_folder()
@@ -450,12 +428,10 @@ class State:
 
     def _keep(self) -> None:
         draft = self.draft
-        is_unfitted = draft.arguments not in self._settled
+        saved = Saved(draft.arguments, draft.example, draft.guessed_response, self.editor.is_unfitted, self.runs.key)
         # Where the disk refuses, a run says that it is not being kept, and work goes on.
         with contextlib.suppress(OSError):
-            self._workspace.save(
-                Saved(draft.arguments, draft.example, draft.guessed_response, is_unfitted, self.runs.key)
-            )
+            self._workspace.save(saved)
 
     def _compare_with_run(self) -> None:
         run, problem = self.runs.shown, self.draft.problem

@@ -55,6 +55,9 @@ class ChecksTab(ResultsTab[dict[str, list[Finding]]]):
             for field, posterior in results.posteriors.items()
         ]
 
+    def clear(self) -> None:
+        self._say(waiting("Checking"))
+
     def fail(self, message: str) -> None:
         self._say(empty_state("The checks cannot be made", message))
 

@@ -2,16 +2,17 @@
 
 from functools import partial
 from html import escape
+from typing import Any
 
 import numpy as np
 
 from lma_engine.arrays import Floats
 from lma_engine.data.keys import canonical_key
-from lma_engine.errors import counted
+from lma_engine.errors import counted, listing
 from lma_engine.space.graph import Graph
 from lma_explorer.plots.layers import Picture
 from lma_explorer.plots.maps import MapPlot, source_of
-from lma_explorer.plots.markup import button, fact, line, paragraph
+from lma_explorer.plots.markup import fact, paragraph
 from lma_explorer.plots.palettes import FAULT, FIELD_COLOURS, HIGHLIGHT, Scale
 from lma_explorer.plots.picking import area_at
 from lma_explorer.plots.sketch import Marks, Path
@@ -37,12 +38,12 @@ class NeighboursTab(View):
         self._zoom = MapButtons(state, lambda: self._map.plot)
         self._hint = self.markup(align="center", styles={"flex": "1 1 240px", "min-width": "0"})
         self._cancel = self.button("Cancel", lambda: self._pick(None), variant="text")
-        self._facts = self.markup(
-            {"island": lambda label: state.revise(partial(with_islands_linked, only=label or None))}
-        )
+        self._facts = self.markup()
+        self._island_buttons = column()
+        side = column(self._facts, self._island_buttons)
         self.layout = column(
             toolbar(self._hint, self._cancel, self._undo.layout, self._zoom.layout, margin=(0, 0, 6, 0)),
-            row(column(self._map.box, styles=EQUAL_SHARE), beside(self._facts, "236px"), gap=16, stacks=True),
+            row(column(self._map.box, styles=EQUAL_SHARE), beside(side, "236px"), gap=16, stacks=True),
         )
         self._first: str | None = None
         self._drawn: tuple[object, ...] = ()
@@ -52,6 +53,7 @@ class NeighboursTab(View):
         plot = self._map.follow(draft.mapped)
         if (draft, plot) != self._drawn:
             self._drawn, self._facts.text = (draft, plot), self._describe(draft, plot)
+            self._island_buttons.objects = self._links_for_islands(plot)
             if plot:
                 self._draw(plot, draft)
         self._undo.refresh()
@@ -94,21 +96,29 @@ class NeighboursTab(View):
         about += f" They form {groups} separate groups." * (groups > 1)
         islands = paragraph("Every area has a neighbour.", "muted small")
         if len(graph.islands):
-            islands = paragraph(
-                "An island has no neighbours, so its estimate rests on its own data alone.", "muted small"
-            )
-            labels = [plot.backdrop.labels[i] for i in graph.islands]
-            can_link = plot.backdrop.has_shapes
-            for label in labels[:_ISLANDS_LISTED]:
-                link = button("Link to nearest", "island", label, "link small") * can_link
-                islands += line(f'<span class="grow cut">{escape(label)}</span>', link or " ")
-            islands += button("Link them all", "island", kind="link small") * (can_link and len(labels) > 1)
+            named = listing((plot.backdrop.labels[i] for i in graph.islands), _ISLANDS_LISTED)
+            about_islands = f"{named}. An island has no neighbours, so its estimate rests on its own data alone."
+            islands = paragraph(about_islands, "muted small")
         count = counted(len(graph.islands), "island") if len(graph.islands) else "No islands"
         return (
             fact(counted(graph.size, "area"), paragraph(about, "muted small"))
-            + fact(count, islands)
             + time_fact(self.state)
+            + fact(count, islands)
         )
+
+    def _links_for_islands(self, plot: MapPlot | None) -> list[Any]:
+        graph = plot.backdrop.geography.space if plot and plot.backdrop.has_shapes else None
+        if plot is None or not isinstance(graph, Graph):
+            return []
+        labels = [plot.backdrop.labels[i] for i in graph.islands]
+        offers: dict[str, str | None] = {f"Link {label} to its nearest": label for label in labels[:_ISLANDS_LISTED]}
+        if len(labels) > 1:
+            offers["Link them all"] = None
+        wide = {"sizing_mode": "stretch_width", "margin": (0, 0, 6, 0), "sx": {"whiteSpace": "normal"}}
+        return [
+            self.button(text, partial(self.state.revise, partial(with_islands_linked, only=only)), **wide)
+            for text, only in offers.items()
+        ]
 
     def _click(self, point: Floats) -> None:
         if (plot := self._map.plot) is None:

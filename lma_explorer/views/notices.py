@@ -36,7 +36,7 @@ def notices_of(state: State) -> Iterator[Notice]:
         }
         yield Notice("notice", str(question), answers | ({"Cancel": state.dismiss} if state.unread else {}))
     elif draft.error:
-        yield Notice("error", draft.error, {"Undo": state.undo} if state.past and not state.notice else {})
+        yield Notice("error", draft.error, {"Undo": state.undo} if state.editor.past and not state.notice else {})
     if state.notice:
         yield Notice("notice", state.notice, {"Undo": state.undo, "Dismiss": state.dismiss})
     if state.long_fit:

@@ -12,5 +12,5 @@ class UndoButtons(View):
         self.layout = row(self._undo, self._redo, gap=0, sizing_mode=None, align="center")
 
     def refresh(self) -> None:
-        self._undo.disabled = not self.state.past
-        self._redo.disabled = not self.state.future
+        self._undo.disabled = not self.state.editor.past
+        self._redo.disabled = not self.state.editor.future

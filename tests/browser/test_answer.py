@@ -3,6 +3,7 @@
 import math
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support import survey
@@ -30,6 +31,7 @@ def assert_columbus_has_its_reference_factor(app, kind):
     assert abs(value - 0.70) < 3 * math.hypot(error, 0.03)
 
 
+@pytest.mark.slow
 def test_a_quick_fit_is_marked_followed_up_made_exact_and_ranked(app, address):
     app.open(address)
     app.pick("Data set", "Columbus")

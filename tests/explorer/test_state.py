@@ -78,7 +78,7 @@ def test_a_sliders_drag_is_undone_as_one_step(state):
         state.edit_mesh("max_edge", max_edge=edge).result()
     assert state.draft.geography.nodes < automatic
     state.undo().result()
-    assert (state.draft.geography.nodes, state.past) == (automatic, [])
+    assert (state.draft.geography.nodes, state.editor.past) == (automatic, [])
 
 
 def test_more_draws_give_what_one_longer_run_gives(state, pool):
