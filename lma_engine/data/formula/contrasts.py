@@ -32,6 +32,8 @@ class Covariates:
         self._coding = coding
         self._fitted = coding.fitted_covariates
         self.names = [name for name in self._fitted if self._fitted[name].nunique() > 1]
+        terms = coding.names_by_term()
+        self._together = {name: set[str]().union(*(each for each in terms if name in each)) for name in self.names}
         self._usual = {name: self._values(name, [0.5])[0] for name in self._fitted}
         for name in self.names:
             if not coding.is_numeric(name):
@@ -67,8 +69,7 @@ class Covariates:
         return (dict(zip(levels, each, strict=True)) for each in itertools.product(*levels.values()))
 
     def _partners(self, name: str) -> list[str]:
-        together = set().union(*(names for names in self._coding.names_by_term() if name in names))
-        return [other for other in self.names if other in together and other != name]
+        return [other for other in self.names if other in self._together[name] and other != name]
 
     def _values(self, name: str, levels: Sequence[float] | None = None) -> list[Any]:
         """Return values that the fitted rows have, since any other may have no design, as in C(round(x))."""
@@ -82,5 +83,6 @@ class Covariates:
         return np.union1d(distinct[even], self._usual[name]).tolist()
 
     def _design(self, name: str, values: list[Any], given: Mapping[str, Any]) -> Floats:
-        columns = {other: [value] * len(values) for other, value in (self._usual | dict(given)).items()}
-        return self._coding.every_column(pd.DataFrame(columns | {name: values}).astype(self._fitted.dtypes))
+        held = self._usual | dict(given)
+        columns = {other: [held[other]] * len(values) for other in self._together[name]} | {name: values}
+        return self._coding.columns_of(name, pd.DataFrame(columns).astype(self._fitted.dtypes[list(columns)]))

@@ -112,10 +112,22 @@ class Coding:
         design = self._without_aliased(np.where(varying, design, np.nan))
         return np.where(np.isfinite(design), design, means)
 
-    def every_column(self, covariates: pd.DataFrame) -> Floats:
-        """Return the design, with its aliased columns, of rows that are made up of the fitted ones' values."""
-        values = self._values(covariates)[0]
-        return self._matrix(self._spec, values, covariates.index)[0].to_numpy(float)
+    def columns_of(self, name: str, covariates: pd.DataFrame) -> Floats:
+        """Return the design, with its aliased columns, but zero in each term that this covariate is no part of.
+
+        The rows are made up of the fitted ones' values, and need only the covariates that share a term with it.
+        """
+        indices = {term: each for term, each in self._spec.term_indices.items() if name in self._names_in(term)}
+        design = np.zeros((len(covariates), len(self.columns)))
+        if indices:
+            arithmetic = self.formula.arithmetic(covariates, self._learnt)
+            used = {factor.expr for term in indices for factor in term.factors} & self.formula.factors.keys()
+            values = {each: self.formula.compute(arithmetic, self.formula.factors[each]) for each in used}
+            spec = self._spec.subset(list(indices))
+            matrix = self._matrix(spec, values, covariates.index)[0].to_numpy(float)
+            for term, columns in indices.items():
+                design[:, columns] = matrix[:, spec.term_indices[term]]
+        return design
 
     def names_by_term(self) -> list[set[str]]:
         """Return the covariates that each term of the design is made of."""
@@ -209,7 +221,8 @@ class Coding:
         """Return the terms' columns, and formulaic's record that gives the same columns for other rows."""
         context = dict(values)
         try:
-            for name, levels in self._levels.items():
+            for name in self._levels.keys() & values.keys():
+                levels = self._levels[name]
                 column = values[name].astype(object)
                 # Only made-up rows have unseen levels, and `at_places` discards their columns.
                 column = column.where(column.isin(levels) | column.isna(), levels[0])
