@@ -13,6 +13,7 @@ from lma_engine.results.units import units_of
 from lma_engine.space.mesh import Mesh
 
 _MOST_VALUES = 3_000_000  # draws × nodes
+_MOST_FIELD_VALUES = 600_000  # fewer, since the field is the first map to be drawn
 _FEWEST_DRAWS = 200
 
 
@@ -56,7 +57,7 @@ def expected_responses(posterior: Posterior, projection: sp.csr_array | None = N
 def field_interval(posterior: Posterior) -> Floats:
     """Return the 2.5% and 97.5% points at each node, of the field about its own mean over the rows."""
     model = posterior.model
-    fields = JointDraws.of(posterior, max(_MOST_VALUES // model.nodes, _FEWEST_DRAWS)).latent[:, : model.nodes]
+    fields = JointDraws.of(posterior, max(_MOST_FIELD_VALUES // model.nodes, _FEWEST_DRAWS)).latent[:, : model.nodes]
     levels = fields @ model.rows.projection.mean(axis=0)
     return np.quantile(fields - levels[:, None], [0.025, 0.975], axis=0)
 

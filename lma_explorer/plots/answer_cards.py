@@ -1,9 +1,7 @@
 """The answer in three cards, for the app and the report."""
 
 import math
-from collections.abc import Sequence
 from html import escape
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,7 +10,7 @@ from lma_engine.results.answer import Answer, Part
 from lma_engine.results.bayes_factors import BayesFactor, grade, name_of
 from lma_explorer.glossary import term
 from lma_explorer.plots.evidence import evidence_scale, factor_in_figures, gap_interval, is_on_scale, with_powers_raised
-from lma_explorer.plots.markup import APPROXIMATE, box, button, checkbox, line, paragraph
+from lma_explorer.plots.markup import APPROXIMATE, button, line, paragraph
 from lma_explorer.plots.spike_table import area_name
 
 _SPIKES_NAMED = 3
@@ -22,23 +20,20 @@ _SPIKES_EXPLAINED = (
 )
 
 
-class Controls(NamedTuple):
-    """What the app adds to the cards."""
-
-    next_steps: Sequence[str]  # HTML, to end each card with
-    are_spikes_ringed: bool
+def answer_cards(answer: Answer) -> str:
+    return "".join(each_card(answer, is_brief=False))
 
 
-def answer_cards(answer: Answer, controls: Controls | None = None) -> str:
-    """With `controls`, each card has a brief form, and its sentences fold away where there is no room for them."""
+def each_card(answer: Answer, is_brief: bool) -> list[str]:
+    """A brief card's sentences fold away where there is no room for them, and its spikes can be clicked."""
     tails, where, consequences = answer.parts
     pictures = [
         evidence_scale(answer.main),
         "",
         gap_interval(answer.score_gap, answer.main) if answer.score_gap else "",
     ]
-    if controls and answer.spikes is not None and len(answer.spikes):
-        pictures[1] = _spikes(answer, answer.spikes, controls.are_spikes_ringed)
+    if is_brief and answer.spikes is not None and len(answer.spikes):
+        pictures[1] = _spikes(answer.spikes)
         name = name_of(answer.second.model.field)
         where = where._replace(sentences=[_SPIKES_EXPLAINED.format(name=name)])
     briefs = (_evidence_in_brief(answer), _where_in_brief(answer), _scores_in_brief(answer))
@@ -46,13 +41,13 @@ def answer_cards(answer: Answer, controls: Controls | None = None) -> str:
     cards = []
     for k, part in enumerate((tails, where, consequences)):
         body = _words(part)
-        if controls:
+        if is_brief:
             body = f'<details class="full"><summary class="muted small">In full</summary>{body}</details>'
-            body = f'<p class="small brief">{briefs[k]}</p>{body}{controls.next_steps[k]}'
+            body = f'<p class="small brief">{briefs[k]}</p>{body}'
         question = line(f'<h4 class="grow">{escape(part.question)}</h4>{APPROXIMATE * marks[k]}')
         headline = f'<div class="figure">{escape(part.headline)}</div>'
         cards.append(f'<section class="card">{question}{headline}{pictures[k]}{body}</section>')
-    return "".join(cards)
+    return cards
 
 
 def _words(part: Part) -> str:
@@ -91,12 +86,10 @@ def _where_in_brief(answer: Answer) -> str:
     return _warning(f"This assumes that the {name_of(answer.second.model.field)} is right.") * bool(where.cautions)
 
 
-def _spikes(answer: Answer, spikes: pd.DataFrame, are_ringed: bool) -> str:
+def _spikes(spikes: pd.DataFrame) -> str:
     named = spikes.head(_SPIKES_NAMED).iterrows()
     lines = "".join(_spike_line(rank, spike) for rank, (_, spike) in enumerate(named, 1))
-    false = f'<span class="grow">Expected false: {answer.expected_false_spikes:.1f}</span>'
-    rings = checkbox("Ring on the maps", "ring", are_ringed)
-    return f'<table class="labelled likely">{lines}</table>{box("line small", false, rings, style="margin-top: 3px")}'
+    return f'<table class="labelled likely">{lines}</table>'
 
 
 def _spike_line(rank: int, spike: pd.Series) -> str:

@@ -60,14 +60,16 @@ class ContrastTable:
         lines = "".join(self._line(list(each), ratio is not None) for each in zip(*by_model, strict=True))
         return (
             f"<h3>{escape(title)}</h3>{paragraph(about, 'muted small')}"
-            '<div class="scroll contrasts"><table class="labelled">'
+            '<div class="scroll contrasts intervals"><table class="labelled">'
             f"<thead><tr><th></th>{headings}<th></th></tr></thead><tbody>{lines}</tbody></table></div>"
         )
 
     def _line(self, by_model: list[dict[Any, Any]], is_ratio: bool) -> str:
         first = by_model[0]
         change = (
-            f"{first['level']} against {first['reference']}" if first["reference"] else f"for each {first['level']}"
+            f"{first['level']} against {first['reference']}"
+            if first["reference"]
+            else f"for a rise of {first['level'][1:]}"
         )
         change += f", where {first['given']}" * bool(first["given"])
         intervals = [np.array([each[name] for name in _FIGURES]) for each in by_model]

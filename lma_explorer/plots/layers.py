@@ -248,12 +248,15 @@ def paint(
     units = readings[first].units
     colours = _colours(layer, units, values)
     fitted = [each.fitted[backdrops[key].scaled_nodes] for key, each in pictures.items() if each.fitted is not None]
+    note = threshold_note(threshold, np.concatenate(fitted), units.label) if fitted else ""
+    if note and backdrops[first].mesh and problem.dataset.covariate_names:
+        note += " That is at average covariates."
     return Painting(
         pictures,
         colours.spaced(spacing, values) if spacing else colours,
         layer.legend(problem, readings[first]),
         values,
-        threshold_note(threshold, np.concatenate(fitted), units.label) if fitted else "",
+        note,
     )
 
 

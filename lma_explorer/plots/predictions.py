@@ -15,6 +15,7 @@ from lma_engine.results.new_scores import score_rows
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import predict, side_by_side
 from lma_engine.results.units import Units, threshold_note
+from lma_explorer.plain_words import in_plain_words
 from lma_explorer.plots.backdrop import backdrop_of
 from lma_explorer.plots.hot_spots import INTERVAL_HEADINGS
 from lma_explorer.plots.layers import Painting, at_places, response_colours
@@ -91,7 +92,7 @@ class Predictions:
         mark = APPROXIMATE * self.is_approximate
         text = f"<p><b>{escape(self.file.name)}</b>: predicted {escape(self.label)} in {done}. {mark}</p>"
         notes = [*self._threshold_notes(), *self.rows.notes, *self.rows.unscored]
-        return text + self._scores_as_html() + folded_cautions(notes, shown=1)
+        return text + self._scores_as_html() + folded_cautions(list(map(in_plain_words, notes)), shown=1)
 
     def _scores_as_html(self) -> str:
         if not self.scores:

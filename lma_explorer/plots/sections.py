@@ -23,7 +23,7 @@ def estimates_section(problem: Problem, posteriors: dict[str, Posterior], final:
     unit = (describe_unit(plane) or f" The range is in {plane.unit_name}.") * (problem.geography.support == "points")
     forest = estimates({label_of_fit(each): each for each in posteriors.values()}, final)
     about = paragraph(f"Posterior medians, with 95% intervals. The dashed line is zero.{unit}", "muted small")
-    return f'<h3>Estimates</h3>{about}<div class="scroll" style="margin-bottom: 18px">{forest}</div>'
+    return f'<h3>Estimates</h3>{about}<div class="scroll intervals" style="margin-bottom: 18px">{forest}</div>'
 
 
 def posteriors_section(problem: Problem, posteriors: dict[str, Posterior]) -> str:

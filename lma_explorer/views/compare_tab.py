@@ -5,6 +5,7 @@ import param
 from lma_engine.results.comparison import Comparison
 from lma_engine.results.folds import USUAL_FOLDS, Folds
 from lma_engine.results.unseen_levels import unseen_level_notes
+from lma_explorer.plain_words import in_plain_words
 from lma_explorer.plots.fold_layers import paint_folds, paint_gains
 from lma_explorer.plots.markup import SPINNER, folded_cautions, paragraph
 from lma_explorer.plots.sections import comparison_section
@@ -44,6 +45,7 @@ class CompareTab(View):
             self.control("by", select, lambda by: state.edit(by=by), width=150, **IN_A_LINE),
             self._start,
             min_height=_ABOVE,
+            min_width=0,
         )
         map_bar = toolbar(self._layers, None, self._buttons.layout, min_height=_ABOVE)
         self.layout = row(
@@ -64,8 +66,8 @@ class CompareTab(View):
             self._scores = comparison, comparison_section(comparison) if comparison else ""
         if draft.folds is not self._fold_notes[0]:
             notes = unseen_level_notes(draft.problem, draft.folds) if draft.problem and draft.folds else []
-            self._fold_notes = draft.folds, notes
-        body = paragraph(draft.folds_error, "caution") + self._progress()
+            self._fold_notes = draft.folds, list(map(in_plain_words, notes))
+        body = paragraph(in_plain_words(draft.folds_error), "caution") + self._progress()
         # Once there are scores, they carry the same notes.
         body += self._scores[1] or _INVITATION + folded_cautions(self._fold_notes[1])
         self._results.text = f'<div class="tall scroll" style="--less: {_ABOVE}px; display: block">{body}</div>'

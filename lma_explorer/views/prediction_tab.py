@@ -1,10 +1,8 @@
 """A second file's rows, predicted: on the map, in a table, as a download, and scored where they have the response."""
 
-import io
 from pathlib import Path
 
 import numpy as np
-import panel_material_ui as pmui
 import param
 
 from lma_engine.errors import listing
@@ -20,7 +18,7 @@ from lma_explorer.plots.predictions import Predictions
 from lma_explorer.plots.sketch import Marks
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import EQUAL_SHARE, beside, column, row, tab_height, toolbar
-from lma_explorer.views.controls import choice_row, text_box
+from lma_explorer.views.controls import choice_row, download_button, text_box
 from lma_explorer.views.map_buttons import MapButtons
 from lma_explorer.views.map_row import MapRow, Panel
 from lma_explorer.views.reading_controls import IN_A_LINE, ReadingControls, chosen_model, number_in, refusal_of
@@ -48,9 +46,7 @@ class PredictionTab(ResultsTab[Predictions | str]):
         self._words = self.markup()
         self._table = DataTable("predictions", self._mark, tab_height(_ABOVE + _BESIDE_THE_TABLE), digits=3)
         small = {"variant": "outlined", "size": "small", "sizing_mode": None, "width": None, "margin": 0}
-        self._download = pmui.FileDownload(
-            label="Download CSV", filename="predictions.csv", callback=self._file, align="center", **small
-        )
+        self._download = download_button("Download CSV", "predictions.csv", self._file)
         controls = toolbar(
             *(reading.threshold_box, self._count_box, reading.units_box, reading.model_row, self._layers, self.sign),
             None,
@@ -58,6 +54,7 @@ class PredictionTab(ResultsTab[Predictions | str]):
             self._download,
             self._buttons.layout,
             margin=(0, 0, 6, 0),
+            min_width=0,
         )
         details = beside(column(self._words, self._table.layout), "min(54%, 640px)")
         self._results = column(
@@ -154,8 +151,8 @@ class PredictionTab(ResultsTab[Predictions | str]):
     def _count_threshold(self) -> float | None:
         return number_in(self.count) if self.count.strip() and not refusal_of(self.count) else None
 
-    def _file(self) -> io.BytesIO:
-        return io.BytesIO(as_csv(self._found[1].as_file()) if self._found else b"")
+    def _file(self) -> bytes:
+        return as_csv(self._found[1].as_file()) if self._found else b""
 
 
 def _is_count(problem: Problem) -> bool:

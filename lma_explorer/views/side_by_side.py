@@ -131,7 +131,8 @@ class SideBySide(View):
 
 def _differences(runs: list[Run], names: list[str]) -> str:
     changes = changes_between(runs[0].problem, runs[1].problem)
-    lines = [(setting_label(change.key), change.old, change.new) for change in changes]
+    problems = [run.problem for run in runs]
+    lines = [(setting_label(change.key, *problems), change.old, change.new) for change in changes]
     return (
         f'<div style="margin-bottom: 8px">{table(["", *names], lines, "wordy")}</div>'
         if lines

@@ -31,11 +31,11 @@ class TransectTab(ResultsTab[Profile | None]):
         self._bar = toolbar(
             self._hint, self._reset, self.sign, self._reading.units_box, self._buttons.layout, min_height=_ABOVE
         )
-        self._caption = self.markup(min_height=42, margin=0)
+        self._caption = self.markup(min_height=54, margin=0)
         self._map = DraftMap(state, "transect", _ABOVE, self._equip, whole=False)
         self._notice = self.markup(text=waiting("Cutting"))
         self._chart = figure_box(
-            tab_height(_ABOVE + 42), outlined=False, objects=[self._notice], css_classes=["profile"]
+            tab_height(_ABOVE + 54), outlined=False, objects=[self._notice], css_classes=["profile"]
         )
         self._map_panel = beside(self._map.box, "36%")
         self.layout = column(

@@ -14,7 +14,7 @@ WATCH = """answer => {
     const top = answer.getBoundingClientRect().top
     const plot = [...Bokeh.documents[0].all_models].find(model => model.name === "lma")
     setInterval(() => {
-        if (answer.querySelectorAll("section").length !== 3) flickers.add("the answer went")
+        if (answer.querySelectorAll("section").length !== 1) flickers.add("the answer went")
         if (answer.getBoundingClientRect().top !== top) flickers.add("the page moved")
         if (!plot.document) flickers.add("the map was built again")
     }, 30)
@@ -46,12 +46,12 @@ def test_a_quick_fit_is_marked_followed_up_made_exact_and_ranked(app, address):
     app.photograph()
 
     app.button("Is it the field, or bad measurements?").click()
-    expect(app.part(2).locator(".ranking tbody tr")).to_have_count(3)
-    expect(app.part(2).locator(".ranking")).to_contain_text("GRF with Student t errors")
+    expect(app.page.locator(".of-errors .ranking tbody tr")).to_have_count(3)
+    expect(app.page.locator(".of-errors .ranking")).to_contain_text("GRF with Student t errors")
     app.button("Could these data have told?").click()
-    expect(app.part(1)).to_contain_text(re.compile(r" ([2-9]|\d\d) of 40 data sets"))
-    app.part(1).get_by_role("button", name="Stop").click()
-    expect(app.part(1)).to_contain_text("Provisional")
+    expect(app.page.locator(".of-power")).to_contain_text(re.compile(r" ([2-9]|\d\d) of 40 data sets"))
+    app.page.get_by_role("button", name="Stop").last.click()
+    expect(app.page.locator(".of-power")).to_contain_text("Provisional")
     app.photograph()
 
     for tab, text in (
@@ -93,7 +93,7 @@ def test_live_fits_follow_a_slider_and_a_prior_and_are_not_kept(app, address, tm
     app.page.get_by_role("switch", name="Live").click()
     expect(app.part(1)).to_contain_text("an approximate Bayes factor")
     app.until(lambda: app.model("lma surface", "m.data.image.length"))
-    app.page.locator(".answer").evaluate(WATCH)
+    app.page.locator(".answer").first.evaluate(WATCH)
 
     def follows(change):
         picture = "m.data.image[0].reduce((sum, value) => sum + (Math.abs(value) || 0), 0)"
