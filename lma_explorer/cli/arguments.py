@@ -17,7 +17,7 @@ FAILED = 1
 INTERRUPTED = 130
 _FIRST_WORKERS = 2
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-_COMMANDS = ("serve", "check", "fit", "cv", "compare", "predict", "report", "export")
+_COMMANDS = ("serve", "check", "fit", "cv", "compare", "predict", "hot-spots", "effects", "report", "export", "figure")
 
 app = typer.Typer(
     help="Compare Gaussian (GRF) and heavy-tailed (LMA) spatial fields. With no command, open the app.",
@@ -33,6 +33,11 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the 
 Method = Annotated[
     str | None,
     typer.Option(help="collapsed (exact chains), quick (approximate, in seconds) or gibbs (the paper's sampler)."),
+]
+Threshold = Annotated[float | None, typer.Option(help="For the chance that the fitted response is above it.")]
+Scale = Annotated[
+    str | None,
+    typer.Option(help="Of values and the threshold: model (the default), original, relative, per_1000 or per_100000."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for other programs.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
@@ -148,37 +153,112 @@ def predict(
     rows: Annotated[Path | None, typer.Argument(metavar="[NEW_ROWS]", help="If absent, the run's own rows.")] = None,
     grid: Annotated[float | None, typer.Option(metavar="SPACING", help="Predict on a grid over the sites.")] = None,
     threshold: Annotated[float | None, typer.Option(help="Add the chance that a new response is above this.")] = None,
+    scale: Annotated[
+        str | None, typer.Option(help="original undoes a transform, for the quantiles and the threshold; or model.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Predict new responses from a run, with 95% intervals."""
+    """Predict new responses from a run, with 95% intervals. Rows that have the response are scored."""
     from lma_explorer.cli.commands import predict_rows
 
-    predict_rows(run, rows, out, grid, threshold, overwrite)
+    predict_rows(run, rows, out, grid, threshold, scale, overwrite)
+
+
+@app.command()
+def hot_spots(
+    run: RunFolder,
+    threshold: Threshold = None,
+    scale: Scale = None,
+    most: Annotated[int, typer.Option(min=1, help="The number of places to print.")] = 10,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write every place to this table.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rank the areas or sites by their chance of passing a threshold, with their fitted values, risks or rates."""
+    from lma_explorer.cli.commands import list_hot_spots
+
+    list_hot_spots(run, out, threshold, scale, most, overwrite)
+
+
+@app.command()
+def effects(
+    run: RunFolder,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the table too.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show the covariates' effects: as rate or odds ratios, where the model has them."""
+    from lma_explorer.cli.commands import list_effects
+
+    list_effects(run, out, overwrite)
 
 
 @app.command()
 def report(
     run: RunFolder,
     out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="RUN/report.html if absent.")] = None,
+    threshold: Threshold = None,
+    scale: Scale = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a run's report, as one HTML file that works offline."""
     from lma_explorer.cli.commands import write_report
 
-    write_report(run, out, overwrite)
+    write_report(run, out, threshold, scale, overwrite)
 
 
 @app.command()
 def export(
     run: RunFolder,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="The folder to write in.", show_default=False)],
-    threshold: Annotated[float | None, typer.Option(help="For the chance that the response is above it.")] = None,
+    threshold: Threshold = None,
+    scale: Scale = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a run's layers as GeoPackage, GeoTIFF and CSV, and its figures as PNG."""
     from lma_explorer.cli.commands import export_layers
 
-    export_layers(run, out, threshold, overwrite)
+    export_layers(run, out, threshold, scale, overwrite)
+
+
+@app.command()
+def figure(
+    run: RunFolder,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .png, .svg or .pdf.", show_default=False)],
+    layer: Annotated[str, typer.Option(help="Such as field, sd, fitted, exceedance, residuals or spikes.")] = "field",
+    fields: Annotated[str | None, typer.Option(help="The models to draw, with commas. All if absent.")] = None,
+    threshold: Threshold = None,
+    scale: Scale = None,
+    width: Annotated[float | None, typer.Option(help="In millimetres. 170 if absent.")] = None,
+    height: Annotated[float | None, typer.Option(help="In millimetres. It suits the map if absent.")] = None,
+    dpi: Annotated[int | None, typer.Option(help="Pixels an inch. 300 if absent.")] = None,
+    title: Annotated[str | None, typer.Option(help="A title above the figure.")] = None,
+    palette: Annotated[str | None, typer.Option(help="Such as viridis. The layer's own if absent.")] = None,
+    low: Annotated[float | None, typer.Option(help="The value at the foot of the colour scale.")] = None,
+    high: Annotated[float | None, typer.Option(help="The value at its head.")] = None,
+    spacing: Annotated[str | None, typer.Option(help="Of the colours: linear, log or quantile.")] = None,
+    no_scale_bar: Annotated[bool, typer.Option("--no-scale-bar", help="Leave out the scale bar.")] = False,
+    no_coordinates: Annotated[bool, typer.Option("--no-coordinates", help="Leave out the axes' labels.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw one figure of a run, for a paper."""
+    from lma_explorer.cli.commands import write_figure
+
+    options = {
+        "layer": layer,
+        "models": fields and tuple(name.strip().lower() for name in fields.split(",")),
+        "threshold": threshold,
+        "scale": scale,
+        "width": width,
+        "height": height,
+        "dpi": dpi,
+        "title": title,
+        "palette": palette,
+        "low": low,
+        "high": high,
+        "spacing": spacing,
+        "scale_bar": not no_scale_bar,
+        "coordinates": not no_coordinates,
+    }
+    write_figure(run, out, {key: value for key, value in options.items() if value is not None}, overwrite)
 
 
 def _collect_seldom() -> None:

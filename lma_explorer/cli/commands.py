@@ -3,6 +3,7 @@
 import json
 import signal
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,22 @@ from lma_engine.interface.ranking import rank_runs
 from lma_engine.results.answer import Answer
 from lma_engine.results.mesh_advice import advised_mesh
 from lma_engine.results.new_rows import new_rows
-from lma_engine.results.prediction import APPROXIMATE, predict, side_by_side
+from lma_engine.results.prediction import APPROXIMATE, predict, prediction_units, side_by_side
+from lma_engine.results.units import units_of
 from lma_engine.runs.execution.tasks import Executor
 from lma_engine.runs.run import Run
 from lma_engine.runs.starting import start_run
 from lma_engine.runs.storage.folder import is_run
 from lma_engine.runs.storage.saved import read_drawn_run
 from lma_engine.runs.storage.writing import with_nulls, write_bytes, write_csv
+from lma_explorer.cli.answers import (
+    cautions_on,
+    notes_on_scale,
+    notes_on_threshold,
+    print_effects,
+    print_hot_spots,
+    print_scores,
+)
 from lma_explorer.cli.findings import (
     command_for_a_quick_fit,
     command_for_chains,
@@ -33,6 +43,7 @@ from lma_explorer.cli.terminal import describe_forecast, print_comparison, print
 
 # A run keeps these when it is resumed, since the first command may have given them as options.
 _KEPT_ON_RESUMING = ("fields", "method", "chains", "warmup", "seed")
+_FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def as_resumed(analysis: Analysis, out: Path, options: dict[str, Any]) -> Analysis:
@@ -106,20 +117,44 @@ def compare_runs(runs: list[Path], as_json: bool) -> None:
 
 
 def predict_rows(
-    run: Path, rows: Path | None, out: Path, grid: float | None, threshold: float | None, overwrite: bool
+    run: Path,
+    rows: Path | None,
+    out: Path,
+    grid: float | None,
+    threshold: float | None,
+    scale: str | None,
+    overwrite: bool,
 ) -> None:
     _check_output(out, ".csv", overwrite)
     saved = read_drawn_run(run)
-    posteriors, wanted = saved.fit.drawn(), new_rows(saved.problem, rows, grid)
-    predictions = {f"{field}_": predict(posterior, wanted, threshold) for field, posterior in posteriors.items()}
+    units = prediction_units(saved.problem, scale or "model")
+    posteriors = saved.fit.drawn()
+    wanted = new_rows(saved.problem, rows, grid)
+    predictions = {f"{field}_": predict(each, wanted, threshold, units.scale) for field, each in posteriors.items()}
     write_csv(out, side_by_side(wanted, predictions))
+    if rows is not None:
+        print_scores(list(posteriors.values()), wanted, units)
     print_notes(wanted.notes + [f"{p.model.field.label}: {text}" for p in posteriors.values() for text in p.cautions])
-    print_notes([APPROXIMATE] * saved.problem.analysis.is_quick)
-    count = counted(len(wanted.usable), "prediction")
-    print(f"Saved {count} of {saved.problem.dataset.response_name} in {out}", file=sys.stderr)
+    print_notes(notes_on_scale(saved.problem, threshold, scale) + [APPROXIMATE] * saved.problem.analysis.is_quick)
+    subject = units.label if units.transform else saved.problem.dataset.response_name
+    print(f"Saved {counted(len(wanted.usable), 'prediction')} of {subject} in {out}", file=sys.stderr)
 
 
-def write_report(run: Path, out: Path | None, overwrite: bool) -> None:
+def list_hot_spots(
+    run: Path, out: Path | None, threshold: float | None, scale: str | None, most: int, overwrite: bool
+) -> None:
+    if out is not None:
+        _check_output(out, ".csv", overwrite)
+    print_hot_spots(read_drawn_run(run), threshold, scale, most, out)
+
+
+def list_effects(run: Path, out: Path | None, overwrite: bool) -> None:
+    if out is not None:
+        _check_output(out, ".csv", overwrite)
+    print_effects(read_drawn_run(run), out)
+
+
+def write_report(run: Path, out: Path | None, threshold: float | None, scale: str | None, overwrite: bool) -> None:
     from lma_explorer.exports.report import report_of
 
     if out is not None:
@@ -127,17 +162,18 @@ def write_report(run: Path, out: Path | None, overwrite: bool) -> None:
     saved = read_drawn_run(run)
     if out is None and run.is_file():
         _check_output(out := run.with_suffix(".html"), ".html", overwrite)
-    write_bytes(out := out or run / "report.html", report_of(saved).encode())
+    out = out or run / "report.html"
+    write_bytes(out, report_of(saved, threshold, _checked_scale(saved, threshold, scale)).encode())
     print(f"Saved the report in {out}", file=sys.stderr)
 
 
-def export_layers(run: Path, out: Path, threshold: float | None, overwrite: bool) -> None:
+def export_layers(run: Path, out: Path, threshold: float | None, scale: str | None, overwrite: bool) -> None:
     from lma_explorer.exports.catalogue import exports_of
 
     if out.is_file():
         raise InputError(f"{out} is a file. Name a folder for the layers and figures.")
     saved = read_drawn_run(run)
-    exports = exports_of(saved, threshold)
+    exports = exports_of(saved, threshold, scale=_checked_scale(saved, threshold, scale))
     if not overwrite and (taken := next((name for name in exports if (out / name).exists()), None)):
         raise InputError(f"{out / taken} exists. Choose another folder, or replace its files with --overwrite.")
     out.mkdir(parents=True, exist_ok=True)
@@ -145,6 +181,27 @@ def export_layers(run: Path, out: Path, threshold: float | None, overwrite: bool
         write_bytes(out / name, export.make())
     print_notes(["These come from quick fits, and so are approximate."] * saved.problem.analysis.is_quick)
     print(f"Saved {counted(len(exports), 'file')} in {out}", file=sys.stderr)
+
+
+def write_figure(run: Path, out: Path, options: dict[str, Any], overwrite: bool) -> None:
+    """`options` are those of `FigureOptions`, but for the format, which is the file's."""
+    from lma_explorer.exports.figure import FigureOptions, figure_file
+
+    if out.suffix.lower() not in _FIGURE_SUFFIXES:
+        raise InputError(f"A figure is written as PNG, SVG or PDF, so {out.name} must end in .png, .svg or .pdf.")
+    _check_output(out, out.suffix.lower(), overwrite)
+    wanted = FigureOptions(format=out.suffix[1:].lower(), **options)
+    saved = read_drawn_run(run)
+    write_bytes(out, figure_file(saved, replace(wanted, scale=_checked_scale(saved, wanted.threshold, wanted.scale))))
+    print_notes(cautions_on(saved))
+    print(f"Saved the figure in {out}", file=sys.stderr)
+
+
+def _checked_scale(run: Run, threshold: float | None, scale: str | None) -> str:
+    """Return the scale for a run's maps, having said what the threshold means on it."""
+    units = units_of(run.problem, scale or "model")
+    print_notes(notes_on_scale(run.problem, threshold, scale) + notes_on_threshold(run, threshold, units))
+    return units.scale
 
 
 def _check_output(out: Path, suffix: str, overwrite: bool) -> None:
