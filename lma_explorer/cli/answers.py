@@ -107,7 +107,7 @@ def print_effects(run: Run, out: Path | None) -> None:
 
 def print_scores(posteriors: list[Posterior], rows: NewRows, units: Units) -> None:
     """Print nothing if the rows have no response."""
-    print_notes(rows.unscored)
+    print_notes(list(rows.unscored))
     scores = {each.model.field.label: found for each in posteriors if (found := score_rows(each, rows, units.scale))}
     if not scores:
         return
@@ -117,7 +117,7 @@ def print_scores(posteriors: list[Posterior], rows: NewRows, units: Units) -> No
         if name in first:
             shown = "{:.0%}".format if name == "coverage" else lambda value: number(value, 4)
             table.add_row(label, *(shown(each[name]) for each in scores.values()))
-    subject = units.label if units.transform else units.problem.dataset.response_name
+    subject = units.label if units.transform else posteriors[0].problem.dataset.response_name
     console = new_console()
     console.print(
         f"Scores of {subject} in {counted(first['rows'], 'new row')}. Lower is better, but for coverage.", style="bold"

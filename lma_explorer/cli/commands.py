@@ -192,8 +192,9 @@ def write_figure(run: Path, out: Path, options: dict[str, Any], overwrite: bool)
     _check_output(out, out.suffix.lower(), overwrite)
     wanted = FigureOptions(format=out.suffix[1:].lower(), **options)
     saved = read_drawn_run(run)
-    write_bytes(out, figure_file(saved, replace(wanted, scale=_checked_scale(saved, wanted.threshold, wanted.scale))))
-    print_notes(cautions_on(saved))
+    notes = notes_on_scale(saved.problem, wanted.threshold, wanted.scale)
+    write_bytes(out, figure_file(saved, replace(wanted, scale=wanted.scale or "model"), notes))
+    print_notes(notes + cautions_on(saved))
     print(f"Saved the figure in {out}", file=sys.stderr)
 
 

@@ -48,6 +48,8 @@ def test_new_rows_are_scored_if_they_have_the_response(soil, tmp_path):
     errors = pd.read_csv(tmp_path / "a.csv").grf_median - FRAME.zinc[60:].to_numpy()
     printed = float(re.search(r"Mean absolute error +([\d.]+)", done.stdout)[1])
     assert printed == pytest.approx(errors.abs().mean(), rel=0.05)
+    modelled = command("predict", soil, tmp_path / "test.csv", "--out", tmp_path / "c.csv")
+    assert "Scores of log(zinc) in 20 new rows" in modelled.stdout
 
     FRAME[60:][["x", "y"]].to_csv(tmp_path / "places.csv", index=False)
     done = command("predict", soil, tmp_path / "places.csv", "--out", tmp_path / "b.csv")
