@@ -9,7 +9,6 @@ from lma_engine.results.places import rows_at
 from lma_engine.results.posterior import Posterior
 from lma_engine.results.prediction import JointDraws
 from lma_engine.results.responses import in_batches
-from lma_engine.results.units import units_of
 from lma_engine.space.mesh import Mesh
 
 _MOST_VALUES = 3_000_000  # draws × nodes
@@ -90,10 +89,6 @@ def observed_rates(problem: Problem) -> Floats:
     """Return each fitted row's response per unit of exposure or trial."""
     data = problem.dataset
     return data.response[data.fitted] / data.size[data.fitted]
-
-
-def usual_threshold(problem: Problem) -> float:
-    return units_of(problem).usual_threshold()
 
 
 def residuals(posterior: Posterior) -> Floats:

@@ -39,7 +39,10 @@ def score_rows(posterior: Posterior, rows: NewRows, scale: str = "model") -> dic
             responses = units.from_model(quantiles(responses, units.modelled_levels(list(levels))))
         elif family.link == "log":
             responses = np.minimum(responses, cap)
-        parts.append([log_score, crps_of(responses, observed), observed - units.from_model(median), covered])
+        # Under a transform such as 1 / y, a prediction can reach infinity, and its CRPS does too.
+        is_bounded = np.isfinite(responses).all(axis=0)
+        crps = np.where(is_bounded, crps_of(np.where(is_bounded, responses, 0), observed), np.inf)
+        parts.append([log_score, crps, observed - units.from_model(median), covered])
     log_score, crps, error, covered = np.hstack(parts)
     return {
         "rows": len(scored),

@@ -27,7 +27,7 @@ class Units:
     scale: str
     label: str  # as it stands in a sentence
     choice: str  # a short name among the others
-    observed: Floats  # in the fitted rows
+    observed: Floats  # in the fitted rows, or their places
     factor: float = 1.0
     transform: Transform | None = None
     centre: float | None = None  # the value that is neither high nor low
@@ -131,11 +131,21 @@ def _of_rates(problem: Problem) -> list[Units]:
     # With strata the model is of the ratio to the expected count, and a rate is the indirectly standardised one.
     per_person = data.strata.overall_rate if data.strata else 1.0
     population = f"{problem.analysis.exposure}, standardised" if data.strata else data.size_name
+    of_places = _rates_of_places(problem)
     for scale, count in _PER.items():
         factor = count * per_person
-        every.append(Units(scale, f"{name} per {count:,} {population}", f"Per {count:,}", factor * rates, factor))
+        every.append(Units(scale, f"{name} per {count:,} {population}", f"Per {count:,}", factor * of_places, factor))
     is_population = data.strata or 0 < overall < _RARE
     return every[1:] + every[:1] if is_population else every
+
+
+def _rates_of_places(problem: Problem) -> Floats:
+    """A row can be of one age group, whose rate is far from that of any place."""
+    data = problem.dataset
+    shared = problem.geography.table.place_of_row
+    rows = data.kept[data.fitted]
+    place = np.unique(rows if shared is None else shared[rows], return_inverse=True)[1]
+    return np.bincount(place, data.response[data.fitted]) / np.bincount(place, data.size[data.fitted])
 
 
 def threshold_note(threshold: float, values: Floats, label: str, noun: str = "fitted value") -> str:

@@ -69,7 +69,7 @@ def comparison_section(comparison: Comparison) -> str:
     )
     finding, _, detail = comparison.verdict.partition(": ")
     verdict = f"<b>{escape(finding)}:</b> {escape(detail)}" if detail else escape(finding)
-    mark = APPROXIMATE * (comparison.problem.analysis.method == "quick")
+    mark = APPROXIMATE * comparison.is_approximate
     return (
         f'<p class="verdict">{verdict} {mark}</p>'
         f'<div class="scroll" style="flex: none">{table(headings, lines, "labelled")}</div>'

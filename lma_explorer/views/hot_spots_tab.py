@@ -1,5 +1,7 @@
 """The places that are likeliest to pass a threshold, as a map and as a ranked table that zooms it."""
 
+import numpy as np
+
 from lma_explorer.plots.backdrop import backdrop_of
 from lma_explorer.plots.hot_spots import HOT_SPOT_OR_SPIKE, HotSpots
 from lma_explorer.plots.maps import MapPlot
@@ -72,6 +74,8 @@ class HotSpotsTab(ResultsTab[HotSpots | None]):
 
     def clear(self) -> None:
         self._maps.wait()
+        for marks in (self._numbers, self._ring) if self._maps.first else ():
+            marks.set(np.zeros((0, 2)))
         self._forget()
 
     def fail(self, message: str) -> None:

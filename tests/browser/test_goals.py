@@ -2,6 +2,7 @@
 
 import io
 import re
+from xml.etree import ElementTree
 
 import geopandas as gpd
 import numpy as np
@@ -60,7 +61,7 @@ def fit_quickly(app):
     app.wait_for("finished")
 
 
-def test_skewed_measurements_are_mapped_against_a_limit_and_a_test_file_is_scored(app, address, tmp_path):
+def test_skewed_measurements_are_mapped_against_a_limit_scored_and_saved(app, address, tmp_path):
     soil(*np.mgrid[0:10, 1:8].reshape(2, -1)).to_csv(tmp_path / "soil.csv", index=False)
     held_back = soil(*np.random.default_rng(1).uniform(1, 7, (2, 20)))
     held_back.to_csv(tmp_path / "test.csv", index=False)
@@ -106,6 +107,12 @@ def test_skewed_measurements_are_mapped_against_a_limit_and_a_test_file_is_score
     assert float(scores[2]) == pytest.approx((predicted.lma_median - held_back.lead).abs().mean(), rel=0.03)
     assert ((predicted.lma_p_exceed > 0.5) == (predicted.lma_median > LIMIT)).all()
     app.photograph()
+
+    app.tab("Figures")
+    app.choose("SVG")
+    figure = ElementTree.parse(app.download("Save figure")).getroot()
+    assert figure.tag.endswith("svg")
+    assert f"Chance that lead exceeds {LIMIT}" in "".join(figure.itertext())
 
 
 def test_counts_are_mapped_as_relative_risks_and_a_rate_ratio_is_read(app, address, tmp_path):

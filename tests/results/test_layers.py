@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 from lma_engine.preparation.problem import prepare
-from lma_engine.results.layers import expected_responses, residuals, usual_threshold, worst_fitted_places
+from lma_engine.results.layers import expected_responses, residuals, worst_fitted_places
 from lma_engine.results.transect import Transect
+from lma_engine.results.units import units_of
 from lma_explorer.plots.densities import curves_of
 from lma_explorer.plots.raster import rasterise
 from tests.support import grid_mesh, posterior_of, sample, survey, survey_analysis
@@ -34,7 +35,9 @@ def test_areas_map_their_own_fitted_rate_and_pearson_residual(counted):
     rates = counted.problem.projection @ np.exp(np.log(expected_responses(counted)).mean(axis=0))
     np.testing.assert_allclose(rates, np.exp(counted.predictor[0]))
     np.testing.assert_allclose(residuals(counted), (data.response - rates * data.size) / np.sqrt(rates * data.size))
-    assert np.mean(data.response / data.size > usual_threshold(counted.problem)) == pytest.approx(0.1, abs=0.02)
+    assert np.mean(data.response / data.size > units_of(counted.problem).usual_threshold()) == pytest.approx(
+        0.1, abs=0.02
+    )
 
 
 def test_the_outlier_is_the_worst_fitted_place_and_the_first_cut_passes_through_it(measured):

@@ -51,7 +51,7 @@ def test_a_reciprocal_is_not_followed_across_its_pole():
     transform = transform_of(prepare(survey_analysis(soil(), formula="I(1 / lead) ~ 1")))
     undone = transform.undo(np.array([1000, 0.001, -1]))
     assert undone[:2] == pytest.approx([0.001, 1000])
-    assert undone[2] > 1e20
+    assert undone[2] == np.inf
 
 
 def test_scales_that_do_not_suit_are_refused():
@@ -161,6 +161,8 @@ def test_a_places_rate_weighs_its_rows_by_their_populations():
     analysis = survey_analysis(by_age(), formula="cases ~ age", exposure="people", warmup=100)
     rates = Fit(posterior_of(analysis, "grf", 100)).fitted(scale="per_1000")
     np.testing.assert_allclose(rates["median"], rates.observed, rtol=0.04)
+    usual = units_of(prepare(analysis), "per_1000").usual_threshold()
+    assert usual == pytest.approx(rates.observed.quantile(0.9), abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,9 @@ class Transform:
             is_below = self.direction * self._evaluate(unit * np.sinh(middle)) < wanted
             low = np.where(is_below, middle, low)
             high = np.where(is_below, high, middle)
-        return np.where(np.isnan(modelled), np.nan, unit * np.sinh(high).reshape(modelled.shape))
+        measured = unit * np.sinh(high).reshape(modelled.shape)
+        is_endless = np.abs(measured) > _FARTHEST / 2 * max(np.abs(self._span))
+        return np.where(np.isnan(modelled), np.nan, np.where(is_endless, np.copysign(np.inf, measured), measured))
 
     def log_slopes(self, measured: Floats) -> Floats:
         """Return log |d modelled / d measured|."""
