@@ -64,7 +64,8 @@ def expected_cost(problem: Problem, workers: int, folds: int = 0) -> Cost:
         # Each field has one worker, so the slowest decides.
         longest = max(quick_seconds(model, quick_draws(analysis)) for model in models)
         return Cost(_START_SECONDS + max(longest, expected_cpu_seconds(problem) / workers), memory)
-    return Cost(_START_SECONDS + fits * expected_cpu_seconds(problem) / workers, memory)
+    assessment = 0.0 if analysis.is_quick else max(map(assessment_seconds, models))
+    return Cost(_START_SECONDS + assessment + fits * expected_cpu_seconds(problem) / workers, memory)
 
 
 def expected_cpu_seconds(problem: Problem) -> float:
@@ -115,6 +116,11 @@ def quick_seconds(model: Model, draws: int) -> float:
     cost = EFFORTS[kind_of(model)].quick_fit + draws * _COST_OF_A_QUICK_DRAW
     least = _LEAST_HEAVY_QUICK_SECONDS if model.field.mixing else _LEAST_QUICK_SECONDS
     return least + draws * _QUICK_DRAW_SECONDS + cost * unit_seconds(model)
+
+
+def assessment_seconds(model: Model) -> float:
+    """Return the time of the evidence that ends a model's chains. It runs much of a quick fit's machinery."""
+    return quick_seconds(model, 0)
 
 
 def iteration_seconds(model: Model) -> float:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 from lma_engine.results.diagnostics import Diagnostics
-from lma_engine.runs.cost import iteration_seconds, usual_draws
+from lma_engine.runs.cost import assessment_seconds, iteration_seconds, usual_draws
 from lma_engine.runs.execution.executors import tasks_at_once
 from lma_engine.runs.job import Job
 from lma_engine.runs.stopping import shortfall
@@ -60,13 +60,16 @@ class TimeLeft:
                 if not self._paces[field] or done > self._paces[field][-1][0]:
                     self._paces[field].append((done, sum(chain.cpu_seconds for chain in chains.each)))
 
-    def is_measured(self, field: str) -> bool:
-        return self._fit.chains[field].finished or len(self._paces[field]) >= _LEAST_READINGS
+    def _is_measured(self, field: str) -> bool:
+        return len(self._paces[field]) >= _LEAST_READINGS
 
     def seconds_left(self, field: str, diagnostics: dict[str, Diagnostics]) -> float:
         """The models share the workers evenly, so each waits for the others' work up to the size of its own."""
         work = {name: self._work_left(name, diagnostics.get(name)) for name in self._fit.chains}
-        return sum(min(other, work[field]) for other in work.values()) / self._cores
+        seconds = sum(min(other, work[field]) for other in work.values()) / self._cores
+        if self._fit.chains[field].finished:
+            return seconds
+        return seconds + assessment_seconds(self._fit.problem.models[field]) / min(self._cores, 1.0)
 
     def _work_left(self, field: str, found: Diagnostics | None) -> float:
         chains = self._fit.chains[field]
@@ -78,7 +81,7 @@ class TimeLeft:
 
     def _iteration_seconds(self, field: str) -> float:
         """Return the pace over the later half of the run so far, since a warm-up changes it."""
-        if not self.is_measured(field):
+        if not self._is_measured(field):
             return iteration_seconds(self._fit.problem.models[field])
         paces = self._paces[field]
         done, spent = paces[-1]

@@ -35,12 +35,14 @@ def diagnostics(effective_draws):
 
 def test_it_begins_as_the_forecast_from_the_size():
     time_left, problem = advanced(0)
-    assert time_left.seconds_left("grf", {}) == pytest.approx(cost.expected_cpu_seconds(problem) / 2)
+    assessment = cost.assessment_seconds(problem.models["grf"])
+    assert time_left.seconds_left("grf", {}) == pytest.approx(cost.expected_cpu_seconds(problem) / 2 + assessment)
 
 
 def test_it_takes_the_measured_pace_without_the_chains_start():
-    time_left, _ = advanced(50, draws=300)
-    assert time_left.seconds_left("grf", {}) == pytest.approx(4 * 350 * PACE / 2)
+    time_left, problem = advanced(50, draws=300)
+    assessment = cost.assessment_seconds(problem.models["grf"])
+    assert time_left.seconds_left("grf", {}) == pytest.approx(4 * 350 * PACE / 2 + assessment)
 
 
 def test_it_learns_how_many_draws_are_needed():
