@@ -15,14 +15,19 @@ from tests.browser.driver import PHONE, PROJECTOR
 
 LEGEND = "m.below.at(-1).title"
 LIMIT = 300
-# Records the legend of every map that is on the page while the Maps view is.
+# Records the legend of the map that is on show after each of the server's messages, however briefly.
 WATCH = """() => {
     window.legends = new Set()
-    setInterval(() => {
-        const plot = [...Bokeh.documents[0].all_models].find(model => model.name === "lma")
+    const [page] = Bokeh.documents
+    const isShown = view => !view || (view.model.visible !== false && isShown(view.parent))
+    const look = () => {
+        const plot = [...page.all_models].find(model => model.name === "lma")
         const view = plot && Bokeh.index.find_one(plot)
-        if (view?.el.checkVisibility() && plot.below.at(-1).visible) legends.add(plot.below.at(-1).title)
-    }, 10)
+        if (view && isShown(view) && plot.below.at(-1).visible) legends.add(plot.below.at(-1).title)
+    }
+    const apply = page.apply_json_patch.bind(page)
+    page.apply_json_patch = (...message) => { apply(...message); look() }
+    setInterval(look, 50)
 }"""
 
 
