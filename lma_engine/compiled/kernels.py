@@ -18,6 +18,7 @@ import llvmlite.binding
 import numba
 import platformdirs
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.imputils import lower_constant
 from numba.extending import register_jitable, typeof_impl
@@ -108,12 +109,21 @@ def _address_of_kernel(context: Any, builder: Any, kernel_type: KernelType, kern
     return builder.load(context.get_c_value(builder, cgutils.voidptr_t, kernel.symbol))
 
 
+class _Cache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba first imports all that it can compile, which code that is compiled already has no use of."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def _cached(function: Callable[..., Any]) -> Any:
     config = cast(Any, numba.config)
     previous = config.CACHE_DIR
     config.CACHE_DIR = str(cache_folder())
     try:
-        return cast(Any, numba).njit(cache=True, _nrt=False, nogil=True, **_ARITHMETIC)(function)
+        dispatcher = cast(Any, numba).njit(_nrt=False, nogil=True, **_ARITHMETIC)(function)
+        dispatcher._cache = _Cache(function)
+        return dispatcher
     finally:
         config.CACHE_DIR = previous
 

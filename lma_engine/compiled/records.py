@@ -45,6 +45,10 @@ class _RecordType(types.Type):
     def key(self) -> Any:
         return self.name, tuple(self.members.items())
 
+    def __hash__(self) -> int:
+        """The key holds every nested record, and numba hashes a type thousands of times as it loads."""
+        return hash(self.name)
+
 
 register_model(_RecordType)(models.OpaqueModel)
 
