@@ -28,6 +28,7 @@ from lma_engine.sampling.target.marginal import (
     new_point,
     noise_scale,
 )
+from lma_engine.sampling.target.row_variances import fill_row_variances
 from lma_engine.sampling.target.system import System
 
 
@@ -47,10 +48,8 @@ class SiteGaussian:
         self.values = self.point.values
         self.mean = self.gradient.mean
         data = self.system.data
-        self._row_pair_slots = data.gram_slots[data.pair_entries]
         shape = (len(data.distinct_rows.starts) - 1, self.system.pattern.size - len(data.design))
         self.distinct_rows = sp.csr_array((data.values, data.distinct_rows.columns, data.distinct_rows.starts), shape)
-        self._log_constant = 0.0
         self._log_constant = -self._log_mass_of_prior()
 
     @cached_property
@@ -137,25 +136,9 @@ class SiteGaussian:
         return self.noises(self.mean), variance
 
     def row_marginals(self) -> tuple[Floats, Floats]:
-        data = self.system.data
-        covariance = self.gradient.inverse.values
-        variance = np.empty(self.distinct_rows.shape[0])
-        _variances(data.distinct_rows, data.values, self._row_pair_slots, covariance, variance)
-        across_slots, corner_slots = self._dense_slots
-        across = (self.distinct_rows @ covariance[across_slots]).T[:, data.distinct_row_of]
-        of_dense = np.einsum("ki,ki->i", 2 * across + covariance[corner_slots] @ data.design, data.design)
-        return self.predictor(self.mean), variance[data.distinct_row_of] + of_dense
-
-    @cached_property
-    def _dense_slots(self) -> tuple[Indices, Indices]:
-        """Where Σ holds the covariances of B's dense columns with its sparse ones, and with each other."""
-        slots = self.system.data.gram_slots
-        dense = len(self.system.data.design)
-        sparse = self.distinct_rows.shape[1]
-        first = len(slots) - dense * (dense + 1) // 2
-        corner = np.zeros((dense, dense), np.uint32)
-        corner[np.tril_indices(dense)] = slots[first:]
-        return slots[first - dense * sparse : first].reshape(dense, sparse).T.copy(), np.maximum(corner, corner.T)
+        variance = np.empty(len(self.model.rows))
+        fill_row_variances(self.system, self.gradient.inverse.values, variance)
+        return self.predictor(self.mean), variance
 
     def _log_mass_of_prior(self) -> float:
         """Return what `factorise` gives with no data, which should be zero. The kernels drop constants of K and Q."""

@@ -31,5 +31,5 @@ def next_goal(draws: int, found: Diagnostics) -> int:
     of_draws, of_r_hat = _shortfalls(found)
     # The largest of many R-hats is noisy, so it alone never asks for much more.
     needed = max(of_draws, min(of_r_hat, 1.3))
-    growth = min(max(1.1 * needed, 1.2), 2.0) if math.isfinite(of_draws + of_r_hat) else 2.0
+    growth = min(max(1.1 * needed, 1.2), 1.5) if math.isfinite(of_draws + of_r_hat) else 1.5
     return 100 * math.ceil(draws * growth / 100)

@@ -45,6 +45,7 @@ class CollapsedSampler(Sampler):
         self.move_names = target.move_names
         self.spikes = np.zeros(len(model.operator.spike_nodes))
         self._rewrites_data = not model.family.conjugate or model.family.has_row_weights
+        self._has_early_windows = model.field.mixing is not None and model.operator.continuous
         self.climbing = np.zeros(1)
         # Whether CHOLMOD factorises, and a checksum of the elimination order, on which the normals' meaning rests.
         self.checksum = zlib.crc32(target.system.pattern.order.tobytes())
@@ -114,7 +115,7 @@ class CollapsedSampler(Sampler):
     def run(self, done: int, warmup: int, tally: Tally, lines: Matrix, latent_draws: Matrix, statistics: Matrix) -> int:
         if done < climb_length(warmup):
             return super().run(done, warmup, tally, lines, latent_draws, statistics)
-        count = min([len(lines), *(end - done for end in window_ends(warmup) if end > done)])
+        count = min([len(lines), *(end - done for end in window_ends(warmup, self._has_early_windows) if end > done)])
         _run(self.target, self._calls, done, warmup, tally, self.spikes, lines[:count], latent_draws, statistics)
         self._end_window(done + count, warmup)
         return count
@@ -135,7 +136,7 @@ class CollapsedSampler(Sampler):
             target.recover()
 
     def _end_window(self, done: int, warmup: int) -> None:
-        if done in window_ends(warmup):
+        if done in window_ends(warmup, self._has_early_windows):
             if len(self.mixture.origin):
                 self.mixture.refit(done == warmup)
                 self.regression.refit()

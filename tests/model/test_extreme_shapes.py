@@ -5,33 +5,17 @@ import pytest
 from scipy import special, stats
 
 from lma_engine.model.families.student_t import log_likelihood
-from lma_engine.model.fields.laplace import GammaMixing
-
-NODES = 500
+from lma_engine.model.fields import FIELDS
 
 
-def transport_ratio(shape, new_shape):
-    rng, out = np.random.default_rng(1), np.empty(NODES)
-    log_u = np.log(rng.gamma(shape, size=NODES))
-    return GammaMixing.transport(np.full(NODES, shape), np.full(NODES, new_shape), log_u, rng.random(NODES), out)
-
-
-@pytest.mark.parametrize("new_shape", [1e8, 1e13, 1e15, 1e18, 1e40])
-def test_holding_quantiles_between_nearly_gaussian_laws_favours_neither(new_shape):
-    assert transport_ratio(1e6, new_shape) == pytest.approx(0, abs=0.01)
-
-
-@pytest.mark.parametrize(("shape", "new_shape"), [(0.5, 0.7), (3.0, 12.0), (40.0, 7.5), (2e3, 3e5)])
-def test_the_ratio_is_that_of_the_gamma_densities_of_the_normal_scores(shape, new_shape):
-    def log_density_of_score(b, value):
-        root = 1 - 1 / (9 * b) + value / (3 * np.sqrt(b))
-        return stats.gamma.logpdf(b * root**3, b) + np.log(np.sqrt(b) * root**2)
-
-    rng, b = np.random.default_rng(1), shape + 1
-    g = rng.gamma(shape, size=NODES) - np.log(1 - rng.random(NODES))
-    value = 3 * np.sqrt(b) * (np.cbrt(g / b) - 1 + 1 / (9 * b))
-    expected = np.sum(log_density_of_score(new_shape + 1, value) - log_density_of_score(b, value))
-    assert transport_ratio(shape, new_shape) == pytest.approx(expected, abs=1e-6)
+@pytest.mark.parametrize("mean", [1e-6, 0.5, 3.0, 2e3])
+def test_the_mixing_laws_have_scipys_densities(mean):
+    relative = np.linspace(-3, 3, 50) / np.sqrt(mean + 1)
+    u = mean * np.exp(relative)
+    out = np.empty(len(u))
+    for field, law in (("lma", stats.gamma(mean)), ("nig", stats.invgauss(1 / mean, scale=mean**2))):
+        FIELDS[field].mixing.fill_log_density(np.full(len(u), mean), relative, out)
+        assert out - np.log(2 * np.pi) / 2 == pytest.approx(law.logpdf(u) + np.log(u), abs=1e-8)
 
 
 @pytest.mark.parametrize("df", [3.0, 9e4, 2e5, 1e13, 1e18])

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from lma_engine.sampling.moves.mixing_dynamics import MixingDynamics
 
 from lma_engine.compiled.randomness import Randomness
 from lma_engine.model.fields import FIELDS
-from lma_engine.sampling.moves.mixing_dynamics import MixingDynamics
 
 pytestmark = pytest.mark.parametrize("field", ["lma", "nig"])
 SHAPES = np.array([1e-4, 0.02, 0.3, 1.0, 7.0, 400.0])

@@ -91,15 +91,20 @@ def move_of(sampler, kind):
     return next(move for move in sampler.moves if isinstance(move, kind))
 
 
+def gibbs_for_mixing(sampler):
+    return move_of(sampler, PatchGibbs if sampler.target.on_mesh else MixingGibbs)
+
+
 def keep_alone(kind, sampler):
     """Among the other moves, a fault in one would be diluted. Its tuning is set so that all its branches matter."""
     move = move_of(sampler, kind)
-    if (
-        kind is MarginalHMC
-    ):  # every coordinate bent, and every coordinate of U at its own speed and pulled the wrong way
-        move.of_theta.powers[:] = np.resize([0.8, -0.5, 0.6], len(move.of_theta.powers))
-        move.of_mixing.root_inverse_mass[:] = np.linspace(0.5, 1.3, len(move.of_mixing.root_inverse_mass))
-        move.of_mixing.pull[:] = np.linspace(0.7, -0.7, len(move.of_mixing.pull))
+    sampler.target.is_far_from_surrogate[:] = sampler.target.discrete
+    if kind is MarginalHMC:  # every coordinate bent, and every score at its own speed and pulled the wrong way
+        trajectory = move.trajectory
+        trajectory.of_theta.powers[:] = np.resize([0.8, -0.5, 0.6], len(trajectory.of_theta.powers))
+        for scores in (trajectory.of_mixing.oscillators, trajectory.of_weights.of_scores.oscillators):
+            scores.speed[:] = np.linspace(0.5, 1.3, len(scores.speed))
+            scores.centre[:] = np.linspace(0.7, -0.7, len(scores.centre))
         move.independence_rate[:] = 0  # so that it never sits out
     if kind is CrankNicolson:  # so that it never sits out
         move.work.independence_rate[:] = 0
@@ -107,7 +112,7 @@ def keep_alone(kind, sampler):
         move.patches[:], move.cumulative[:] = 1.5, np.cumsum(np.linspace(1, 0.5, len(move.cumulative)))
     sampler.regression.slopes[:] = np.random.default_rng(0).normal(0, 1.0, sampler.regression.slopes.shape)
     # A move of θ needs U to move as well, or its fault could not add up.
-    mixing = [] if kind is PatchGibbs or not sampler.model.field.mixing else [move_of(sampler, MixingGibbs)]
+    mixing = [] if kind is PatchGibbs or not sampler.model.field.mixing else [gibbs_for_mixing(sampler)]
     sampler.use([move, move_of(sampler, LatentGibbs | SplitHMC), *mixing] * 4)
     return move
 
@@ -122,6 +127,11 @@ def keep_alone(kind, sampler):
         (MarginalHMC, Kind("gaussian", "lma+skew", "alpha4")),
         (MarginalHMC, Kind("poisson+nugget", "lma", "alpha2")),
         (MarginalHMC, Kind("gaussian", "grf", "order2", terms="correlated+rw1")),
+        (MarginalHMC, Kind("logit", "lma+skew", "alpha2", terms="correlated+smooth")),
+        (MarginalHMC, Kind("student_t", "grf", "order1")),
+        (MarginalHMC, Kind("student_t", "lma", "alpha2")),
+        (Independence, Kind("poisson+nugget", "lma", "alpha2")),
+        (Independence, Kind("gaussian", "nig+skew", "alpha2")),
         (TransportIndependence, Kind("gaussian", "grf", "order2", terms="correlated+rw1")),
         (FamilyParameters, Kind("negative_binomial", "lma", "order1")),
         (CrankNicolson, Kind("gaussian", "lma+skew", "order1")),
@@ -162,6 +172,11 @@ def drop_jacobian_in_marginal_hmc(sampler):
     sampler.target.table.log_density[free_parameters(sampler.model).index("tau"), 0] -= 1
 
 
+def drop_jacobian_of_df_in_marginal_hmc(sampler):
+    keep_alone(MarginalHMC, sampler)
+    sampler.target.table.log_density[free_parameters(sampler.model).index("df"), 0] -= 1
+
+
 def drop_jacobian_of_a_correlation(sampler):
     sampler.target.table.log_density[free_parameters(sampler.model).index("g.rho"), 5] -= 1
 
@@ -182,11 +197,12 @@ def trust_surrogate(sampler):
         (Kind("poisson", "lma", "alpha2"), drop_jacobian),
         (Kind("gaussian", "grf", "order1", "gibbs"), drop_jacobian),
         (Kind("gaussian", "lma", "order1"), misstate_rate_in_direct_draw),
-        (Kind("gaussian", "lma", "alpha2"), raise_gig_index),
+        (Kind("gaussian", "nig", "order1"), raise_gig_index),
         (Kind("logit", "nig", "order1"), raise_gig_index),
         (Kind("gaussian", "lma", "alpha2"), misstate_prior_in_patches),
         (Kind("gaussian", "lma", "order1"), misstate_prior_in_regression),
         (Kind("gaussian", "lma", "alpha2"), drop_jacobian_in_marginal_hmc),
+        (Kind("student_t", "grf", "order1"), drop_jacobian_of_df_in_marginal_hmc),
         (Kind("poisson", "grf", "order1"), trust_surrogate),
         (Kind("gaussian", "none", "order1", terms="correlated"), drop_jacobian_of_a_correlation),
         (Kind("logit", "none", "order1", terms="rw1"), misstate_rank_of_a_term),

@@ -6,38 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from lma_engine.arrays import Floats
-from lma_engine.compiled import Record, inlined
+from lma_engine.compiled import inlined
 from lma_engine.compiled.lanes import Lanes
 from lma_engine.compiled.randomness import Randomness
 
-# A kernel of (a, new a, log U, a uniform draw for each, out). It moves log U reversibly to where it is about as
-# probable under the new a, and returns the log of the prior ratio times the Jacobian, which is near zero.
-Transport = Callable[[Floats, Floats, Floats, Floats, Floats], float]
+# A kernel of (a, r, out), which writes the log density of each r = log(U/a), plus ½ log 2π. Default priors reach
+# a = 10¹⁵, so it must not cancel there.
+LogDensity = Callable[[Floats, Floats, Floats], None]
 # A kernel of (random, a, out), which draws each log U from the law.
 DrawLog = Callable[[Randomness, Floats, Floats], None]
-
-
-class Noncentred(Record):
-    """Non-centred coordinates for U: their law has about unit variance, and hardly depends on the mixing means a."""
-
-    mixing_means: Floats
-    log_u: Floats
-    values: Floats  # one for each node, or one for each and then a second for each
-    gradient: Floats  # of a function, in the values
-    by_log_u: Floats
-    by_mixing_mean: Floats
-
-
-class NoncentredKernels(Record):
-    per_node: int
-    # Set the values from log U, drawing any that U leaves open.
-    from_log_u: Callable[[Noncentred, Randomness], None]
-    to_log_u: Callable[[Noncentred], None]
-    log_density: Callable[[Noncentred], float]  # of the values
-    prior_gradient: Callable[[Noncentred], None]  # of that density
-    # From a function's derivatives in log U, write its gradient. Add to `by_mixing_mean` the derivatives of the
-    # function and of the log density, with the values held.
-    pull_back: Callable[[Noncentred], None]
 
 
 class MixingLaw:
@@ -47,11 +24,8 @@ class MixingLaw:
     """
 
     coefficients: Floats
-    transport: Transport
+    fill_log_density: LogDensity
     fill_log: DrawLog
-
-    def noncentred_kernels(self) -> NoncentredKernels:
-        raise NotImplementedError
 
     def log_normaliser(self, mixing_means: Floats) -> Floats:
         """Return the log of the constant by which that density integrates to 1."""

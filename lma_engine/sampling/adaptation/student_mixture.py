@@ -20,7 +20,7 @@ from lma_engine.sampling.adaptation.gaussian_mixture import (
 
 DEGREES_OF_FREEDOM = 10.0
 _MOST_KEPT = 2000
-_POWER_OF_A_VANISHING_SCALE = 0.8
+POWER_OF_A_VANISHING_SCALE = 0.8
 _FEWEST_DRAWS_PER_COORDINATE = 8
 # At the mode, the mixture is the Laplace approximation and a component of twice its width.
 _SHARES_AT_MODE = (0.7, 0.3)
@@ -59,7 +59,7 @@ class StudentMixture(Record):
         super().__init__(
             **{name: np.zeros(size) for name in ("origin", "work")},
             powers=np.full(size, LOGARITHM),
-            least_powers=np.where(may_vanish, _POWER_OF_A_VANISHING_SCALE, -np.inf),
+            least_powers=np.where(may_vanish, POWER_OF_A_VANISHING_SCALE, -np.inf),
             **{name: np.zeros(MOST_COMPONENTS) for name in ("shares", "heights", "densities", "distances")},
             centres=np.zeros((MOST_COMPONENTS, size)),
             roots=np.zeros((MOST_COMPONENTS * size, size)),

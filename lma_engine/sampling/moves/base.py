@@ -7,6 +7,7 @@ import numpy as np
 
 from lma_engine.arrays import Floats, Ints
 from lma_engine.compiled import Record, compiled, inlined
+from lma_engine.compiled.randomness import uniform
 from lma_engine.compiled.records import bound, run_bound
 from lma_engine.sampling.target.density import Target
 
@@ -38,6 +39,12 @@ class Move(Record):
 
     def end_window(self, last: bool) -> None:
         """Refit what rests on many draws."""
+
+
+@inlined
+def rests_in_warmup(target: Target) -> bool:
+    """Return whether a dear move of U sits this iteration out. Its tuning needs far fewer than a warm-up has."""
+    return target.adaptation_rate > 0 and uniform(target.random) > target.share_of_dear_moves[0]
 
 
 @inlined

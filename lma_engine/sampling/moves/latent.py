@@ -18,6 +18,7 @@ _FIRST_STEP = 0.4
 _LEAST_LOG_STEP = -9.0
 _JITTER = 0.2
 _GAIN = 3.0
+_STEP_NEAR_SURROGATE = 0.65
 # Now and then the steps are far shorter, which frees a chain from a place of steep gradient.
 _SHARE_OF_SHORT_STEPS = 0.05
 _SHORTENING = 0.1
@@ -52,7 +53,7 @@ class SplitHMC(Move):
     momentum: Floats
 
     name = "split_hmc"
-    saved = heritable = ("log_step",)
+    saved = heritable = ("log_step", "target.is_far_from_surrogate")
 
     def __init__(self, target: Target, target_acceptance: float) -> None:
         super().__init__(
@@ -63,6 +64,10 @@ class SplitHMC(Move):
             start=np.zeros(len(target.normals)),
             momentum=np.zeros(len(target.normals)),
         )
+
+    def end_window(self, last: bool) -> None:
+        if not last:
+            self.target.is_far_from_surrogate[:] = math.exp(self.log_step[0]) < _STEP_NEAR_SURROGATE
 
 
 @compiled

@@ -1,7 +1,8 @@
-"""Hamiltonian Monte Carlo (HMC) for θ, with the latent vector integrated out. On a mesh, U moves with it.
+"""Hamiltonian Monte Carlo (HMC) for θ, with the latent vector integrated out. On a mesh, U moves with it,
+and under Student t errors so do the rows' weights.
 
-Given U, θ has only a part of its posterior, so moves that take them in turn make a slow random walk. A trajectory that
-carries both crosses the posterior in one go. Without U, HMC is what still works when θ has many coordinates.
+Given those, θ has only a part of its posterior, so moves that take them in turn make a slow random walk. A trajectory
+that carries both goes much further. Without them, HMC is what still works when θ has many coordinates.
 """
 
 import math
@@ -9,41 +10,39 @@ import math
 import numpy as np
 
 from lma_engine.arrays import Floats
-from lma_engine.compiled import compiled, copy_into
-from lma_engine.compiled.randomness import fill_normal, uniform
-from lma_engine.model.fields.parameters import TAU
-from lma_engine.model.hyperparameters import family_coordinates, place
-from lma_engine.sampling.adaptation.leverage import Leverage, observe
+from lma_engine.compiled import compiled
+from lma_engine.compiled.randomness import uniform
+from lma_engine.sampling.adaptation.score_coordinates import powers_beside_scores
 from lma_engine.sampling.adaptation.student_mixture import StudentMixture
-from lma_engine.sampling.moves.base import Move, record_acceptance
-from lma_engine.sampling.moves.mixing_dynamics import MixingDynamics, drift_mixing, kick_mixing
-from lma_engine.sampling.moves.theta import keep_outcome
-from lma_engine.sampling.moves.theta_dynamics import ThetaDynamics, drift_theta, kick_theta, log_stretch
-from lma_engine.sampling.target.density import (
-    DIVERGENT_ENERGY,
-    Target,
-    decide,
-    log_posterior,
-    propose_current,
-)
-from lma_engine.sampling.target.gradient import Gradient, differentiate, linearised
-from lma_engine.sampling.target.marginal import dot
+from lma_engine.sampling.moves.base import Move, record_acceptance, rests_in_warmup
+from lma_engine.sampling.moves.theta import ThetaWork, keep_outcome
+from lma_engine.sampling.moves.trajectory import Trajectory, leapfrog
+from lma_engine.sampling.moves.weight_dynamics import restore_weights
+from lma_engine.sampling.target.density import DIVERGENT_ENERGY
+from lma_engine.sampling.target.perturbation import decide_perturbed
 
-_DIFFERENCE = 1e-6
-_FIRST_STEP = 0.2
+_FIRST_STEP = 0.3
 _LEAST_LOG_STEP = -12.0
 _JITTER = 0.3
-_TARGET_ACCEPTANCE = 0.8  # of the leapfrog's own error
-# The trajectory is shortened until r leaves this share of that acceptance.
-_TARGET_SHARE_AFTER_RESIDUAL = 0.5
-_GAIN_OF_TIME = 3.0
-_LONGEST_TIME = 2.0
-_MOST_STEPS = 10
-# Short trajectories teach nearly as much as long ones, so most of a warm-up's are short.
-_STEPS_IN_WARMUP = 2
-_SHARE_OF_FULL_TRAJECTORIES = 0.25
-_FEWEST_DRAWS = 40
-_WILDEST_FORCE = 1e15
+_GAIN = 3.0
+_FEWEST_DRAWS = 24
+_TARGET_ACCEPTANCE = 0.82
+# The least and the most of θ's speed, in its sds given all else. Beside scores it has further to go.
+_SPEEDS_ALONE = (0.7, 0.9)
+_SPEEDS_WITH_SCORES = (1.3, 2.5)
+_WIDEST_START_WITH_SCORES = 0.2
+# Without scores, a trajectory lasts this long. Short ones teach nearly as much, so a warm-up's are short.
+_TIME_ALONE = 2.0
+_MOST_STEPS_ALONE = 10
+_STEPS_ALONE_IN_WARMUP = 2
+# The better independence proposals do, the less the scores hold θ back, and the fewer steps it needs.
+_MOST_STEPS_WITH_SCORES = 8.5
+_STEPS_PER_INDEPENDENCE_RATE = 12.0
+_FEWEST_STEPS_WITH_SCORES = 3
+_STEPS_WITH_SCORES_IN_WARMUP = 4
+# Once the mean force on θ is this small, the chain has reached the posterior, and the rest of the warm-up only tunes.
+_SETTLED = 1.0
+_SHARE_ONCE_SETTLED = 0.22
 # Where it backs up independence proposals, it runs in every iteration while those do badly, and seldom once they reach
 # this rate. In warm-up they have yet to be fitted, so it runs less.
 _GOOD_INDEPENDENCE_RATE = 0.5
@@ -53,181 +52,95 @@ _MOST_SHARE_IN_WARMUP = 0.3
 
 
 class MarginalHMC(Move):
-    """HMC (Neal, 2011) with a leapfrog integrator, a tuned step size and a mass matrix that the warm-up fits.
+    """HMC (Neal, 2011), with a step size and masses that the warm-up fits.
 
-    It accepts with min(1, exp(H − H′ + r′ − r)), where H is the kinetic energy less log p(θ) p(U) M(θ, U), in the
-    coordinates of `ThetaDynamics` and `MixingDynamics`. The trajectory follows the surrogate's M, and parts of its
-    gradient are finite differences. Neither changes the target, since the leapfrog is reversible for any force.
+    It accepts with min(1, exp(H − H′)), where H is the kinetic energy less the log of the target, in the coordinates of
+    a `Trajectory`. Parts of the force are finite differences, and r's part is left out where it is small. Neither
+    changes the target, since the leapfrog is reversible for any force.
     """
 
     mixture: StudentMixture
-    gradient: Gradient
-    moves_mixing: bool
-    of_mixing: MixingDynamics
-    of_theta: ThetaDynamics
-    leverage: Leverage
+    trajectory: Trajectory
+    has_scores: bool
     log_step: Floats
-    log_time: Floats  # the trajectory's length
-    values: Floats
-    independence_rate: Floats  # one number, where it only backs up independence proposals
+    independence_rate: Floats  # one number
+    is_backup: bool  # of independence proposals
 
     name = "marginal_hmc"
-    saved = heritable = (
-        "log_step",
-        "log_time",
-        *(f"of_mixing.{name}" for name in MixingDynamics.SAVED),
-        *(f"of_theta.{name}" for name in ThetaDynamics.SAVED),
-        *(f"leverage.{name}" for name in Leverage.SAVED),
-    )
+    heritable = ("log_step", *(f"trajectory.{name}" for name in Trajectory.SAVED))
+    saved = (*heritable, "target.share_of_dear_moves", *(f"trajectory.{name}" for name in Trajectory.SAVED_BY_ROW))
 
-    def __init__(self, target: Target, mixture: StudentMixture, independence_rate: Floats | None = None) -> None:
-        model = target.model
-        mixing = model.field.mixing if target.on_mesh else None
-        nodes = len(target.current.log_u) if mixing else 0
-        # What the rows say of a family's parameters is mostly in r, which has no gradient here.
-        coordinates = np.setdiff1d(np.arange(len(target.current.theta)), family_coordinates(model))
+    def __init__(self, work: ThetaWork, is_backup: bool = False) -> None:
+        trajectory = Trajectory(work.target)
         super().__init__(
-            target,
+            work.target,
             _marginal_hmc,
-            mixture=mixture,
-            gradient=Gradient(target.system, model.value_count),
-            moves_mixing=mixing is not None,
-            of_mixing=MixingDynamics(mixing, nodes),
-            of_theta=ThetaDynamics(coordinates, 1 / math.sqrt(len(target.response))),
-            leverage=Leverage(nodes),
+            mixture=work.mixture,
+            trajectory=trajectory,
+            has_scores=trajectory.moves_mixing or trajectory.moves_weights,
             log_step=np.log([_FIRST_STEP]),
-            log_time=np.log([_LONGEST_TIME]),
-            values=np.zeros(model.value_count),
-            independence_rate=np.zeros(0) if independence_rate is None else independence_rate,
+            independence_rate=work.independence_rate,
+            is_backup=is_backup,
         )
 
     def start_from(self, covariance: Floats) -> None:
-        coordinates = self.of_theta.coordinates
-        self.of_theta.set_root(np.linalg.cholesky(covariance[np.ix_(coordinates, coordinates)]))
+        self.trajectory.of_theta.start_from(covariance, _WIDEST_START_WITH_SCORES if self.has_scores else math.inf)
 
     def end_window(self, last: bool) -> None:
-        if not last and self.of_theta.count >= _FEWEST_DRAWS:
-            self.of_mixing.refit(self.of_theta.count[0])
-            self.of_theta.refit(self.mixture)
+        """The last window tunes the step to the final masses."""
+        trajectory = self.trajectory
+        if last or trajectory.of_theta.count < _FEWEST_DRAWS:
+            return
+        if not self.has_scores:
+            trajectory.of_theta.refit(self.mixture.powers, *_SPEEDS_ALONE)
+            return
+        mean_force = trajectory.of_theta.refit(powers_beside_scores(self.target.model), *_SPEEDS_WITH_SCORES)
+        self.target.share_of_dear_moves[:] = _SHARE_ONCE_SETTLED if mean_force < _SETTLED else 1.0
+        trajectory.of_mixing.refit()
+        trajectory.of_weights.of_scores.refit()
 
 
 @compiled
-def _place_mixing_means(move: MarginalHMC) -> bool:
-    """Place the proposal, and return whether its θ has a density."""
-    point, weights = move.target.proposal, move.target.system.field.weights
-    mixing_means = move.of_mixing.noncentred.mixing_means
-    possible = place(move.target.table, point.theta, point.values) > -math.inf
-    for i in range(len(mixing_means)):
-        mixing_means[i] = point.values[TAU] * weights[i]
-    return possible
-
-
-@compiled
-def _drift(move: MarginalHMC, time: float) -> bool:
-    """Take the leapfrog's step of the positions, and set the proposal's U. Return whether θ still has a density.
-
-    U's coordinates move at the τ of halfway, which is the same on the way back.
-    """
-    dynamics = move.of_mixing
-    for half in range(2):
-        drift_theta(move.of_theta, move.target.proposal.theta, time / 2)
-        if not _place_mixing_means(move):
-            return False
-        if half == 0 and move.moves_mixing:
-            drift_mixing(dynamics, time)
-    if move.moves_mixing:
-        dynamics.kernels.to_log_u(dynamics.noncentred)
-        copy_into(move.target.proposal.log_u, dynamics.noncentred.log_u)
-    return True
-
-
-@compiled
-def _kick(move: MarginalHMC, step: float, adapting: bool) -> None:
-    """Take the leapfrog's step of the momenta, at a proposal that has been factorised."""
+def _sits_out(move: MarginalHMC) -> bool:
     target = move.target
-    gradient = move.gradient
-    point = move.target.proposal
-    differentiate(gradient, point)
-    if move.moves_mixing:
-        noncentred = move.of_mixing.noncentred
-        copy_into(noncentred.by_log_u, gradient.by_log_u)
-        copy_into(noncentred.by_mixing_mean, gradient.by_mixing_mean)
-        kick_mixing(move.of_mixing, step, adapting)
-        gradient.by_value[TAU] = dot(target.system.field.weights, noncentred.by_mixing_mean)
-
-    here = place(target.table, point.theta, point.values) + linearised(gradient, point, point.values)
-    force = move.of_theta.force
-    for k in range(len(force)):
-        at = move.of_theta.coordinates[k]
-        before = point.theta[at]
-        point.theta[at] += _DIFFERENCE
-        there = place(target.table, point.theta, move.values) + linearised(gradient, point, move.values)
-        point.theta[at] = before
-        force[k] = (there - here) / _DIFFERENCE
-    adapting = adapting and dot(force, force) < _WILDEST_FORCE**2
-    kick_theta(move.of_theta, point.theta, step, adapting)
-    if adapting and move.moves_mixing:
-        observe(move.leverage, gradient, point)
+    if not move.is_backup:
+        return rests_in_warmup(target)
+    share = _RUNS_PER_SHORTFALL * (_GOOD_INDEPENDENCE_RATE - move.independence_rate[0])
+    share = min(share, _MOST_SHARE_IN_WARMUP) if target.adaptation_rate else share
+    return uniform(target.random) > max(share, _LEAST_SHARE_OF_ITERATIONS)
 
 
 @compiled
-def _energy(move: MarginalHMC) -> float:
-    """Return the Hamiltonian at the proposal, but for p(θ) and M, which `decide` has."""
-    mixing, theta = move.of_mixing, move.of_theta
-    energy = (dot(mixing.momentum, mixing.momentum) + dot(theta.momentum, theta.momentum)) / 2
-    if move.moves_mixing:
-        energy -= mixing.kernels.log_density(mixing.noncentred)
-    return energy + log_stretch(theta, move.target.proposal.theta)
-
-
-@compiled
-def _leapfrog(move: MarginalHMC, step: float, steps: int) -> float:
-    """Take the proposal along a trajectory from the current point. Return the log ratio, but for p(θ), M and r."""
-    target, dynamics = move.target, move.of_mixing
-    propose_current(target)
-    if move.moves_mixing:
-        _place_mixing_means(move)
-        copy_into(dynamics.noncentred.log_u, target.current.log_u)
-        dynamics.kernels.from_log_u(dynamics.noncentred, target.random)
-    fill_normal(target.random, dynamics.momentum)
-    fill_normal(target.random, move.of_theta.momentum)
-    energy = _energy(move)
-    for done in range(steps):
-        if not _drift(move, step if done else step / 2):
-            return -math.inf
-        failures = target.failures[0]
-        if log_posterior(target, target.proposal) == -math.inf:
-            target.failures[0] = failures  # a trajectory that has diverged says nothing of where the posterior lies
-            return -math.inf
-        _kick(move, step, target.adaptation_rate > 0 and done == 0)
-    return energy - _energy(move) if _drift(move, step / 2) else -math.inf
+def _mean_steps(move: MarginalHMC, step: float) -> float:
+    in_warmup = move.target.adaptation_rate > 0
+    if not move.has_scores:
+        return min(_TIME_ALONE / step, _STEPS_ALONE_IN_WARMUP if in_warmup else _MOST_STEPS_ALONE)
+    if in_warmup:
+        return _STEPS_WITH_SCORES_IN_WARMUP
+    steps = _MOST_STEPS_WITH_SCORES - _STEPS_PER_INDEPENDENCE_RATE * move.independence_rate[0]
+    return max(steps, _FEWEST_STEPS_WITH_SCORES)
 
 
 @compiled
 def _marginal_hmc(move: MarginalHMC) -> None:
-    target, random = move.target, move.target.random
-    current, proposal = target.current, target.proposal
-    rate = target.adaptation_rate
-    if len(move.independence_rate):
-        share = _RUNS_PER_SHORTFALL * (_GOOD_INDEPENDENCE_RATE - move.independence_rate[0])
-        share = min(share, _MOST_SHARE_IN_WARMUP) if rate else share
-        if uniform(random) > max(share, _LEAST_SHARE_OF_ITERATIONS):
-            return
-    step = math.exp(move.log_step[0])
-    is_full = not rate or uniform(random) < _SHARE_OF_FULL_TRAJECTORIES
-    most_steps = _MOST_STEPS if is_full else _STEPS_IN_WARMUP
-    steps = max(int(min(math.exp(move.log_time[0]) / step + uniform(random), most_steps)), 1)
-    jittered = step * (1 + _JITTER * (2 * uniform(random) - 1))
-    acceptance = decide(target, _leapfrog(move, jittered, steps))
-    record_acceptance(move, acceptance)
-    if not target.surrogate_log_ratio > -DIVERGENT_ENERGY:
-        target.divergences += 1
-    if not rate:
+    if _sits_out(move):
         return
-    keep_outcome(target, move.mixture, current, proposal, acceptance)
-    log_step = move.log_step[0] + rate * (target.surrogate_acceptance - _TARGET_ACCEPTANCE)
-    move.log_step[0] = min(max(log_step, _LEAST_LOG_STEP), 0.0)
-    if is_full:
-        excess = acceptance - _TARGET_SHARE_AFTER_RESIDUAL * target.surrogate_acceptance
-        log_time = move.log_time[0] + _GAIN_OF_TIME * rate * excess
-        move.log_time[0] = min(max(log_time, move.log_step[0]), math.log(_LONGEST_TIME))
+    target = move.target
+    trajectory = move.trajectory
+    current = target.current
+    proposal = target.proposal
+    rate = target.adaptation_rate
+    step = math.exp(move.log_step[0])
+    steps = _mean_steps(move, step)
+    step *= 1 + _JITTER * (2 * uniform(target.random) - 1)
+    log_ratio = leapfrog(trajectory, step, int(steps + uniform(target.random)))
+    acceptance = decide_perturbed(target, trajectory.perturbation, log_ratio)
+    if trajectory.moves_weights and not target.has_moved:
+        restore_weights(trajectory.of_weights)
+    record_acceptance(move, acceptance)
+    if not target.log_ratio > -DIVERGENT_ENERGY:
+        target.divergences += 1
+    if rate:
+        keep_outcome(target, move.mixture, current, proposal, acceptance)
+        log_step = move.log_step[0] + _GAIN * rate * (acceptance - _TARGET_ACCEPTANCE)
+        move.log_step[0] = min(max(log_step, _LEAST_LOG_STEP), 0.0)

@@ -1,4 +1,4 @@
-"""The update of every U_i from its conditional given the field."""
+"""The update of every U_i from its conditional given the field, on a graph."""
 
 import math
 
@@ -37,7 +37,7 @@ class MixingGibbs(Move):
 
     def __init__(self, target: Target, mixing: MixingLaw, regression: MixingRegression) -> None:
         law = mixing.coefficients.copy()
-        direct = not target.on_mesh and law[0] + law[1] == 1 and law[3] == 0
+        direct = law[0] + law[1] == 1 and law[3] == 0
         uniforms = np.zeros(len(target.current.log_u))
         super().__init__(target, _draw_mixing, law=law, direct=direct, regression=regression, uniforms=uniforms)
 
@@ -142,6 +142,6 @@ def _draw_mixing(move: MixingGibbs) -> None:
         acceptance = _reflect(move, t, skew, target.proposal.log_u)
     elif move.direct:
         _draw_directly(move, t, skew, target.proposal.log_u)
-    if target.adaptation_rate and not target.on_mesh:
+    if target.adaptation_rate:
         learn(move.regression, point.values, t)
     record_acceptance(move, acceptance if adopt_holding_latent(target) else 0.0)

@@ -17,9 +17,10 @@ from lma_engine.linalg.rows import SparseRows
 from lma_engine.linalg.structure import structure_of
 from lma_engine.model.fields.base import MixingLaw
 from lma_engine.sampling.adaptation.leverage import Leverage
-from lma_engine.sampling.moves.base import Move, record_acceptance
+from lma_engine.sampling.moves.base import Move, record_acceptance, rests_in_warmup
 from lma_engine.sampling.moves.cavity import Patch, open_patch, update_node, update_pair
-from lma_engine.sampling.target.density import Target, decide, propose_current
+from lma_engine.sampling.target.density import Target, propose_current
+from lma_engine.sampling.target.perturbation import Perturbation, decide_perturbed, draw_perturbation
 
 _TARGET_ACCEPTANCE = 0.5
 _SMALLEST_PATCH = 4
@@ -34,7 +35,7 @@ _ROOM_PER_ROOT_NODE = 4
 # A node's need is its leverage over this multiple of its mixing mean.
 _LEVERAGE_PER_MEAN = 4.0
 _LEAST_LEVERAGE = 1e-3
-_LEAST_MEAN = 0.01
+_LEAST_MEAN = 0.025
 _NEIGHBOURS_SHARE = 0.65
 _NEED_BOUNDS = (0.3, 8.0)
 
@@ -48,6 +49,7 @@ class PatchGibbs(Move):
 
     patch: Patch
     leverage: Leverage
+    perturbation: Perturbation
     neighbours: SparseRows
     tour: Ints  # the nodes in the order of their way up the elimination tree, which keeps near ones together
     nodes: Ints  # of the patch
@@ -61,7 +63,7 @@ class PatchGibbs(Move):
     name = "patch_gibbs"
     saved = heritable = ("cumulative", "appeal", "log_size", "patches")
 
-    def __init__(self, target: Target, mixing: MixingLaw, leverage: Leverage) -> None:
+    def __init__(self, target: Target, mixing: MixingLaw, leverage: Leverage, perturbation: Perturbation) -> None:
         count = len(target.current.log_u)
         links = sp.triu(structure_of(target.model.operator.stiffness), k=1)
         # At this size, opening a patch and updating it each cost about as much as the factorisation that follows.
@@ -73,6 +75,7 @@ class PatchGibbs(Move):
             _patch_gibbs,
             patch=Patch(target.system, target.random, mixing.coefficients.copy(), most),
             leverage=leverage,
+            perturbation=perturbation,
             neighbours=SparseRows(links),
             tour=np.argsort(rows.columns[rows.starts[:-1]], kind="stable"),
             nodes=np.zeros(most),
@@ -156,14 +159,18 @@ def _update_patch(move: PatchGibbs, nodes: Ints) -> float:
     if math.isnan(patch.gain):
         target.failures[0] += 1
     # The updates have already accounted for their own change in M.
-    return decide(target, -patch.gain)
+    return decide_perturbed(target, move.perturbation, -patch.gain)
 
 
 @compiled
 def _patch_gibbs(move: PatchGibbs) -> None:
     target = move.target
+    if rests_in_warmup(target):
+        return
     offset = uniform(move.target.random)
     patches = int(move.patches[0] + uniform(target.random))
+    if patches:
+        draw_perturbation(target, move.perturbation)
     for i in range(patches):
         size = _gather_patch(move, (i + offset) / patches, min(round(math.exp(move.log_size[0])), len(move.nodes)))
         acceptance = _update_patch(move, move.nodes[:size])

@@ -62,13 +62,19 @@ def _cycle(target: Target, mixture: StudentMixture, regression: MixingRegression
             latent.append(FamilyParameters(target))
     if model.family.has_row_weights:
         latent.append(RowWeights(target))
+    backup = [MarginalHMC(work, is_backup=True)] if model.family.has_row_weights and not moves_mixing else []
     if mixing is None:
         if has_many_coordinates:
-            return [MarginalHMC(target, mixture, work.independence_rate), TransportIndependence(work), *latent]
-        return [*of_theta(RandomWalk, Independence), *latent]
-    latent.append(MixingGibbs(target, mixing, regression))
+            return [MarginalHMC(work, is_backup=True), TransportIndependence(work), *latent]
+        return [*backup, *of_theta(RandomWalk, Independence), *latent]
     if not target.on_mesh:
-        first = [MarginalHMC(target, mixture)] if has_many_coordinates else of_theta(RandomWalk)
+        latent.append(MixingGibbs(target, mixing, regression))
+        first = [MarginalHMC(work)] if has_many_coordinates else [*backup, *of_theta(RandomWalk)]
         return [*first, *(of_theta(Independence, CrankNicolson) + latent) * 2]
-    hmc = MarginalHMC(target, mixture)
-    return [hmc, PatchGibbs(target, mixing, hmc.leverage), *of_theta(Independence), *latent]
+    hmc = MarginalHMC(work)
+    return [
+        hmc,
+        PatchGibbs(target, mixing, hmc.trajectory.leverage, work.perturbation),
+        *of_theta(Independence),
+        *latent,
+    ]

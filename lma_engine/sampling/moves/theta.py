@@ -9,9 +9,7 @@ import math
 import numpy as np
 
 from lma_engine.arrays import Floats
-from lma_engine.compiled import Record, compiled
-from lma_engine.compiled.randomness import fill_uniform
-from lma_engine.model.fields.base import Transport
+from lma_engine.compiled import Record, compiled, copy_into
 from lma_engine.model.fields.parameters import TAU
 from lma_engine.model.hyperparameters import family_coordinates, free_parameters, place
 from lma_engine.model.model import Model
@@ -19,6 +17,8 @@ from lma_engine.sampling.adaptation.mixing_regression import MixingRegression, s
 from lma_engine.sampling.adaptation.student_mixture import StudentMixture, keep
 from lma_engine.sampling.target.density import Target, decide
 from lma_engine.sampling.target.marginal import Point
+from lma_engine.sampling.target.normal_scores import NormalScores, find_scores, log_prior, place_scores
+from lma_engine.sampling.target.perturbation import Perturbation, decide_perturbed, draw_perturbation
 
 _LEAST_WEIGHT = 0.01  # of a proposal that is worth keeping among the warm-up's draws
 
@@ -33,24 +33,20 @@ class ThetaWork(Record):
     target: Target
     mixture: StudentMixture
     regression: MixingRegression
-    transport: Transport
-    mixing_means: Floats
-    new_mixing_means: Floats
+    scores: NormalScores
+    perturbation: Perturbation
     point: Floats
     direction: Floats
     independence_rate: Floats  # one number: the running acceptance rate, in warm-up, of independence proposals
 
     def __init__(self, target: Target, mixture: StudentMixture, regression: MixingRegression) -> None:
-        mixing = target.model.field.mixing
-        noises = len(target.current.log_u)
         size = len(mixture.origin)
         super().__init__(
             target=target,
             mixture=mixture,
             regression=regression,
-            transport=mixing.transport if mixing else None,
-            mixing_means=np.zeros(noises),
-            new_mixing_means=np.zeros(noises),
+            scores=NormalScores(target.model.field.mixing if target.on_mesh else None, target.system.field.weights),
+            perturbation=Perturbation(target.system),
             point=np.zeros(size),
             direction=np.zeros(size),
             independence_rate=np.zeros(1),
@@ -67,29 +63,36 @@ def keep_outcome(target: Target, mixture: StudentMixture, start: Point, tried: P
 
 
 @compiled
+def _hold_scores(work: ThetaWork) -> float:
+    """Write the proposal's log U, and return the change in the scores' log density, which is near zero."""
+    current = work.target.current
+    proposal = work.target.proposal
+    find_scores(work.scores, current.values[TAU], current.log_u)
+    place_scores(work.scores, current.values[TAU])
+    before = log_prior(work.scores)
+    place_scores(work.scores, proposal.values[TAU])
+    copy_into(proposal.log_u, work.scores.log_u)
+    return log_prior(work.scores) - before
+
+
+@compiled
 def try_theta(work: ThetaWork, log_ratio: float) -> float:
     """Accept or reject the proposal's θ, with U carried along. Return the acceptance probability.
 
-    On a mesh the quantiles of U are held while τ moves. On a graph U follows its regression on θ.
+    On a mesh U's normal scores are held. On a graph U follows its regression on θ.
     """
-    target, field = work.target, work.target.system.field
-    current, proposal = target.current, target.proposal
+    target = work.target
+    current = target.current
+    proposal = target.proposal
     acceptance = 0.0
-    if not field.mixed:
+    if not target.system.field.mixed:
         acceptance = decide(target, log_ratio)
     elif log_ratio > -math.inf and place(target.table, proposal.theta, proposal.values) > -math.inf:
-        tau, new_tau = current.values[TAU], proposal.values[TAU]
-        if not target.on_mesh:
-            log_ratio += shift_mixing(work.regression, current, proposal)
-        elif tau != new_tau:
-            for i in range(len(field.weights)):
-                work.mixing_means[i] = tau * field.weights[i]
-                work.new_mixing_means[i] = new_tau * field.weights[i]
-            uniforms = target.system.noise_work
-            fill_uniform(target.random, uniforms)
-            log_ratio += work.transport(
-                work.mixing_means, work.new_mixing_means, current.log_u, uniforms, proposal.log_u
-            )
-        acceptance = decide(target, log_ratio)
+        if target.on_mesh:
+            log_ratio += _hold_scores(work)
+            draw_perturbation(target, work.perturbation)
+            acceptance = decide_perturbed(target, work.perturbation, log_ratio)
+        else:
+            acceptance = decide(target, log_ratio + shift_mixing(work.regression, current, proposal))
     keep_outcome(target, work.mixture, current, proposal, acceptance)
     return acceptance

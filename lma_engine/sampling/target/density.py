@@ -56,8 +56,9 @@ class Target(Record):
     )
     divergences: Variable[int]  # in this iteration
     log_ratio: Variable[float]  # the last decision's
-    surrogate_log_ratio: Variable[float]  # the same without r
-    surrogate_acceptance: Variable[float]  # and its acceptance probability
+    has_moved: Variable[bool]  # whether it accepted
+    is_far_from_surrogate: Floats  # one number: 1 where r varies enough to be worth following along a trajectory
+    share_of_dear_moves: Floats  # one number: the share of a warm-up's iterations in which they run
     adaptation_rate: Variable[float]  # the rate at which moves tune themselves. It is zero after the warm-up.
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
@@ -85,8 +86,9 @@ class Target(Record):
             acceptances=np.zeros((_MOST_MOVES, 2)),
             divergences=0,
             log_ratio=0.0,
-            surrogate_log_ratio=0.0,
-            surrogate_acceptance=0.0,
+            has_moved=False,
+            is_far_from_surrogate=np.full(1, discrete is not None),
+            share_of_dear_moves=np.ones(1),
             adaptation_rate=0.0,
         )
 
@@ -141,8 +143,13 @@ def log_posterior(target: Target, point: Point) -> float:
 
 @compiled
 def realise(target: Target, point: Point) -> float:
-    """Set the point's x from the normals, and return r."""
-    residual = set_latent(target.system, point, target.normals)
+    """Set the point's x from the target's normals, and return r."""
+    return realise_from(target, point, target.normals)
+
+
+@compiled
+def realise_from(target: Target, point: Point, normals: Floats) -> float:
+    residual = set_latent(target.system, point, normals)
     if target.discrete:
         residual += target.log_likelihood(
             target.response, target.size, point.eta, point.values[FAMILY:], point.row_log_likelihood, point.gradient
@@ -185,21 +192,22 @@ def decide(target: Target, log_ratio: float) -> float:
     `log_ratio` holds all but p(θ), M and r: that is, p(U) and the proposal's densities. Where r is zero, x is left
     out of date, until the move that draws it afresh.
     """
+    log_marginal = log_posterior(target, target.proposal) if log_ratio > -math.inf else -math.inf
+    return decide_factorised(target, log_ratio, log_marginal)
+
+
+@compiled
+def decide_factorised(target: Target, log_ratio: float, log_marginal: float) -> float:
+    """The same, for a proposal whose log p(θ) M has been found."""
     target.log_ratio = -math.inf
-    target.surrogate_log_ratio = -math.inf
-    target.surrogate_acceptance = 0.0
-    if not log_ratio > -math.inf:
-        return 0.0
-    log_marginal = log_posterior(target, target.proposal)
+    target.has_moved = False
     if log_marginal == -math.inf:
         return 0.0
     residual = realise(target, target.proposal) if target.discrete else 0.0
-    log_ratio += log_marginal - target.log_marginal
-    target.surrogate_log_ratio = log_ratio
-    target.surrogate_acceptance = acceptance_probability(log_ratio)
-    target.log_ratio = log_ratio + (residual - target.residual)
+    target.log_ratio = log_ratio + (log_marginal - target.log_marginal) + (residual - target.residual)
     acceptance = acceptance_probability(target.log_ratio)
-    if uniform(target.random) < acceptance:
+    target.has_moved = uniform(target.random) < acceptance
+    if target.has_moved:
         _adopt(target, log_marginal, residual)
     return acceptance
 

@@ -12,7 +12,7 @@ from lma_engine.compiled.elementary import exp
 from lma_engine.linalg.inverse import Inverse, invert
 from lma_engine.linalg.solves import solve_upper
 from lma_engine.model.fields.parameters import KAPPA, SCALE, SKEW, TAU
-from lma_engine.model.model import FAMILY, SIGMA
+from lma_engine.model.model import SIGMA
 from lma_engine.model.terms.precisions import evaluate_precisions
 from lma_engine.sampling.target.marginal import Point, data_part, data_scale, dot, fill_operator, noise_scale
 from lma_engine.sampling.target.system import System
@@ -60,7 +60,7 @@ def differentiate(gradient: Gradient, point: Point) -> None:
 @compiled
 def differentiate_given_inverse(gradient: Gradient, point: Point) -> None:
     _differentiate_operator(gradient, point)
-    _differentiate_noise_law(gradient, point)
+    differentiate_noise_law(gradient, point)
     _differentiate_terms(gradient)
     sigma = point.values[SIGMA]
     if gradient.system.data.conjugate or gradient.system.data.nugget:
@@ -75,7 +75,7 @@ def linearised(gradient: Gradient, point: Point, values: Floats) -> float:
     """Return log M at values near the point's, to first order and less a constant."""
     precisions = gradient.system.terms.precisions
     total = 0.5 * evaluate_precisions(precisions, values) + dot(gradient.by_coefficient, precisions.coefficients)
-    for j in range(FAMILY):
+    for j in range(len(values)):
         if gradient.by_value[j] != 0:  # a range that nothing depends on may be infinite
             total += gradient.by_value[j] * (values[j] - point.values[j])
     return total
@@ -141,7 +141,7 @@ def _differentiate_operator(gradient: Gradient, point: Point) -> None:
 
 
 @compiled
-def _differentiate_noise_law(gradient: Gradient, point: Point) -> None:
+def differentiate_noise_law(gradient: Gradient, point: Point) -> None:
     """Go on by the chain rule, through V = s²(U + f·a) and μ = sγ(U − a)."""
     field, values = gradient.system.field, point.values
     scale = noise_scale(field, values)
