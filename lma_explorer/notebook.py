@@ -97,6 +97,8 @@ class App(pn.viewable.Viewer):
     def __repr__(self) -> str:
         return f"<LMA Explorer, at {self.url}>" if self._thread.is_alive() else "<LMA Explorer, stopped>"
 
+    __str__ = __repr__
+
 
 def _as_a_path(start: Start, folder: Path) -> Path | None:
     if start is None:

@@ -58,7 +58,7 @@ def fits_html(posteriors: Mapping[str, Posterior]) -> str:
     parts.append(_estimates(posteriors))
     for posterior in posteriors.values():
         label = posterior.model.field.label
-        if posterior.diagnostics.converged:
+        if posterior.diagnostics.converged and not posterior.is_approximate:
             parts.append(_paragraph(f"{label}: {posterior.diagnostics.verdict()}"))
         parts += [_caution(f"{label}: {text}") for text in posterior.cautions]
     return _result(*parts, _notes(problem.notes))
