@@ -24,7 +24,7 @@ from lma_engine.space.mesh import Mesh
 from lma_explorer.plots.backdrop import region_shown
 from lma_explorer.plots.effects import QUANTILES, effect_names
 from lma_explorer.plots.layers import Reading, with_fields
-from lma_explorer.plots.raster import Surface, grid_shape, rasterise
+from lma_explorer.plots.raster import Raster, grid_shape, rasterise
 from lma_explorer.plots.spike_table import with_spikes
 
 _LEVELS = {"median": 0.5, "q025": 0.025, "q975": 0.975}
@@ -148,8 +148,7 @@ def geotiff(run: Run, reading: Reading) -> bytes:
         region = shapely.transform(region_shown(geography), lambda points: _unwrapped(geography, points))
         bounds = np.array(region.bounds)
         raster = rasterise(_unwrapped(geography, mesh.vertices), mesh.triangles, region, bounds, _PIXELS)
-        curved = _curved_surfaces(run, layers, reading.units)
-        bands = (raster.image(values, curved.get(name))[::-1] for name, values in layers.items())
+        bands = _interpolated(raster, layers, run, reading.units)
     else:
         shapes = _user_shapes(geography)
         bounds = shapely.total_bounds(shapes)
@@ -173,19 +172,19 @@ def geotiff(run: Run, reading: Reading) -> bytes:
         return bytes(memory.read())
 
 
-def _curved_surfaces(run: Run, layers: dict[str, Floats], units: Units) -> dict[str, Surface]:
-    """Return the layers that do not run straight between nodes: the sd, and a response whose transform is undone."""
-
-    def undone(modelled: Floats) -> Surface:
-        return lambda places: units.from_model(places @ modelled)
-
-    curved: dict[str, Surface] = {}
-    for field, posterior in with_fields(run.fit.drawn()).items():
-        if has_continuous_sd(posterior):
-            curved[f"{field}_field_sd"] = ContinuousSd(posterior).at
-        for name in (f"{field}_fitted_{level}" for level in _LEVELS if units.transform):
-            curved[name] = undone(units.to_model(layers[name]))
-    return curved
+def _interpolated(raster: Raster, layers: dict[str, Floats], run: Run, units: Units) -> Iterator[np.ndarray]:
+    """Two kinds do not run straight between nodes: the sd, and a response whose transform is undone."""
+    posteriors = with_fields(run.fit.drawn())
+    sds = {f"{field}_field_sd": posterior for field, posterior in posteriors.items() if has_continuous_sd(posterior)}
+    undone = {f"{field}_fitted_{level}" for field in posteriors for level in _LEVELS if units.transform}
+    for name, values in layers.items():
+        if name in undone:
+            pixels = raster.image(units.to_model(values))
+            shown = np.isfinite(pixels)
+            pixels[shown] = units.from_model(pixels[shown].astype(float))
+        else:
+            pixels = raster.image(values, ContinuousSd(sds[name]).at if name in sds else None)
+        yield pixels[::-1]
 
 
 @contextlib.contextmanager

@@ -73,7 +73,7 @@ def traces(fits: Fitted, names: str | Sequence[str] | None = None) -> Any:
 
 def estimates(fits: Fitted, names: str | Sequence[str] | None = None) -> Any:
     """Chart each model's median and 95% interval: of every parameter, or of those named as in `Fit.summary`."""
-    return _shown(estimate_charts(_subject(fits).posteriors, _listed(names)))
+    return _shown(_with_warnings(estimate_charts(_subject(fits).posteriors, _listed(names))))
 
 
 def effects(fits: Fitted, names: str | Sequence[str] | None = None) -> Any:

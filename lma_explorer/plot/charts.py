@@ -1,5 +1,6 @@
 """A set of charts, on screen or on a page. Lengths are in millimetres."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -20,7 +21,9 @@ from lma_explorer.wording import label_of_fit
 _NARROWEST = 34.0  # of a chart that can move to another row
 _SMALLEST = 20.0, 5.0
 _AROUND = 10.0  # a chart's ticks, with the gap to the next
-_KEY = 6.0
+_KEY = 5.5
+_SWATCH, _LETTER = 10.0, 1.4
+_FLATTEST = 1 / 3  # the height over the width, of a chart that has the page to itself
 _PIXELS = 4.2  # to a millimetre
 _SCREEN_WIDTH = 760
 _SCREEN_TYPE = 1.05  # the width of type on screen, against that in print
@@ -38,6 +41,7 @@ class Charts:
     columns: int
     is_table: bool = False  # whether each must stay in its column
     key: dict[str, str] = field(default_factory=dict)  # colours by label, which the elements have too
+    note: str = ""  # on what is left out
 
     def on_screen(self) -> Any:
         """Return one overlay, or a layout of several."""
@@ -64,10 +68,16 @@ class Charts:
         width = options.width / columns - _AROUND
         rows = [self.charts[start : start + columns] for start in range(0, len(self.charts), columns)]
         frames = [max(chart.height for chart in row if chart) for row in rows]
+        if len(self.charts) == 1:
+            frames = [max(frames[0], _FLATTEST * width)]
         headings = [max(lines_in(wrapped(chart.title, width)) for chart in row if chart) for row in rows]
         title = paper.wrapped_title(options.title or "", options.width)
         top = (TITLE_LINE * lines_in(title) + MARGIN) * bool(title)
-        bottom = _KEY * bool(self.key)
+        longest = max(map(len, self.key), default=0)
+        key_columns = max(min(len(self.key), int(options.width / (_SWATCH + _LETTER * longest))), 1)
+        note = wrapped(self.note, options.width - 2 * MARGIN)
+        below_key = LINE * lines_in(note) + MARGIN * bool(note)
+        bottom = below_key + _KEY * math.ceil(len(self.key) / key_columns)
         overhead = top + bottom + _AROUND * len(rows) + LINE * sum(headings)
         height = options.height or overhead + sum(frames)
         if width < _SMALLEST[0] or height < overhead + _SMALLEST[1] * len(rows):
@@ -81,7 +91,9 @@ class Charts:
                     paper.draw(panel, page.add_subplot(grid[divmod(position, columns)]))
             if self.key:
                 marks = [Line2D([], [], color=colour, linewidth=2.5) for colour in self.key.values()]
-                page.legend(marks, self.key, loc="lower center", ncols=len(marks), borderaxespad=0.2, handlelength=1.2)
+                place = {"loc": "lower center", "bbox_to_anchor": (0.5, below_key / height), "borderaxespad": 0}
+                page.legend(marks, self.key, ncols=key_columns, handlelength=1.2, **place)
+            page.text(0.5, MARGIN / height, note, ha="center")
             paper.write_title(page, title)
             return paper.content_of(page, options)
 

@@ -1,6 +1,8 @@
 """From a figure's name and options to its maps or charts. Notebooks, files and the report all draw through this."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +28,13 @@ from lma_explorer.plots.profile import Profile
 from lma_explorer.plots.spike_table import ranked_spikes, ranking_field, with_spikes
 from lma_explorer.wording import NOT_A_MAP, label_of_fit
 
-_CHARTS = {"traces": trace_charts, "forest": estimate_charts, "posteriors": posterior_charts, "effects": effect_curves}
+_MOST_EFFECTS = 16  # on one page
+_CHARTS: dict[str, Callable[[dict[str, Posterior]], Charts]] = {
+    "traces": trace_charts,
+    "forest": estimate_charts,
+    "posteriors": posterior_charts,
+    "effects": partial(effect_curves, most=_MOST_EFFECTS),
+}
 
 
 def printed(drawing: Maps | Charts, options: FigureOptions) -> bytes:
@@ -34,9 +42,9 @@ def printed(drawing: Maps | Charts, options: FigureOptions) -> bytes:
 
 
 def notes_on(drawing: Maps | Charts) -> list[str]:
-    """Return what its reader should be told, and a paper would not print."""
+    """Return what the one who asked for it should be told."""
     if isinstance(drawing, Charts):
-        return []
+        return [drawing.note] if drawing.note else []
     notes = [drawing.painting.note if drawing.painting else "", NOT_A_MAP * (not drawing.geography.has_geometry)]
     return list(filter(None, notes))
 

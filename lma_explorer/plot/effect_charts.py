@@ -11,7 +11,7 @@ from lma_engine.errors import InputError
 from lma_engine.results.covariates import Ratio, ratio_of
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plot.charts import Chart, Charts, key_of, known
-from lma_explorer.plot.styling import dotted, shaded, stroked, styled, ticked, worded
+from lma_explorer.plot.styling import dotted, hovered, shaded, stroked, styled, ticked, worded
 from lma_explorer.plots.effects import EffectChart, effect_charts, effect_names
 from lma_explorer.plots.layers import link_scale
 from lma_explorer.plots.palettes import FIELD_COLOURS, GREY
@@ -23,7 +23,7 @@ _LEVEL_HEIGHT = 2.2  # for each model
 _SPREAD = 0.5  # of the models' intervals, in the gap between two levels
 
 
-def effect_curves(posteriors: dict[str, Posterior], names: Sequence[str] = ()) -> Charts:
+def effect_curves(posteriors: dict[str, Posterior], names: Sequence[str] = (), most: int | None = None) -> Charts:
     problem = next(iter(posteriors.values())).problem
     found = {chart.effect.name: chart for chart in effect_charts(problem, posteriors)}
     if mapped := [name for name in effect_names(problem, mapped=True) if name in names or not found]:
@@ -32,8 +32,10 @@ def effect_curves(posteriors: dict[str, Posterior], names: Sequence[str] = ()) -
         raise InputError(f"{problem.analysis.formula} has no covariate and no term, and so no effect to draw.")
     ratio = ratio_of(problem)
     label = ratio.name.capitalize() if ratio else f"Effect, {link_scale(problem)}"
-    charts = [_chart(found[name], posteriors, ratio, label) for name in known(names, list(found)) or found]
-    return Charts(list(charts), 2, key=key_of(posteriors))
+    wanted = known(names, list(found)) or list(found)
+    charts = [_chart(found[name], posteriors, ratio, label) for name in wanted[:most]]
+    note = f"The first {most} of the {len(wanted)} effects are drawn." * (len(charts) < len(wanted))
+    return Charts(list(charts), 2, key=key_of(posteriors), note=note)
 
 
 def _chart(chart: EffectChart, posteriors: dict[str, Posterior], ratio: Ratio | None, label: str) -> Chart:
@@ -68,15 +70,14 @@ def _chart(chart: EffectChart, posteriors: dict[str, Posterior], ratio: Ratio | 
 
 def _marks(chart: EffectChart, lines: pd.DataFrame, shift: float, colour: str, model: str) -> list[Any]:
     """Return a curve in its band, or else a dot and a bar for each level."""
-    hover = {"tools": ["hover"], "hover_tooltips": ["value" if chart.style == "curve" else "level", *_FIGURES]}
     if chart.style == "curve":
         curve = hv.Curve(lines, "value", _FIGURES, group="Median", label=model)
         band = hv.Area(lines, "value", ["q025", "q975"], group="Interval")
-        return [styled(stroked(curve, colour, 2), hover), shaded(band, colour)]
+        return [hovered(stroked(curve, colour, 2), "value", *_FIGURES), shaded(band, colour)]
     is_named = chart.style == "named"
     at = -(np.arange(len(lines)) + shift) if is_named else np.arange(len(lines)) + 1 + shift
     ends = (lines["q025"], at, lines["q975"], at) if is_named else (at, lines["q025"], at, lines["q975"])
     axes = ["median", "line"] if is_named else ["line", "median"]
     dots = hv.Points(lines.assign(line=at), axes, ["level", "q025", "q975"], group="Median", label=model)
     bars = stroked(hv.Segments(ends, group="Interval"), colour, 2 if is_named else 1, alpha=1 if is_named else 0.4)
-    return [styled(dotted(dots, colour, 6 if is_named else 3), hover), bars]
+    return [hovered(dotted(dots, colour, 6 if is_named else 3), "level", *_FIGURES), bars]

@@ -11,7 +11,7 @@ from lma_engine.arrays import Floats
 from lma_engine.preparation.geography import Geography
 from lma_explorer.plot.canvas import Canvas
 from lma_explorer.plot.polygons import DATATYPES, rings_of
-from lma_explorer.plot.styling import INK, dotted, side_by_side, stroked, styled, worded
+from lma_explorer.plot.styling import INK, dotted, hovered, side_by_side, stroked, styled, worded
 from lma_explorer.plots.layers import Painting, Picture, dot_sizes
 from lma_explorer.plots.palettes import FAULT, FIELD_COLOURS, GREY, Scale
 from lma_explorer.plots.raster import Raster, rasterise
@@ -113,9 +113,11 @@ def _painted(canvas: Canvas, pictures: list[Picture], painting: Painting, pixels
 
 
 def _image(canvas: Canvas, raster: Raster, picture: Picture, painting: Painting) -> Any:
-    values = {"value": raster.image(picture.values, picture.surface)}
-    for name, ends in _interval_of(picture).items():
-        values[name] = np.exp(raster.image(np.log(ends))) if picture.is_geometric else raster.image(ends)
+    if picture.is_geometric:
+        values = {name: np.exp(raster.image(np.log(each))) for name, each in _values_of(picture).items()}
+    else:
+        values = {"value": raster.image(picture.values, picture.surface)}
+        values |= {name: raster.image(ends) for name, ends in _interval_of(picture).items()}
     columns, colour = _coloured(values, painting)
     rows, across = raster.shape
     left, bottom, right, top = raster.bounds
@@ -231,10 +233,9 @@ def _dimensions(columns: dict[str, Any], painting: Painting | None) -> list[Any]
 
 
 def _with_scale(element: Any, scale: Scale, colour: str, no_value: str) -> Any:
-    shown = [dimension for dimension in element.vdims if dimension.name not in ("shade", "size")]
-    hover = {"tools": ["hover"], "hover_tooltips": [dimension.name for dimension in shown]}
+    hovered(element, *(name for name in ("place", "value", "q025", "q975") if element.get_dimension(name)))
     limits = (scale.low, scale.high) if colour == "value" else (0, 1)
-    return styled(element, hover, cmap=list(scale.palette), clim=limits, clipping_colors={"NaN": no_value})
+    return styled(element, cmap=list(scale.palette), clim=limits, clipping_colors={"NaN": no_value})
 
 
 def _add_colour_bar(panel: Any, painting: Painting) -> None:

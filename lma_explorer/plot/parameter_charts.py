@@ -10,7 +10,7 @@ from lma_engine.arrays import Floats
 from lma_engine.errors import InputError
 from lma_engine.results.posterior import Posterior
 from lma_explorer.plot.charts import Chart, Charts, key_of, known
-from lma_explorer.plot.styling import dotted, shaded, stroked, styled, ticked, worded
+from lma_explorer.plot.styling import dotted, hovered, shaded, stroked, styled, ticked, worded
 from lma_explorer.plots.densities import Curves, curves_of
 from lma_explorer.plots.palettes import CHAIN_COLOURS, FIELD_COLOURS, GREY
 from lma_explorer.plots.tables import intervals_of
@@ -76,7 +76,8 @@ def estimate_charts(posteriors: dict[str, Posterior], names: Sequence[str] = ())
         zero = [stroked(hv.VLine(0), GREY, 1, is_dashed=True)] * is_coefficient
         title = label_of(name, first.problem) + " (approximate)" * first.is_approximate
         charts.append(Chart(title, elements + zero, 4.0 * len(posteriors) + 2))
-    return Charts(charts, 3)
+    note = f"The first {_MOST_COEFFICIENTS} of the {len(first.coefficients)} coefficients are drawn."
+    return Charts(charts, 3, note=note if len(first.coefficients) > _MOST_COEFFICIENTS and not names else "")
 
 
 def _intervals(posteriors: dict[str, Posterior], found: dict[str, Floats]) -> list[Any]:
@@ -88,8 +89,8 @@ def _intervals(posteriors: dict[str, Posterior], found: dict[str, Floats]) -> li
     ends = {"x0": low, "y0": lines, "x1": high, "y1": lines}
     bars = hv.Segments(ends | colours, list(ends), ["colour"], group="Interval")
     dots = hv.Scatter({"median": median, "line": lines} | about | colours, "median", ["line", *about, "colour"])
-    hover = {"tools": ["hover"], "hover_tooltips": ["model", "median", "q025", "q975"]}
-    return [styled(dotted(dots.relabel(group="Median"), "colour", 7), hover), stroked(bars, "colour", 2)]
+    dots = hovered(dots.relabel(group="Median"), "model", "median", "q025", "q975")
+    return [dotted(dots, "colour", 7), stroked(bars, "colour", 2)]
 
 
 def posterior_charts(posteriors: dict[str, Posterior]) -> Charts:

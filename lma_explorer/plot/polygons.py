@@ -32,10 +32,18 @@ class RingsInterface(MultiInterface):
 
     @classmethod
     def range(cls, dataset: Any, dim: Any) -> tuple[Any, Any]:
-        values = np.hstack([rings[dataset.get_dimension(dim).name] for rings in dataset.data])
+        name = dataset.get_dimension(dim).name
+        values = np.hstack([rings[name] for rings in dataset.data])
         if values.dtype.kind != "f":
             return np.sort(values)[0], np.sort(values)[-1]
         return np.fmin.reduce(values), np.fmax.reduce(values)
+
+    @classmethod
+    def values(cls, dataset: Any, dimension: Any, expanded: bool = True, *others: Any, **options: Any) -> Any:
+        dimension = dataset.get_dimension(dimension)
+        if expanded or dimension not in dataset.vdims:
+            return super().values(dataset, dimension, expanded, *others, **options)
+        return np.array([rings[dimension.name] for rings in dataset.data])
 
     @classmethod
     def split(cls, dataset: Any, start: Any, end: Any, datatype: Any, **options: Any) -> list[Any]:

@@ -12,6 +12,7 @@ from lma_explorer.plots.axes import plain, round_values
 INK = "#27313a"
 _NOT_PRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")  # XML forbids most of these
 _POINTS_PER_PIXEL = 0.6
+_HOVER_LABELS = {"q025": "2.5%", "q975": "97.5%"}
 
 
 def styled(
@@ -58,6 +59,11 @@ def _few_round_values(low: float, high: float, is_logged: bool, most: int = 4) -
     while len(values := round_values(low, high, is_logged, most)) < 2 and most < 10:
         most += 1
     return values
+
+
+def hovered(element: Any, *names: str) -> Any:
+    tooltips = [(_HOVER_LABELS.get(name, name.capitalize()), f"@{name}") for name in names]
+    return styled(element, {"tools": ["hover"], "hover_tooltips": tooltips})
 
 
 def worded(element: Any, **options: Any) -> Any:

@@ -34,6 +34,7 @@ _LIMITS = (
 
 
 class Preview(NamedTuple):
+    run: Run
     address: str  # of the image, which it holds
     aspect: float  # its height over its width
     notes: list[str]
@@ -105,7 +106,8 @@ class FiguresTab(View):
             return
         self._offer(run)
         self._downloads.refresh()
-        self._preview = self._work.take() or self._preview
+        preview = self._work.take() or self._preview
+        self._preview = preview if preview and preview.run is run else None
         self._options, trouble = None, ""
         if is_ready(run):
             try:
@@ -123,11 +125,11 @@ class FiguresTab(View):
         if (offered := (run, is_ready(run))) != self._offered:
             self._offered = offered
             self._figures = figures_of(Subject.of(run))
-            self._preview = None
         layer = self.layer
         if display.layer != self._followed and display.layer in self._figures:
             self._followed = layer = display.layer
         if layer not in self._figures:
+            self._followed = ""
             layer = next(name for name in ("field", "data") if name in self._figures)
         self.offer("layer", {figure.label: name for name, figure in self._figures.items()}, layer)
         models = {model.field.label: field for field, model in run.problem.models.items()}
@@ -218,7 +220,7 @@ def _preview(run: Run, options: FigureOptions, transect: Floats | None) -> Previ
     notes = list[str]()
     content = figure_file(run, options, notes, transect)
     width, height = struct.unpack(">II", content[16:24])  # from the PNG's header
-    return Preview(f"data:image/png;base64,{base64.b64encode(content).decode()}", height / width, notes)
+    return Preview(run, f"data:image/png;base64,{base64.b64encode(content).decode()}", height / width, notes)
 
 
 def _size_in_words(options: FigureOptions, aspect: float) -> str:

@@ -17,7 +17,7 @@ from lma_explorer.exports.catalogue import exports_of
 from lma_explorer.exports.report import report_of
 from lma_explorer.exports.reproduction import as_python, as_toml
 from tests.runs.helpers import assert_same_draws, whole_run
-from tests.support import SAMPLES, command, printed_by, survey
+from tests.support import SAMPLES, command, printed_by, survey, survey_analysis
 
 HOSTILE = 'z<img src=x onerror="alert(1)">\'$$'
 
@@ -105,6 +105,31 @@ def test_areas_return_with_their_own_shapes_ids_and_order(areas, tmp_path):
         inside = shapely.get_coordinates(shapely.maximum_inscribed_circle(frame.geometry.to_numpy()))[::2]
         sampled = np.concatenate(list(raster.sample(inside, raster.descriptions.index("grf_field_sd") + 1)))
     np.testing.assert_allclose(sampled, saved.grf_field_sd, rtol=1e-6)
+
+
+def test_layers_and_the_report_are_in_the_units_that_were_measured_when_asked(pool):
+    frame = survey().assign(zinc=lambda rows: np.exp(rows.value))
+    run = whole_run(survey_analysis(frame, formula="log(zinc) ~ depth", fields=["grf"], method="quick"), pool)
+    modelled, measured = exports_of(run, np.log(0.8)), exports_of(run, 0.8, scale="original")
+    logs, nodes = (pd.read_csv(io.BytesIO(each["nodes.csv"].make())) for each in (modelled, measured))
+    assert "fitted_units" not in logs
+    assert set(nodes.fitted_units) == {"zinc"}
+    np.testing.assert_allclose(nodes.grf_fitted_q975, np.exp(logs.grf_fitted_q975))
+    np.testing.assert_allclose(nodes["grf_p_above_0.8"], logs["grf_p_above_-0.223144"])
+    bands = []
+    for each in (modelled, measured):
+        with rasterio.open(io.BytesIO(each["layers.tif"].make())) as raster:
+            bands.append(raster.read(raster.descriptions.index("grf_fitted_median") + 1))
+    np.testing.assert_allclose(bands[1], np.exp(bands[0]), rtol=1e-5)
+
+    places = pd.read_csv(io.BytesIO(measured["hot_spots.csv"].make()))
+    np.testing.assert_allclose(places.observed, frame.zinc[places.row])
+    assert places.p_exceed.is_monotonic_decreasing
+    ratio = pd.read_csv(io.BytesIO(measured["covariates.csv"].make()))["median"].item()
+    assert ratio == pytest.approx(np.exp(np.median(run.fit.posterior("grf").coefficient_draws[:, 1])), rel=0.01)
+    report = report_of(run, 0.8, "original")
+    for text in ("that zinc exceeds 0.8", f"1. Row {places.row[0] + 1}<", "Ratios of zinc"):
+        assert text in report
 
 
 def test_the_export_command_writes_every_layer_and_figure(areas, tmp_path):
