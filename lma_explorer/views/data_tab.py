@@ -1,5 +1,6 @@
 """The response on the map. Beside it are either its histogram, its variogram and the notes, or the whole table."""
 
+from dataclasses import dataclass
 from functools import partial
 from html import escape
 
@@ -9,9 +10,10 @@ import pandas as pd
 from lma_engine.arrays import Floats
 from lma_engine.data.rows.suggestions import gaussian_misfit
 from lma_engine.errors import counted
+from lma_engine.preparation.geography import Geography
 from lma_explorer.plain_words import in_plain_words
 from lma_explorer.plots.first_look import first_look
-from lma_explorer.plots.layers import Picture, of_the_data
+from lma_explorer.plots.layers import Painting, Picture, of_the_data
 from lma_explorer.plots.maps import MapPlot
 from lma_explorer.plots.markup import box, bullets, paragraph
 from lma_explorer.plots.palettes import ascending
@@ -28,6 +30,15 @@ from lma_explorer.views.map_buttons import MapButtons
 from lma_explorer.views.response_guess import ResponseGuess
 from lma_explorer.views.table import DataTable
 from lma_explorer.wording import NOT_A_MAP, describe_model, describe_space
+
+_OF_THE_RESPONSE = ("formula", "family", "link", "exposure", "trials", "strata")
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    geography: Geography
+    painting: Painting
+    charts: str
 
 
 class DataTab(View):
@@ -49,10 +60,12 @@ class DataTab(View):
         self.layout = row(the_map, self._side, gap=24, stacks=True)
         self._guess: ResponseGuess | None = None
         self._table: DataTable | None = None
-        self._looks = Later[str](state)
+        self._work = Later[Look](state)
+        self._look: Look | None = None
         self._cells = Later[pd.DataFrame](state)
         self._picked = -1
-        self._drawn: tuple[Draft | None, MapPlot | None] = (None, None)
+        self._described: Draft | None = None
+        self._drawn: tuple[object, ...] = ()
 
     def refresh(self) -> None:
         draft = self.state.draft
@@ -60,23 +73,41 @@ class DataTab(View):
         space = describe_space(draft.mapped) if draft.mapped else ""
         self._heading.text = f'<h3 class="cut" style="margin: 0">{escape(space[:1].upper() + space[1:])}</h3>'
         self._buttons.refresh()
-        if plot and (draft, plot) != self._drawn:
-            _draw(plot, draft)
-        if draft is not self._drawn[0]:
+        self._show_response(draft, plot)
+        if draft is not self._described:
+            self._described = draft
             self._title.text = _title(draft)
             self._notes.text = _notes(draft)
             self._credit.text = _credit(draft)
             self._log.visible = _wants_a_logarithm(draft)
-        self._drawn = draft, plot
         self._overview.visible = self.state.display.tab != "table"
         if self._table:
             self._table.layout.visible = not self._overview.visible
         if self._overview.visible:
-            self._show_overview(draft)
+            self._show_guess(draft)
         else:
             self._show_table(draft)
 
-    def _show_overview(self, draft: Draft) -> None:
+    def _show_response(self, draft: Draft, plot: MapPlot | None) -> None:
+        """Most changes of a model leave its response as it was, and redraw nothing here."""
+        self._look = self._work.take() or self._look
+        if problem := draft.problem:
+            key = (problem.geography, *(getattr(problem.analysis, name) for name in _OF_THE_RESPONSE))
+            self._work.want(key, lambda: Look(problem.geography, of_the_data(problem), first_look(problem)))
+        else:
+            self._look = self._work.key = None
+        look = self._look
+        is_of_the_table = look is not None and look.geography.table.whole is draft.table and not self._work.error
+        self._charts.text = look.charts if look and is_of_the_table else paragraph(self._work.error, "caution small")
+        if plot and (drawn := (look, plot, plot.backdrop)) != self._drawn:
+            self._drawn = drawn
+            plot.show_context(with_mesh=True)
+            if look and look.geography is plot.backdrop.geography:
+                plot.show(look.painting.pictures["data"], look.painting.scale, look.painting.legend)
+            else:
+                plot.show(Picture(), ascending(0, 1), "")
+
+    def _show_guess(self, draft: Draft) -> None:
         if draft.guessed_response and self._guess is None:
             self._guess = ResponseGuess(self.state)
             self._guess.refresh()
@@ -84,13 +115,6 @@ class DataTab(View):
         if self._guess:
             self._guess.layout.visible = draft.guessed_response
             self._guess.refresh()
-        charts = self._looks.take()
-        if problem := draft.problem:
-            self._charts.text = charts or (paragraph(self._looks.error, "caution small") or self._charts.text)
-            self._looks.want(problem, lambda: first_look(problem))
-        else:
-            self._charts.text = ""
-            self._looks.key = None
 
     def _show_table(self, draft: Draft) -> None:
         if self._table is None:
@@ -132,15 +156,6 @@ class DataTab(View):
     def _take_logarithm(self) -> None:
         response = picks_of(self.state.draft.arguments["formula"]).response
         self.state.revise(partial(with_response, response=response, logged=True))
-
-
-def _draw(plot: MapPlot, draft: Draft) -> None:
-    plot.show_context(with_mesh=True)
-    if draft.problem:
-        painting = of_the_data(draft.problem)
-        plot.show(painting.pictures["data"], painting.scale, painting.legend)
-    else:
-        plot.show(Picture(), ascending(0, 1), "")
 
 
 def _title(draft: Draft) -> str:

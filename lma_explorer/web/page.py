@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import panel as pn
 import panel_material_ui as pmui
 
 from lma_explorer.web.components import Browser
@@ -50,5 +51,13 @@ def page(title: str, browser: Browser, **parts: Any) -> pmui.Page:
         sx={"& .title": {"whiteSpace": "nowrap"}, "@media (max-width: 1000px)": {"& .title": {"fontSize": 18}}},
         **parts,
     )
+    _stop_following_busy(shell)
     shell.param.watch(lambda event: browser.param.update(dark=event.new), "dark_theme")
     return shell
+
+
+def _stop_following_busy(shell: pmui.Page) -> None:
+    """Even with no indicator, every open page would be rendered again whenever any visitor's page did anything."""
+    shell._watch_busy = lambda: None
+    while watchers := getattr(shell, "_busy_watchers", None):
+        pn.state.param.unwatch(watchers.pop())
