@@ -20,7 +20,7 @@ from lma_explorer.serving.server import Server
 from lma_explorer.serving.session import Session, asked_in_address
 from lma_explorer.state.visitor import State
 from lma_explorer.views.base import RULED, View, column
-from lma_explorer.views.controls import tab_row
+from lma_explorer.views.controls import WRAPPED_ON_A_PHONE, tab_row
 
 LESSONS: dict[str, type[Lesson[Any]]] = {
     "tails": TailsLesson,
@@ -30,7 +30,7 @@ LESSONS: dict[str, type[Lesson[Any]]] = {
     "race": RaceLesson,
 }
 _GLOSSARY = "glossary"
-_TAB_STYLE = {"& .MuiTab-root": {"minWidth": 0, "fontSize": 15}}
+_TAB_STYLE = WRAPPED_ON_A_PHONE | {"& .MuiTab-root": {"minWidth": 0, "fontSize": 15}}
 
 
 def create_learn(server: Server | None = None, explorer: str = "explorer") -> pmui.Page:

@@ -1,6 +1,6 @@
 """Pieces of HTML. Each escapes the text that it is given, so that a user's text stays text."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 
@@ -57,16 +57,6 @@ def button(label: str, action: str, value: object = "", kind: str = "", enabled:
     )
 
 
-def choices(label: str, action: str, options: Mapping[str, str], chosen: str) -> str:
-    """Return a row of buttons of which one is on. `options` maps each value to its label."""
-    buttons = "".join(
-        f'<button role="radio" aria-checked="{str(value == chosen).lower()}" tabindex="{-(value != chosen)}" '
-        f'data-action="{action}" data-value="{escape(value)}">{escape(text)}</button>'
-        for value, text in options.items()
-    )
-    return f'<div role="radiogroup" aria-label="{label}">{buttons}</div>'
-
-
 def checkbox(label: str, action: str, checked: bool, tip: str = "", shows_label: bool = True) -> str:
     box = f'<input type="checkbox" aria-label="{escape(label)}" data-action="{escape(action)}"{" checked" * checked}>'
     return f'<label title="{escape(tip)}">{box} {escape(label) * shows_label}</label>'
@@ -88,16 +78,6 @@ def empty_state(title: str, text: str) -> str:
 
 def waiting(text: str) -> str:
     return f'<div class="empty muted" role="status">{SPINNER} {escape(text)}…</div>'
-
-
-def drop_down(label: str, action: str, options: Mapping[str, str], chosen: str, width: str = "auto") -> str:
-    items = "".join(
-        f'<option value="{escape(value)}"{" selected" * (value == chosen)}>{escape(text)}</option>'
-        for value, text in options.items()
-    )
-    return (
-        f'<select aria-label="{escape(label)}" data-action="{escape(action)}" style="width: {width}">{items}</select>'
-    )
 
 
 def fact(figure: str, detail: str) -> str:

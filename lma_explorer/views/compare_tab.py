@@ -45,7 +45,6 @@ class CompareTab(View):
             self.control("by", select, lambda by: state.edit(by=by), width=150, **IN_A_LINE),
             self._start,
             min_height=_ABOVE,
-            min_width=0,
         )
         map_bar = toolbar(self._layers, None, self._buttons.layout, min_height=_ABOVE)
         self.layout = row(

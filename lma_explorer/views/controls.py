@@ -10,6 +10,15 @@ import param
 
 _FIELD: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (8, 0)}
 _INLINE: dict[str, Any] = {"margin": 0, "width": None, "align": "center"}
+# For a row of tabs, where one that had scrolled out of sight would never be found.
+WRAPPED_ON_A_PHONE: dict[str, Any] = {
+    "@media (max-width: 700px)": {
+        "& .MuiTabs-list": {"flexWrap": "wrap"},
+        "& .MuiTabs-indicator": {"display": "none"},
+        "& .Mui-selected": {"boxShadow": "inset 0 -2px currentColor"},
+        "& .MuiTabs-list .MuiTab-root": {"minHeight": 36, "fontSize": 13, "px": 1, "py": 0},
+    }
+}
 
 
 def button(label: str, **options: Any) -> pmui.Button:

@@ -24,7 +24,7 @@ from lma_explorer.state.examples import EXAMPLES
 from lma_explorer.state.formula_text import picks_of
 from lma_explorer.state.model_edits import with_response
 from lma_explorer.state.visitor import State
-from lma_explorer.views.base import EQUAL_SHARE, Later, View, beside, column, row, tab_height
+from lma_explorer.views.base import EQUAL_SHARE, ON_A_PHONE, Later, View, beside, column, row, tab_height
 from lma_explorer.views.map_box import DraftMap
 from lma_explorer.views.map_buttons import MapButtons
 from lma_explorer.views.response_guess import ResponseGuess
@@ -56,6 +56,7 @@ class DataTab(View):
         self._credit = self.markup()
         self._overview = column(self._title, self._notes, self._log, self._charts, self._credit)
         self._side = beside(self._overview, "46%")
+        self._side.stylesheets = [*self._side.stylesheets, f"{ON_A_PHONE} {{ :host {{ order: var(--order); }} }}"]
         the_map = column(row(self._heading, self._buttons.layout, height=34), self._map.box, styles=EQUAL_SHARE)
         self.layout = row(the_map, self._side, gap=24, stacks=True)
         self._guess: ResponseGuess | None = None
@@ -81,6 +82,8 @@ class DataTab(View):
             self._credit.text = _credit(draft)
             self._log.visible = _wants_a_logarithm(draft)
         self._overview.visible = self.state.display.tab != "table"
+        # On a phone, a question comes before the map.
+        self._side.styles = {"--order": "-1" if draft.guessed_response and self._overview.visible else "0"}
         if self._table:
             self._table.layout.visible = not self._overview.visible
         if self._overview.visible:

@@ -54,7 +54,6 @@ class PredictionTab(ResultsTab[Predictions | str]):
             self._download,
             self._buttons.layout,
             margin=(0, 0, 6, 0),
-            min_width=0,
         )
         details = beside(column(self._words, self._table.layout), "min(54%, 640px)")
         self._results = column(

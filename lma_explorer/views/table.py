@@ -22,6 +22,7 @@ _NUMBER = """cell => {{
     return String(Math.abs(value) >= 10 ** {0} ? Math.round(value) : Number(value.toPrecision({0})))
 }}"""
 _PAGE_SIZE = 50
+_ROW_HEIGHT = 26
 
 
 class TableTools:
@@ -60,6 +61,7 @@ class DataTable:
             selectable=1 if on_pick else False,
             layout="fit_data_fill",
             theme="simple",
+            row_height=_ROW_HEIGHT,
             sizing_mode="stretch_both",
             margin=0,
             stylesheets=[style_sheet("table.css")],

@@ -18,7 +18,11 @@ def style_sheet(name: str) -> str:
 
 
 class Markup(JSComponent):
-    """HTML whose controls call back. An action written as "name:key" passes its key before the value."""
+    """HTML that is patched in place, and so keeps its focus and its scroll as it is redrawn.
+
+    Controls in the rows of a table, where a widget each would be slow, call `actions`. One that is written as
+    "name:key" passes its key before the value.
+    """
 
     text = param.String()
     height_variable = param.String(doc="A CSS variable that is kept equal to the height of the layout around this.")

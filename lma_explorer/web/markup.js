@@ -1,4 +1,4 @@
-// HTML from the server. A control with `data-action` reports its clicks or changes.
+// HTML from the server. Within a row of a table, a control with `data-action` reports its clicks or changes.
 
 // The tree is patched and not replaced, so that a redraw keeps the focus, the scroll and a click in progress.
 function patch(old, fresh) {
@@ -21,8 +21,7 @@ function patchElement(have, node) {
   const chosen = node.value
   patch(have, node)
   if (have.type === "checkbox") have.checked = node.checked
-  else if (have.matches("[type=range]:active")) return
-  else if (have.nodeName === "SELECT" || (have.nodeName === "INPUT" && isOtherBox)) have.value = chosen
+  else if (have.nodeName === "INPUT" && isOtherBox) have.value = chosen
 }
 
 function save({name, content}) {
@@ -47,16 +46,6 @@ async function copy(text) {
   }
 }
 
-function moveAmongSiblings(event) {
-  const step = {ArrowRight: 1, ArrowLeft: -1}[event.key]
-  const group = event.target.closest("[role=tablist], [role=radiogroup]")
-  if (!step || !group) return
-  const choices = [...group.querySelectorAll("button:not([disabled])")]
-  const next = choices.at((choices.indexOf(event.target) + step) % choices.length)
-  next.focus()
-  next.click()
-}
-
 export function render({model, view}) {
   const root = document.createElement("div")
   root.className = "markup"
@@ -79,18 +68,12 @@ export function render({model, view}) {
   keepQuery()
   model.on("query", keepQuery)
   root.addEventListener("click", ({target}) => {
-    const control = target.closest("[data-action]:not(input, select), [data-copy]")
-    if (control?.dataset.copy) copy(root.querySelector(control.dataset.copy).textContent)
-    else if (control) model.send_msg([control.dataset.action, control.dataset.value ?? ""])
-  })
-  root.addEventListener("input", ({target}) => {
-    if (target.type === "range") model.send_msg([target.dataset.action, target.dataset.stops.split(" ")[target.value]])
+    const control = target.closest("[data-action]:not(input)")
+    if (control) model.send_msg([control.dataset.action, control.dataset.value ?? ""])
   })
   root.addEventListener("change", ({target}) => {
-    if (target.type === "range") return
     model.send_msg([target.dataset.action, target.type === "checkbox" ? (target.checked ? "on" : "") : target.value])
   })
-  root.addEventListener("keydown", moveAmongSiblings)
   if (model.height_variable) {
     const around = view.parent.el
     const publish = () => document.documentElement.style.setProperty(model.height_variable, `${around.offsetHeight}px`)

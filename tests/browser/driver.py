@@ -54,11 +54,10 @@ class App:
         self.see_chosen(name)
 
     def choice(self, name):
-        toggle = self.page.get_by_role("button", name=name, exact=True).and_(self.page.locator("[aria-pressed]"))
-        return toggle.or_(self.page.get_by_role("radio", name=name, exact=True))
+        return self.page.get_by_role("button", name=name, exact=True).and_(self.page.locator("[aria-pressed]"))
 
     def see_chosen(self, name):
-        expect(self.choice(name).and_(self.page.locator("[aria-pressed=true], [aria-checked=true]"))).to_be_visible()
+        expect(self.choice(name)).to_have_attribute("aria-pressed", "true")
 
     def step(self, title):
         """Open a step, and wait until it has unfolded, since a click on a moving control can miss."""
@@ -80,12 +79,11 @@ class App:
             if tab.get_attribute("aria-selected") != "true":
                 tab.click()
             expect(tab).to_have_attribute("aria-selected", "true")
+        if groups:  # the browser marks a tab before the server has turned to it
+            expect(self.page.locator(f'[data-view="{name}"]')).to_be_attached()
 
     def pick(self, label, option):
         box = self.page.get_by_role("combobox", name=re.compile(f"^{label}")).locator("visible=true")
-        if box.evaluate("element => element.nodeName") == "SELECT":
-            box.select_option(label=option)
-            return
         box.click()
         self.page.get_by_role("listbox").get_by_role("option", name=option).first.click()
         self.page.keyboard.press("Escape")

@@ -301,14 +301,18 @@ def test_the_keyboard_reaches_a_fit_a_layer_and_the_dark_theme_and_tiles_are_opt
     app.photograph()
     press_on("Fit both")
     app.wait_for("finished")
-    press_on("Field")
-    app.page.keyboard.press("ArrowRight")
+    press_on("Uncertainty")
     app.until(lambda: (app.model("lma", "m.below.at(-1).title") or "").startswith("Sd"))
     width = lambda: app.model("lma", "m.x_range.end - m.x_range.start")  # noqa: E731
     whole = width()
     press_on("Zoom in")
     app.until(lambda: width() < 0.7 * whole)
     app.photograph()
+    press_on("Results")
+    app.page.keyboard.press("ArrowRight")
+    app.page.keyboard.press("Enter")
+    app.see("Residual correlation")
+    app.tab("Maps")
     assert np.median(Image.open(io.BytesIO(app.page.screenshot())).convert("L")) < 40
 
     # The tile server is a stand-in inside the browser: nothing leaves the machine.

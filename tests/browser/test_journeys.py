@@ -53,8 +53,8 @@ def test_points_a_boundary_with_a_hole_a_fit_and_the_top_spike(app, address, wel
     app.wait_for("finished")
     app.photograph()
     app.tab("Spikes")
-    top = app.button("1. At row 1")
-    expect(top).to_be_visible()
+    top = app.page.locator(".spikes-table .tabulator-row").first
+    expect(top).to_contain_text("At row 1")
     app.photograph()
     top.click()
     view = "[m.x_range.start, m.x_range.end, m.y_range.start, m.y_range.end, m.inner_width / m.inner_height]"
@@ -103,8 +103,9 @@ def test_polygons_an_island_a_prior_a_fit_and_the_verdict(app, address, tmp_path
     app.photograph()
 
     app.step("3. Model")
-    app.pick("Family", "Poisson")
-    app.pick("Exposure", "BIR74")
+    app.see("Population, effort")
+    expect(app.page.get_by_role("combobox", name="Exposure")).to_have_text("BIR74")
+    expect(app.text("Standardise by")).to_have_count(0)  # each area has one row
     app.photograph()
     app.tab("Priors")
     app.pick("Field sd", "Half-normal")

@@ -4,12 +4,14 @@ from functools import partial
 
 import geopandas
 import numpy as np
+import pandas as pd
 import pytest
 
 from lma_explorer.state import mesh_edits
 from lma_explorer.state.link_edits import with_link_toggled
 from lma_explorer.state.model_edits import with_family
 from lma_explorer.state.place_edits import with_crs, with_id
+from lma_explorer.views.model_step import ModelStep
 from tests.explorer.shown import press, status_bar
 from tests.support import SAMPLES, survey
 
@@ -116,3 +118,19 @@ def test_the_verdict_on_a_run_does_not_stand_over_other_settings_or_other_data(s
     assert 'class="good' not in status_bar(state)
     upload(state, survey(30), "other.csv")
     assert "data-field" not in status_bar(state)
+
+
+def test_strata_are_offered_where_rows_share_a_place_and_go_with_their_exposure(state):
+    step = ModelStep(state)
+    rows = survey()[["x", "y", "count", "effort"]]
+    for frame, is_offered in ((rows, False), (pd.concat([rows.assign(age=age) for age in ("young", "old")]), True)):
+        upload(state, frame, f"{len(frame)}.csv")
+        step.refresh()
+        assert (step.exposure, step.widgets["strata"].visible) == ("effort", is_offered)
+    step.strata = ["age"]
+    state.edit().result()
+    assert list(state.draft.problem.analysis.strata) == ["age"]
+    step.exposure = ""
+    state.edit_mesh().result()
+    step.refresh()
+    assert (state.draft.error, step.strata, step.widgets["strata"].visible) == ("", [], False)

@@ -19,7 +19,19 @@ from tests.support import survey, survey_analysis
 
 @pytest.mark.parametrize(
     "name",
-    ["POP2010", "total_pop", "BIR74", "expected", "SampleID", "GEOID", "plot_no", "FIPS", "UTM_E", "Latitude"],
+    [
+        "POP2010",
+        "total_pop",
+        "BIR74",
+        "expected",
+        "SampleID",
+        "GEOID10",
+        "POLYID",
+        "plot_no",
+        "FIPS",
+        "UTM_E",
+        "Latitude",
+    ],
 )
 def test_a_coordinate_an_id_or_a_population_is_never_the_guess(name):
     frame = survey()[["x", "y"]].assign(**{name: (survey().depth * 1000).round()})
@@ -27,7 +39,7 @@ def test_a_coordinate_an_id_or_a_population_is_never_the_guess(name):
     assert likely_response(read_table(frame.assign(zinc=survey().value))) == "zinc"
 
 
-@pytest.mark.parametrize("name", ["acid", "covid", "poplar", "cases_per_pop", "birds"])
+@pytest.mark.parametrize("name", ["acid", "SID74", "poplar", "cases_per_pop", "birds"])
 def test_a_name_that_only_resembles_one_can_be(name):
     assert likely_response(read_table(survey()[["x", "y"]].assign(**{name: survey().value}))) == name
 

@@ -17,9 +17,8 @@ from lma_engine.errors import InputError, Question
 _ID_LIKE = re.compile(
     r"(?i)fips|holdout|^fold|^unnamed|^shape_?(area|leng)"
     r"|(code|^record|^row|^no|_no|^column_\d+|^area|^perimeter|_|_i|^station|^site|^village|^huc?_?\d*)$"
-    r"|(?<!ac)(?<!lip)(?<!cov)(?<!sol)(?<!aph)(?<!flu)(?<!squ)(?<!turb)id\d*$"
 )
-_ID_WORDS = {"id", "key", "index", "zip", "postcode", "tract", "plot", "sample", "cartodb"}
+_ID_WORDS = {"id", "geoid", "key", "index", "zip", "postcode", "tract", "plot", "sample", "cartodb"}
 _COORDINATE_WORDS = {"easting", "northing", "utm", "coord", "coords", "xcoord", "ycoord", "xutm", "yutm"}
 _POPULATION_LIKE = re.compile(
     r"(tot(al)?)?pop(n|ulation|ulacao|olazione)?(tot(al)?)?|poblacion|inhabitants|residents|einwohner|habitants"
@@ -53,7 +52,7 @@ def likely_response(table: Table) -> str | None:
             values = pd.Series([1.5, 0.5])
         if values is None:
             fallback = fallback or (name if _has_two_labels(table, name) else None)
-        elif values.nunique() < 2 or _numbers_rows(values):
+        elif values.nunique() < 2 or _numbers_rows(values) or _is_a_numbered_id(name, values):
             continue
         elif bare_name(name) in _TIMES or _only_rises(values):
             fallback = fallback or name
@@ -155,6 +154,11 @@ def _are_counts(values: pd.Series) -> bool:
 def _numbers_rows(values: pd.Series) -> bool:
     """Tell whole numbers that are each used once, with no gap."""
     return bool((values % 1 == 0).all() and values.is_unique and np.ptp(values) == len(values) - 1 > 1)
+
+
+def _is_a_numbered_id(name: str, values: pd.Series) -> bool:
+    """A name such as POLYID is an id's, but acid and lipid are measured, and are not whole."""
+    return bare_name(name).endswith("id") and bool((values % 1 == 0).all())
 
 
 def _only_rises(values: pd.Series) -> bool:
