@@ -163,8 +163,8 @@ def toolbar(*parts: Any, **options: Any) -> pn.Row:
     """Return controls in a line, which wraps where it must. None is a gap that pushes the rest to the right."""
     spaced = [pn.HSpacer(margin=0, min_width=0) if part is None else part for part in parts]
     styles = {"align-items": "center", "flex-wrap": "wrap", "row-gap": "6px"} | options.pop("styles", {})
-    # Panel would otherwise make the line at least as wide as all its boxes.
-    return row(*spaced, gap=8, styles=styles, **{"min_width": 0} | options)
+    options.setdefault("min_width", 0)  # Panel would otherwise make the line at least as wide as all its boxes
+    return row(*spaced, gap=8, styles=styles, **options)
 
 
 def beside(part: Any, width: str) -> pn.Column:
