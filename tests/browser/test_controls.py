@@ -301,7 +301,9 @@ def test_the_keyboard_reaches_a_fit_a_layer_and_the_dark_theme_and_tiles_are_opt
     app.photograph()
     press_on("Fit both")
     app.wait_for("finished")
-    press_on("Uncertainty")
+    press_on("Field")
+    app.page.keyboard.press("ArrowRight")
+    app.page.keyboard.press("Enter")
     app.until(lambda: (app.model("lma", "m.below.at(-1).title") or "").startswith("Sd"))
     width = lambda: app.model("lma", "m.x_range.end - m.x_range.start")  # noqa: E731
     whole = width()

@@ -137,7 +137,7 @@ def test_polygons_an_island_a_prior_a_fit_and_the_verdict(app, address, tmp_path
     assert "Run 1" in app.download("Report").read_text(encoding="utf-8")
     for tab, text in (
         ("Estimates", "What the data changed"),
-        ("Spikes", "The strongest"),
+        ("Spikes", "The noise that drives"),
         ("Transect", "Medians"),
         ("Traces", "Settled"),
     ):
@@ -171,7 +171,7 @@ def test_reload_in_mid_run_stop_and_draw_more(app, address):
     app.wait_for("sampling")
     assert app.draws("lma") >= before
     closed, app.page = app.page, app.page.context.new_page()
-    closed.close()
+    closed.close(run_before_unload=True)  # as a person's closing does
     app.open(address)
     app.wait_for("sampling")
     app.button("Stop").click()

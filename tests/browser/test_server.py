@@ -91,6 +91,7 @@ def test_a_run_outlives_a_stop_a_reload_and_the_server_and_travels_both_ways(app
     names = app.page.get_by_role("textbox", name="Name of the run")
     expect(names).to_have_count(2)
     app.page.get_by_role("row", name="Choose Run 2").get_by_role("button", name="Open").click()
+    expect(app.page.locator("[data-view=Maps]")).to_be_attached()
     app.wait_for("stopped")
     expect(app.part(3)).to_contain_text("Leave-one-out")  # it was saved with no evidence, and is weighed now
     app.tab("Files")
