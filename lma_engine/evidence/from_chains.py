@@ -20,7 +20,7 @@ from lma_engine.evidence.from_quick_fit import quick_evidence
 from lma_engine.evidence.left_out import LeftOut
 from lma_engine.evidence.other_priors import under_other_priors
 from lma_engine.evidence.proposal import Proposal
-from lma_engine.model.hyperparameters import free_parameters
+from lma_engine.model.hyperparameters import free_parameters, thetas_of
 from lma_engine.model.model import Model
 from lma_engine.results.effective_draws import mean_ess
 from lma_engine.sampling.tally import SPIKE_THRESHOLD
@@ -70,7 +70,7 @@ def _assess(model: Model, sample: ChainSample, seed: int) -> Assessment:
     rng = np.random.default_rng([seed, *model.field.name.encode()])
     propagation = Propagation(model)
     gaussian = propagation.gaussian
-    thetas = _thetas(model, sample.traces)
+    thetas = thetas_of(model, sample.traces)
     chains, length, size = thetas.shape
     count = _DESIGN_POINTS + _DESIGN_POINTS_PER_COORDINATE * size
     design = design_about_draws(Visits(propagation), thetas.reshape(chains * length, size), count, rng)
@@ -93,6 +93,7 @@ def _assess(model: Model, sample: ChainSample, seed: int) -> Assessment:
         beyond.append(np.packbits(np.abs(gaussian.spikes(gaussian.noises_at(x))) > SPIKE_THRESHOLD))
         if room:
             log_densities[chain, k] = left_out.log_densities(proposal.noise_sites, proposal.row_sites)
+    log_ratios -= proposal.log_density(thetas[:, numbers].reshape(chains * per_chain, size)).reshape(chains, per_chain)
     remark = why_no_evidence(model)
     evidence = UNKNOWN if remark else _bridged(proposal, log_ratios[:, numbers >= min(fitted_up_to, numbers[-1])])
     is_approximate = not remark and not evidence.error < _LARGEST_ERROR
@@ -108,7 +109,7 @@ def _assess(model: Model, sample: ChainSample, seed: int) -> Assessment:
 def _ratio_at_a_draw(proposal: Proposal, theta: Floats, x: Floats) -> float:
     """U is drawn afresh, and drawn again if P will not factorise there, since the chains refuse such a U too."""
     for _ in range(_MOST_DRAWS_OF_U):
-        if (log_ratio := proposal.log_ratio(theta, x)) > -math.inf:
+        if (log_ratio := proposal.log_ratio_given(theta, x)) > -math.inf:
             return log_ratio
     raise SamplingError("P will not factorise at a draw of the chains.")
 
@@ -118,15 +119,6 @@ def _draws_to_assess(model: Model, update_seconds: float) -> float:
         return float(np.clip(_SECONDS_FOR_A_GRF / update_seconds, *_DRAWS_OF_A_GRF))
     bounds = _DRAWS_ON_A_MESH if model.operator.continuous else _DRAWS_ON_A_GRAPH
     return float(np.clip(_SECONDS_FOR_OTHERS / update_seconds, *bounds))
-
-
-def _thetas(model: Model, traces: Floats) -> Floats:
-    names = list(model.parameters)
-    thetas = np.zeros((*traces.shape[:2], len(free_parameters(model))))
-    for k, name in enumerate(free_parameters(model)):
-        prior = model.priors[name]
-        thetas[..., k] = prior.unconstrained(traces[..., names.index(prior.quantity)])
-    return thetas
 
 
 def _effective_draws(thetas: Floats) -> float:
@@ -154,7 +146,7 @@ def _bridged(proposal: Proposal, at_posterior: Floats) -> Estimate:
     """Double the proposal's draws until the error is small, or until more of them would not help."""
     at_proposal: list[float] = []
     while True:
-        at_proposal += map(proposal.log_ratio, proposal.draw_thetas(len(at_proposal) or _FIRST_PROPOSALS))
+        at_proposal += proposal.draw_log_ratios(len(at_proposal) or _FIRST_PROPOSALS)[1].tolist()
         estimate = bridge(at_posterior, np.array(at_proposal))
         if estimate.error < _WANTED_ERROR or 2 * len(at_proposal) > _MOST_PROPOSALS_PER_DRAW * at_posterior.size:
             return estimate

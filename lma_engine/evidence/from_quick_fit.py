@@ -35,8 +35,7 @@ def quick_evidence(
     is_in_doubt = model.field.mixing and model.operator.continuous and mismatch > _HARMLESS_MISMATCH
     if is_in_doubt and propagation.gaussian.update_seconds < _LONGEST_UPDATE_SECONDS:
         proposal = Proposal(propagation, design, replace(design.density, width=_WIDTH), rng)
-        thetas = proposal.draw_thetas(_DRAWS)
-        log_ratios = np.array([proposal.log_ratio(theta) for theta in thetas])
+        thetas, log_ratios = proposal.draw_log_ratios(_DRAWS)
         if math.isfinite(log_ratios.max()):
             weights = special.softmax(log_ratios)
             effective = float(1 / np.sum(weights**2))

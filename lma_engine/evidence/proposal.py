@@ -51,11 +51,18 @@ class Proposal:
         self.noise_sites: Sites
         self.row_sites: Sites | None = None
 
-    def draw_thetas(self, count: int) -> Floats:
-        return self._density.draw(self._rng, count)
+    def draw_log_ratios(self, count: int) -> tuple[Floats, Floats]:
+        """Return draws of θ from the proposal, and the ratio at each."""
+        thetas = self._density.draw(self._rng, count)
+        log_ratios = np.array([self.log_ratio_given(theta) for theta in thetas]) - self.log_density(thetas)
+        return thetas, np.where(log_ratios > -math.inf, log_ratios, -math.inf)
 
-    def log_ratio(self, theta: Floats, x: Floats | None = None) -> float:
-        """Return the ratio at a draw of the proposal given θ, or else at a draw of the posterior given θ and x.
+    def log_density(self, thetas: Floats) -> Floats:
+        """Return log q(θ), which costs about as much for many as for one."""
+        return self._density.log_density(thetas)
+
+    def log_ratio_given(self, theta: Floats, x: Floats | None = None) -> float:
+        """Return the ratio but for q(θ), at a draw of the proposal given θ, or else of the posterior given θ and x.
 
         The Gaussian is left factorised, at that draw's U.
         """
@@ -63,7 +70,7 @@ class Proposal:
         total = gaussian.place(theta)
         if total == -math.inf:
             return total
-        total += self._log_constant - float(self._density.log_density(theta[None])[0])
+        total += self._log_constant
         shares = self._shares(theta) if self._of_noise or self._of_rows else np.zeros(0)
         self.noise_sites, of_noise = self._condition_noise(shares, x)
         predictor = None

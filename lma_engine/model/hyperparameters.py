@@ -62,6 +62,16 @@ def family_coordinates(model: Model) -> Ints:
     return np.flatnonzero([name in own for name in free_parameters(model)])
 
 
+def thetas_of(model: Model, lines: Floats) -> Floats:
+    """Return θ from lines of a trace, which begin with the model's parameters."""
+    names = list(model.parameters)
+    thetas = np.zeros((*lines.shape[:-1], len(free_parameters(model))))
+    for k, name in enumerate(free_parameters(model)):
+        prior = model.priors[name]
+        thetas[..., k] = prior.unconstrained(lines[..., names.index(prior.quantity)])
+    return thetas
+
+
 def starting_region(model: Model) -> tuple[Floats, Floats]:
     """Return a centre and a spread for θ: the model's guesses, moved to within the priors."""
     centre = []

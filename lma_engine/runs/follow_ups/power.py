@@ -12,7 +12,7 @@ import pandas as pd
 from lma_engine.arrays import Floats
 from lma_engine.errors import InputError, SamplingError, counted
 from lma_engine.evidence.assessment import why_no_evidence
-from lma_engine.model.hyperparameters import Hyperparameters, free_parameters, place
+from lma_engine.model.hyperparameters import Hyperparameters, place, thetas_of
 from lma_engine.model.simulate import draw_field, draw_terms
 from lma_engine.preparation.problem import Problem
 from lma_engine.results.answer import Answer
@@ -171,10 +171,8 @@ def simulated_response(posterior: Posterior, rng: np.random.Generator) -> Floats
     model = posterior.model
     rows = model.rows
     line = posterior.draws[rng.integers(len(posterior.chains)), rng.integers(posterior.draws_per_chain)]
-    priors = [model.priors[name] for name in free_parameters(model)]
-    theta = [prior.unconstrained(line[posterior.names.index(prior.quantity)]) for prior in priors]
     values = np.zeros(model.value_count)
-    if place(Hyperparameters(model), np.array(theta, float), values) == -math.inf:
+    if place(Hyperparameters(model), thetas_of(model, line), values) == -math.inf:
         raise SamplingError("The draw's hyperparameters are too extreme to simulate from.")
     beta = line[len(posterior.hyperparameters) :][: rows.design.shape[1]]
     latent = np.concatenate([draw_field(model, values, rng), *draw_terms(model, values, rng)])

@@ -8,15 +8,13 @@ from lma_engine.arrays import Floats
 from lma_engine.compiled import compiled
 from lma_engine.model.fields.parameters import TAU
 from lma_engine.model.hyperparameters import place
+from lma_engine.sampling.adaptation.transport_map import BAND, FEW_COORDINATES
 from lma_engine.sampling.target.density import Target, log_posterior, realise
 
 _DIFFERENCE = 0.02
 _LONGEST_STEP = 1.5
 _WIDEST = 1.2
 _NARROWEST = 1e-7
-# Among more coordinates than these few, only a band of the curvature is measured. A term's own lie together.
-_FEW_COORDINATES = 6
-_BAND = 2
 _NEAR = 0.2  # in log density
 
 
@@ -46,8 +44,9 @@ def climb(target: Target, size: int) -> tuple[Floats | None, bool]:
     if not math.isfinite(here + above.sum() + below.sum()):
         return None, True
     curvature = np.diag(2 * here - above - below)
+    # Among many coordinates, only a band of the curvature is measured.
     for i in range(size):
-        for j in range(max(i - _BAND, 0) if size > _FEW_COORDINATES else 0, i):
+        for j in range(max(i - BAND, 0) if size > FEW_COORDINATES else 0, i):
             curvature[i, j] = above[i] + above[j] - here - _height(target, theta + steps[i] + steps[j])
     if not np.isfinite(curvature).all():
         return None, True

@@ -21,8 +21,8 @@ from lma_engine.model.hyperparameters import free_parameters
 from lma_engine.model.model import Model
 
 _SDS_IN_SPREAD = 2.0
-_FEW_COORDINATES = 6  # up to this, B is full
-_BAND = 2  # beyond it, B links a term's own parameters, which lie together
+FEW_COORDINATES = 6  # up to this, B is full
+BAND = 2  # beyond it, B links a term's own parameters, which lie together
 # Prior sds, which hold what the values leave open.
 _SD_OF_SKEW = 0.7
 _SD_OF_LOG_TAIL = 0.25
@@ -117,7 +117,7 @@ class TransportMap:
         """Return the free entries of A below its diagonal, and those of B."""
         size = len(self.centre)
         rows, columns = np.tril_indices(size, -1)
-        bends = (size <= _FEW_COORDINATES) | (rows - columns <= _BAND)
+        bends = (size <= FEW_COORDINATES) | (rows - columns <= BAND)
         return (rows, columns), (rows[bends], columns[bends])
 
     # The methods below list the parameters as ε, log δ, the shift, log diag A, the rest of A, and B.

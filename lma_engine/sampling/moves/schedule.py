@@ -1,7 +1,6 @@
 """Which moves make up an iteration of the collapsed sampler."""
 
 from lma_engine.model.hyperparameters import family_coordinates
-from lma_engine.model.model import Model
 from lma_engine.sampling.adaptation.mixing_regression import MixingRegression
 from lma_engine.sampling.adaptation.student_mixture import StudentMixture
 from lma_engine.sampling.moves.base import Move
@@ -18,7 +17,6 @@ from lma_engine.sampling.moves.theta import ThetaWork
 from lma_engine.sampling.moves.transport_independence import TransportIndependence
 from lma_engine.sampling.target.density import Target
 
-_CYCLE_BUDGET, _MOST_CYCLES = 4000, 20  # the budget is in rows and nodes
 _MOST_COORDINATES_WITHOUT_HMC = 4
 # Target acceptance rates of split HMC. Beside marginal HMC its short steps cost little, and they free a spike that is
 # far from its surrogate.
@@ -27,23 +25,10 @@ _ACCEPTANCE_BESIDE_SPIKES = 0.97
 
 
 def moves_for(target: Target, mixture: StudentMixture, regression: MixingRegression) -> list[Move]:
-    """Return one iteration's moves."""
-    return _cycle(target, mixture, regression) * _cycles_per_iteration(target.model)
+    """Return one iteration's moves.
 
-
-def _cycles_per_iteration(model: Model) -> int:
-    """Among few rows, a gross outlier takes df near 1, where σ and the rows' weights hold each other back.
-
-    Cycles of so small a model cost little beside a whole fit.
+    A move may come more than once. Those of the latent vector come after the last that leaves x out of date.
     """
-    if not model.gross_outliers.any() or model.field.mixing:
-        return 1
-    size = len(model.rows) + model.latent_size
-    return min(max(_CYCLE_BUDGET // size, 1), _MOST_CYCLES)
-
-
-def _cycle(target: Target, mixture: StudentMixture, regression: MixingRegression) -> list[Move]:
-    """A move may come more than once. Those of the latent vector come after the last that leaves x out of date."""
     model, mixing = target.model, target.model.field.mixing
     work = ThetaWork(target, mixture, regression)
 
