@@ -26,7 +26,7 @@ _LEAST_LOG_STEP = -12.0
 _JITTER = 0.3
 _GAIN = 3.0
 _FEWEST_DRAWS = 24
-_TARGET_ACCEPTANCE = 0.82
+_TARGET_ACCEPTANCE = 0.8
 # The least and the most of θ's speed, in its sds given all else. Beside scores it has further to go.
 _SPEEDS_ALONE = (0.7, 0.9)
 _SPEEDS_WITH_SCORES = (1.3, 2.5)
@@ -36,8 +36,8 @@ _TIME_ALONE = 2.0
 _MOST_STEPS_ALONE = 10
 _STEPS_ALONE_IN_WARMUP = 2
 # The better independence proposals do, the less the scores hold θ back, and the fewer steps it needs.
-_MOST_STEPS_WITH_SCORES = 8.5
-_STEPS_PER_INDEPENDENCE_RATE = 12.0
+_MOST_STEPS_WITH_SCORES = 7.0
+_STEPS_PER_INDEPENDENCE_RATE = 9.0
 _FEWEST_STEPS_WITH_SCORES = 3
 _STEPS_WITH_SCORES_IN_WARMUP = 4
 # Once the mean force on θ is this small, the chain has reached the posterior, and the rest of the warm-up only tunes.

@@ -37,6 +37,7 @@ _LEVERAGE_PER_MEAN = 4.0
 _LEAST_LEVERAGE = 1e-3
 _LEAST_MEAN = 0.025
 _NEIGHBOURS_SHARE = 0.65
+_POWER_OF_NEED = 4  # where the need is well under 1, HMC switches spikes on and off more cheaply
 _NEED_BOUNDS = (0.3, 8.0)
 
 
@@ -95,7 +96,7 @@ class PatchGibbs(Move):
         need = np.maximum(self.leverage.shares, _LEAST_LEVERAGE) / (_LEVERAGE_PER_MEAN * (mixing_means + _LEAST_MEAN))
         starts = self.neighbours.starts[:-1].astype(np.int64)
         need = np.maximum(need, _NEIGHBOURS_SHARE * np.maximum.reduceat(need[self.neighbours.columns], starts))
-        probabilities = np.minimum(need**2, 1)
+        probabilities = np.minimum(need**_POWER_OF_NEED, 1)
         # A small patch costs about as much as one of the usual size, so it is made larger and rarer.
         size = np.clip(probabilities.sum(), min(_USUAL_PATCH, len(self.nodes)), len(self.nodes))
         self.patches[:] = min(probabilities.sum() / size, _MOST_PATCHES)
