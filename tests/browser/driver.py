@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image
-from playwright.sync_api import expect
+from playwright.sync_api import Error, expect
 
 from lma_explorer.views.catalogue import GROUPS
 
@@ -197,7 +197,13 @@ class App:
 
     def is_painted(self, name):
         """Return whether a map shows many colours on screen, leaving out its colour bar."""
-        pixels = np.asarray(Image.open(io.BytesIO(self.page.locator(f".{name}-map").screenshot())).convert("RGB"), int)
+        try:
+            picture = self.page.locator(f".{name}-map").screenshot()
+        except Error as error:
+            if "not attached" not in str(error):
+                raise
+            return False  # another run's map is taking its place
+        pixels = np.asarray(Image.open(io.BytesIO(picture)).convert("RGB"), int)
         pixels = pixels[: -len(pixels) // 5]
         coloured = pixels[np.ptp(pixels, axis=2) > 12]
         return len(coloured) > 1000 and len(np.unique(coloured, axis=0)) > 20
