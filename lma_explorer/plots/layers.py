@@ -171,7 +171,7 @@ LAYERS = {
     ),
     "sd": Layer(
         "Uncertainty",
-        "The posterior sd of the field. It is lowest where the data say most.",
+        "The posterior sd of the field. It is lowest where the data say most. Between points it is approximate.",
         _uncertainty,
         lambda problem, _: f"Sd of the field, {link_scale(problem)}",
         "size",
