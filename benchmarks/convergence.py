@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.published import published_examples
+from benchmarks.published import ON_MESHES, published_examples
 from lma_engine import Analysis
 from lma_engine.preparation.problem import Problem, prepare
 from lma_engine.results.draws import ChainDraws
@@ -21,8 +21,6 @@ from lma_engine.results.posterior import Posterior
 from lma_engine.runs.stopping import first_goal, next_goal
 from lma_engine.sampling.chain import ChainRunner, first_state
 from lma_engine.sampling.kernels import load_kernels
-
-ON_MESHES = ("cod", "dogfish", "loa_loa", "argo", "bartlett")
 
 
 class Outcome(NamedTuple):

@@ -15,7 +15,7 @@ from statistics import geometric_mean
 
 import numpy as np
 
-from benchmarks.published import published_examples
+from benchmarks.published import ON_MESHES, published_examples
 from lma_engine import Analysis
 from lma_engine.runs import cost
 from lma_engine.runs.execution.pool import WorkerPool, default_workers
@@ -23,7 +23,6 @@ from lma_engine.runs.run import Run
 from lma_engine.runs.starting import start_run
 from lma_explorer.state.examples import EXAMPLES
 
-PUBLISHED = ("cod", "dogfish", "loa_loa", "argo", "bartlett")
 SHARES = (0.1, 0.25, 0.5)  # of a run's length, at which its forecast is read
 
 type Suggestions = dict[tuple[str, bool], dict[str, list[float]]]
@@ -84,7 +83,8 @@ def main() -> None:
         for path in arguments.analyses
     }
     if arguments.published:
-        analyses |= {name: published_examples(arguments.published)[name] for name in PUBLISHED}
+        analyses |= {name: published_examples(arguments.published)[name] for name in ON_MESHES}
+        analyses["argo_t"] = analyses["argo"].replace(family="student_t", fields=["grf"])
     later = [] if arguments.quick else [f"at {share:.0%} of the run" for share in SHARES]
     headings = ["analysis", "nodes", "draws a chain", "CPU seconds", "forecast ÷ truth, before the run", *later]
     print(f"| {' | '.join(headings)} |\n{'| --- ' * len(headings)}|")

@@ -5,6 +5,7 @@ from typing import Any
 
 from lma_engine import Analysis
 
+ON_MESHES = ("cod", "dogfish", "loa_loa", "argo", "bartlett")
 _GLASGOW = "glasgow/GGHB.IZ.rda"
 _EXAMPLES: dict[str, dict[str, Any]] = {
     "scotland_lips": {"data": "scotland/scotland_sf.rda", "formula": "cases ~ offset(log(expected)) + AFF"},

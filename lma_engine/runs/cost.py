@@ -31,15 +31,15 @@ EFFORTS = {
     ("gaussian", False): Effort(1, 2400, 150),
     ("heavy on a graph", True): Effort(4, 3200, 850),
     ("heavy on a graph", False): Effort(4, 3200, 850),
-    ("heavy on a mesh", True): Effort(14, 4000, 1200),
-    ("heavy on a mesh", False): Effort(14, 10000, 2200),
+    ("heavy on a mesh", True): Effort(11, 3200, 1200),
+    ("heavy on a mesh", False): Effort(10, 4400, 2200),
 }
 LONG_SECONDS = 600  # chains that would take longer are announced
 
 _START_SECONDS = 2.0
 _PROCESS_BYTES = 2.5e8
 _TERM_SECONDS_PER_ROW = 3e-8
-_COST_OF_HMC = 7  # of an iteration that moves many hyperparameters by their gradient
+_COST_OF_HMC = 7  # of an iteration that moves many hyperparameters, or the rows' weights, by their gradient
 _LEAST_QUICK_SECONDS = 0.2
 _LEAST_HEAVY_QUICK_SECONDS = 0.65
 _QUICK_DRAW_SECONDS = 4e-5
@@ -125,7 +125,7 @@ def assessment_seconds(model: Model) -> float:
 
 def iteration_seconds(model: Model) -> float:
     cost = EFFORTS[kind_of(model)].iteration
-    if model.terms and len(model.priors) > 4:
+    if model.family.has_row_weights or (model.terms and len(model.priors) > 4):
         cost = max(cost, _COST_OF_HMC)
     return cost * unit_seconds(model)
 
