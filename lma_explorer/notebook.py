@@ -16,7 +16,7 @@ from lma_engine.errors import InputError
 from lma_engine.interface.cross_validation import CrossValidation
 from lma_engine.interface.fit import Fits
 from lma_engine.runs.storage.inputs import copy_input, with_inputs_moved
-from lma_explorer.serving.listening import check_start, free_port, listen
+from lma_explorer.listening import check_start, free_port, listen
 from lma_explorer.serving.server import Server
 
 type Start = Analysis | Fits | CrossValidation | FilePath | None

@@ -6,7 +6,7 @@ import threading
 import webbrowser
 from pathlib import Path
 
-from lma_explorer.serving.listening import check_start, free_port, listen
+from lma_explorer.listening import check_start, free_port, listen
 from lma_explorer.serving.server import Server
 
 _SIGNAL_CHECK_MILLISECONDS = 250
