@@ -41,7 +41,7 @@ def test_a_trajectory_of_short_steps_keeps_its_energy(kind, style):
     for _ in range(300):
         run_moves(calls_of([move]))
         errors.append(abs(target.log_ratio))
-    # Over these eight steps, a force that is wrong by δ costs about δ/40.
+    # Over these ten steps, a force that is wrong by δ costs about δ/30.
     assert 0 < np.mean(errors) < 2e-4
 
 

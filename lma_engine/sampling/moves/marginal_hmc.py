@@ -29,17 +29,16 @@ _FEWEST_DRAWS = 24
 _TARGET_ACCEPTANCE = 0.8
 # The least and the most of θ's speed, in its sds given all else. Beside scores it has further to go.
 _SPEEDS_ALONE = (0.7, 0.9)
-_SPEEDS_WITH_SCORES = (1.3, 2.5)
+_SPEEDS_WITH_SCORES = (1.1, 1.8)
 _WIDEST_START_WITH_SCORES = 0.2
-# Without scores, a trajectory lasts this long. Short ones teach nearly as much, so a warm-up's are short.
-_TIME_ALONE = 2.0
-_MOST_STEPS_ALONE = 10
-_STEPS_ALONE_IN_WARMUP = 2
-# The better independence proposals do, the less the scores hold θ back, and the fewer steps it needs.
-_MOST_STEPS_WITH_SCORES = 7.0
+# A trajectory lasts this long, or longer where poor independence proposals show that scores hold θ back.
+_TIME = 2.0
+_MOST_STEPS = 10
+_STEPS_WITH_SCORES = 7.0
 _STEPS_PER_INDEPENDENCE_RATE = 9.0
-_FEWEST_STEPS_WITH_SCORES = 3
-_STEPS_WITH_SCORES_IN_WARMUP = 4
+# Short trajectories teach nearly as much as long ones, so a warm-up's are short.
+_STEPS_ALONE_IN_WARMUP = 2.0
+_STEPS_WITH_SCORES_IN_WARMUP = 4.0
 # Once the mean force on θ is this small, the chain has reached the posterior, and the rest of the warm-up only tunes.
 _SETTLED = 1.0
 _SHARE_ONCE_SETTLED = 0.22
@@ -112,13 +111,12 @@ def _sits_out(move: MarginalHMC) -> bool:
 
 @compiled
 def _mean_steps(move: MarginalHMC, step: float) -> float:
-    in_warmup = move.target.adaptation_rate > 0
+    if move.target.adaptation_rate:
+        return _STEPS_WITH_SCORES_IN_WARMUP if move.has_scores else min(_TIME / step, _STEPS_ALONE_IN_WARMUP)
+    steps = min(_TIME / step, _MOST_STEPS)
     if not move.has_scores:
-        return min(_TIME_ALONE / step, _STEPS_ALONE_IN_WARMUP if in_warmup else _MOST_STEPS_ALONE)
-    if in_warmup:
-        return _STEPS_WITH_SCORES_IN_WARMUP
-    steps = _MOST_STEPS_WITH_SCORES - _STEPS_PER_INDEPENDENCE_RATE * move.independence_rate[0]
-    return max(steps, _FEWEST_STEPS_WITH_SCORES)
+        return steps
+    return max(steps, _STEPS_WITH_SCORES - _STEPS_PER_INDEPENDENCE_RATE * move.independence_rate[0])
 
 
 @compiled
