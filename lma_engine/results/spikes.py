@@ -13,7 +13,7 @@ _LEAST_LEADING_PROBABILITY = 0.15
 
 
 class SpikeGroup(NamedTuple):
-    leader: int  # its likeliest noise
+    leader: int  # its strongest noise
     members: Ints
     probability: float
 
@@ -49,9 +49,9 @@ def likely_spikes(z: Floats, beyond: NDArray[np.uint8], near: sp.csr_array) -> l
         probabilities += np.unpackbits(line, count=len(z)) / len(beyond)
     is_free = np.ones(len(z), bool)
     groups = []
-    for leader in np.lexsort((-np.abs(z), -probabilities)):
-        if probabilities[leader] < _LEAST_LEADING_PROBABILITY:
-            break
+    # The strongest lead. A peak that two nodes share is less sure at either than the weak spike that flanks it.
+    candidates = np.flatnonzero(probabilities >= _LEAST_LEADING_PROBABILITY)
+    for leader in candidates[np.argsort(-np.abs(z[candidates]), kind="stable")]:
         if not is_free[leader]:
             continue
         around = near.indices[near.indptr[leader] : near.indptr[leader + 1]]

@@ -127,5 +127,11 @@ def test_rivals_for_one_spike_are_one_group_with_the_probability_of_either():
     ]
 
 
+def test_a_peak_that_two_nodes_share_leads_the_surer_spike_that_flanks_it():
+    beyond = np.packbits([[1, 0, 1]] * 7 + [[0, 1, 1]] * 3, axis=1)
+    groups = likely_spikes(np.array([22.0, 11.0, -6.0]), beyond, sp.csr_array(np.ones((3, 3))))
+    assert [(each.leader, each.members.tolist(), each.probability) for each in groups] == [(0, [0, 1, 2], 1.0)]
+
+
 def test_a_factor_is_written_to_two_digits():
     assert [odds(math.log(x)) for x in (1.04, 9.96, 1234, 1e40)] == ["1.0", "10", "1,200", "about 10^40"]
